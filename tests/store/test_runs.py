@@ -77,10 +77,10 @@ def test_deleting_leaves_no_rows_and_spares_a_dataset_in_use(db):
 def test_a_run_that_fails_while_it_is_written_leaves_nothing(db, monkeypatch):
     before, append = counts(db), parcels.append
 
-    def failing(connection, into, rows, **constants):
+    def failing(connection, into, rows):
         if into is tables.run_parameters:
             raise OSError(28, "No space left on device")
-        append(connection, into, rows, **constants)
+        append(connection, into, rows)
 
     monkeypatch.setattr(parcels, "append", failing)
     with pytest.raises(PopdbError, match="No space left"):

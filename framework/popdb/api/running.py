@@ -23,6 +23,7 @@ from popdb.store import runs as stored
 from popdb.store.database import Database
 from popdb.store.datasets import load_dataset
 from popdb.store.lookup import find_run, find_runs
+from popdb.store.saver import Saver
 
 
 def run(
@@ -64,7 +65,7 @@ def run(
     grid_version, kept = _unfinished(database, plans)
     outcomes: dict[str, int | PopdbError] = dict(kept)
     database.require_writable()
-    saver = stored.Saver(database, grid_version)
+    saver = Saver(database, grid_version)
     with open_workers(chosen.workers, chosen.scheduler) as pool, saver:
         for each, result in execute([p for p in plans if p.name not in kept], pool, progress):
             if isinstance(result, Result):

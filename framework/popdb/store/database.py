@@ -24,9 +24,9 @@ REVISION = "0003"
 
 _WAIT_SECONDS = 60
 _STORAGE_FAULTS = (duckdb.OperationalError, duckdb.FatalException, duckdb.InternalError)
+# They shrink simulated numbers by a seventh, and make the write half as long again.
+_SLOW_CODECS = "alp,alprd,chimp,patas,fsst"
 _APPENDING = {
-    # Simulated numbers hardly compress, and trying takes longer than the rest of the write.
-    "disabled_compression_methods": "alp,alprd,chimp,patas,fsst",
     # Merging row groups would rewrite earlier runs' paths with every new run.
     "max_vacuum_tasks": 0,
     "threads": 1,
@@ -100,6 +100,9 @@ class Database:
         with self._waiting(engine.connect) as connection, connection.begin():
             # DuckDB would draw it on standard output, among the results.
             connection.exec_driver_sql("SET enable_progress_bar = false")
+            # DuckDB accepts this one as it connects, and then ignores it.
+            if appending:
+                connection.exec_driver_sql(f"SET disabled_compression_methods = '{_SLOW_CODECS}'")
             yield connection
 
     def _waiting(self, connect: Callable[[], T]) -> T:

@@ -50,7 +50,7 @@ def save_dataset(
         "warnings": list(warnings),
     }
     rows = {"dataset_series": pa.Table.from_pylist(axes), "dataset_cells": cells}
-    key, new = deliver(db, Parcel("dataset_versions", row, rows))
+    ((key, new),) = deliver(db, Parcel("dataset_versions", row, rows))
     return key["version"], new
 
 

@@ -2,10 +2,11 @@
 
 import shutil
 import uuid
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
-from typing import Any
+from typing import Any, NamedTuple
 
 import pyarrow as pa
 import sqlalchemy as sa
@@ -31,29 +32,45 @@ class Parcel:
     """The same for the runs of one grid command, which get one grid version between them."""
     token: str = field(default_factory=lambda: uuid.uuid4().hex)
 
+    @property
+    def size(self) -> int:
+        return sum(rows.nbytes for rows in self.parts.values())
 
-def write(db: Database, parcel: Parcel, once: bool = False) -> tuple[dict[str, Any], bool]:
-    """The columns that identify it, and whether it is new: what is stored is not stored again.
 
-    With `once`, its token is recorded too, and a parcel with a recorded token is passed over.
+class Receipt(NamedTuple):
+    key: dict[str, Any]
+    """The columns that identify a stored parcel."""
+    new: bool
+
+
+def write(db: Database, parcels: Sequence[Parcel], once: bool = False) -> list[Receipt]:
+    """All in one transaction. What is stored already is not stored again.
+
+    With `once`, tokens are recorded too, and a parcel with a recorded token is passed over.
     """
-    _check_space(db, parcel)
+    _check_space(db, sum(parcel.size for parcel in parcels))
+    receipts, parts = [], defaultdict(list)
     with db.write(appending=True) as connection:
-        if once and _next(connection, "parcel", parcel.token) > 1:
-            return {}, False
-        row = dict(parcel.row, created_at=datetime.now(UTC).replace(tzinfo=None, microsecond=0))
-        key, new = _NUMBERING[parcel.table](connection, parcel, row)
-        if new:
-            connection.execute(tables.metadata.tables[parcel.table].insert().values(row | key))
-            for name, rows in parcel.parts.items():
-                append(connection, tables.metadata.tables[name], rows, **key)
-    return key, new
+        for parcel in parcels:
+            if once and _next(connection, "parcel", parcel.token) > 1:
+                receipts.append(Receipt({}, False))
+                continue
+            row = dict(parcel.row, created_at=datetime.now(UTC).replace(tzinfo=None, microsecond=0))
+            key, new = _NUMBERING[parcel.table](connection, parcel, row)
+            receipts.append(Receipt(key, new))
+            if new:
+                connection.execute(tables.metadata.tables[parcel.table].insert(), row | key)
+                for name, rows in parcel.parts.items():
+                    for column, value in key.items():
+                        rows = rows.append_column(column, pa.repeat(value, len(rows)))
+                    parts[name].append(rows)
+        for name, listed in parts.items():
+            rows = pa.concat_tables(listed, promote_options="permissive")
+            append(connection, tables.metadata.tables[name], rows)
+    return receipts
 
 
-def append(connection: sa.Connection, table: sa.Table, rows: pa.Table, **constants: Any) -> None:
-    """Insert through Arrow, with `constants` the same in every row."""
-    for name, value in constants.items():
-        rows = rows.append_column(name, pa.repeat(value, len(rows)))
+def append(connection: sa.Connection, table: sa.Table, rows: pa.Table) -> None:
     driver: Any = connection.connection.driver_connection
     driver.register("incoming", rows)
     incoming = sa.table("incoming", *map(sa.column, rows.column_names))
@@ -61,11 +78,11 @@ def append(connection: sa.Connection, table: sa.Table, rows: pa.Table, **constan
     driver.unregister("incoming")
 
 
-def _check_space(db: Database, parcel: Parcel) -> None:
+def _check_space(db: Database, size: int) -> None:
     """DuckDB would roll back, but only after it had grown the file to fill the disk."""
     db.require_writable()
     # Once in the write-ahead log, and once in the file.
-    needed = 2 * sum(rows.nbytes for rows in parcel.parts.values()) + _SPARE_BYTES
+    needed = 2 * size + _SPARE_BYTES
     if (free := shutil.disk_usage(db.path).free) < needed:
         raise PopdbError(
             f"The disk of {db.path} is full: this needs {needed / 1e6:,.0f} MB, and "

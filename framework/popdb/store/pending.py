@@ -9,14 +9,13 @@ import shutil
 import time
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 from pyarrow import ArrowException, feather
 
 from popdb.errors import PopdbError
 from popdb.store import tables
 from popdb.store.database import Database, InUseError
-from popdb.store.parcels import Parcel, write
+from popdb.store.parcels import Parcel, Receipt, write
 
 _log = logging.getLogger("popdb")
 
@@ -25,23 +24,15 @@ class SetAsideError(InUseError):
     """The work is safe, and not yet in the database."""
 
 
-def deliver(db: Database, parcel: Parcel) -> tuple[dict[str, Any], bool]:
-    """As `write`; but if the database stays locked, the parcel is set aside before the error."""
+def deliver(db: Database, *parcels: Parcel) -> list[Receipt]:
+    """As `write`; but if the database stays locked, the parcels are set aside before the error."""
     try:
-        return write(db, parcel)
+        return write(db, parcels)
     except InUseError as error:
-        # Numbered by the clock, so that versions are given out in the order of the work.
-        folder = db.pending / f"{time.time_ns()}-{parcel.token}"
-        draft = folder.with_name(f".{folder.name}")
         try:
-            draft.mkdir(parents=True)
-            for name, rows in parcel.parts.items():
-                feather.write_feather(rows, draft / f"{name}.arrow")
-            about = {name: getattr(parcel, name) for name in ("table", "row", "batch", "token")}
-            (draft / "parcel.json").write_text(json.dumps(about), encoding="utf-8")
-            draft.rename(folder)
+            for parcel in parcels:
+                _set_aside(db, parcel)
         except OSError as fault:
-            shutil.rmtree(draft, ignore_errors=True)
             raise PopdbError(f"{error} The work could not be set aside: {fault}.") from fault
         # Whatever else this command finishes need not wait all over again.
         db.patient = False
@@ -52,11 +43,26 @@ def deliver(db: Database, parcel: Parcel) -> tuple[dict[str, Any], bool]:
         ) from None
 
 
+def _set_aside(db: Database, parcel: Parcel) -> None:
+    # Numbered by the clock, so that versions are given out in the order of the work.
+    folder = db.pending / f"{time.time_ns()}-{parcel.token}"
+    draft = folder.with_name(f".{folder.name}")
+    try:
+        draft.mkdir(parents=True)
+        for name, rows in parcel.parts.items():
+            feather.write_feather(rows, draft / f"{name}.arrow")
+        about = {name: getattr(parcel, name) for name in ("table", "row", "batch", "token")}
+        (draft / "parcel.json").write_text(json.dumps(about), encoding="utf-8")
+        draft.rename(folder)
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+
+
 def take_in(db: Database) -> None:
     for folder in sorted(db.pending.glob("[0-9]*")):
         try:
             parcel = _read(folder)
-            if write(db, parcel, once=True)[1]:
+            if write(db, [parcel], once=True)[0].new:
                 name = parcel.row.get("name") or parcel.row["dataset"]
                 _log.info("Took in %s, which had been set aside", name)
         except InUseError as error:

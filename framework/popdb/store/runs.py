@@ -1,11 +1,7 @@
 """Storing and deleting runs."""
 
 import json
-import uuid
-from collections import deque
 from collections.abc import Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
-from functools import partial
 
 import pyarrow as pa
 import sqlalchemy as sa
@@ -15,11 +11,16 @@ from popdb.errors import PopdbError
 from popdb.store import tables
 from popdb.store.database import Database
 from popdb.store.parcels import Parcel
-from popdb.store.pending import SetAsideError, deliver
+from popdb.store.pending import deliver
 
 
-def save_run(db: Database, result: Result, batch: str = "", grid_version: int | None = None) -> int:
-    """Returns the run's id. Without a `grid_version`, a `batch` of runs shares a new one."""
+def save_run(db: Database, result: Result) -> int:
+    """Returns the run's id."""
+    return deliver(db, run_parcel(result))[0].key["run_id"]
+
+
+def run_parcel(result: Result, batch: str = "", grid_version: int | None = None) -> Parcel:
+    """Without a `grid_version`, a `batch` of runs shares a new one."""
     spec = result.spec
     dataset, dataset_version = result.inputs.get(spec["dataset"], (spec["dataset"], None))
     row = {
@@ -45,42 +46,7 @@ def save_run(db: Database, result: Result, batch: str = "", grid_version: int | 
         for reference, (name, version) in result.inputs.items()
     ]
     parts = {"run_inputs": pa.Table.from_pylist(inputs), **result.tables}
-    return deliver(db, Parcel("run_versions", row, parts, batch))[0]["run_id"]
-
-
-class Saver:
-    """Stores one command's runs in a thread of its own, each while the next is computed.
-
-    Leaving the context, even by Ctrl-C, waits for those that are finished.
-    """
-
-    def __init__(self, db: Database, grid_version: int | None) -> None:
-        self.ids: dict[str, int] = {}
-        self._save = partial(save_run, db, batch=uuid.uuid4().hex, grid_version=grid_version)
-        self._thread = ThreadPoolExecutor(1)
-        self._writing: deque[tuple[str, Future[int]]] = deque()
-        self._set_aside: SetAsideError | None = None
-
-    def save(self, result: Result) -> None:
-        self._writing.append((result.name, self._thread.submit(self._save, result)))
-        self._wait(leaving=1)
-
-    def _wait(self, leaving: int) -> None:
-        while len(self._writing) > leaving:
-            name, future = self._writing.popleft()
-            try:
-                self.ids[name] = future.result()
-            except SetAsideError as error:
-                self._set_aside = error
-
-    def __enter__(self) -> None:
-        pass
-
-    def __exit__(self, kind: object, *_: object) -> None:
-        with self._thread:
-            self._wait(leaving=0)
-        if self._set_aside and kind is None:
-            raise self._set_aside
+    return Parcel("run_versions", row, parts, batch)
 
 
 def grid_members(db: Database, grid: str) -> tuple[int | None, dict[str, int]]:
