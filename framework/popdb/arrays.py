@@ -1,4 +1,4 @@
-"""Array types, and the order of the sex axis."""
+"""Array types, the order of the sex axis, and views of paths."""
 
 from typing import TypeAlias
 
@@ -10,3 +10,12 @@ Ints: TypeAlias = NDArray[np.int64]
 Bools: TypeAlias = NDArray[np.bool_]
 
 SEXES = ("female", "male")
+
+
+def distinct(values: Floats) -> Floats:
+    """Values [..., path] with a single path, if a deterministic model gave just that one."""
+    return values[..., :1] if values.strides[-1] == 0 else values
+
+
+def read_only(values: Floats) -> Floats:
+    return np.broadcast_to(values, values.shape)

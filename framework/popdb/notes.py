@@ -26,12 +26,6 @@ class Notes:
             # Whole numbers add up the same in whatever order threads arrive.
             self._tallies[text] = (part + round(count), whole + round(out_of))
 
-    def take(self, other: "Notes") -> None:
-        """Add another's notes and counts to these."""
-        self._texts |= other._texts
-        for text, counts in other._tallies.items():
-            self.tally(text, *counts)
-
     def messages(self) -> list[str]:
         tallies = [
             f"{text}: {part:,} of {whole:,} ({_percent(part / max(whole, part))})"

@@ -5,12 +5,14 @@ import os
 import signal
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
 import popdb
 from helpers import command, wait_until
+from popdb.engine import components
 
 PLUGINS = '''
 import os, pathlib, time
@@ -84,6 +86,44 @@ def test_every_combination_runs_and_each_model_is_fitted_once(db):
     assert (gaps == 0).all()
 
 
+class Thrifty(popdb.Adjustment):
+    """Yields the same array every year, with new values in it."""
+
+    name = "thrifty"
+
+    def adjust(self, base, history):
+        def simulate(sim):
+            sim.note("it ran")
+            sim.store(popdb.Parameter("paths", sim.paths))
+            held = None
+            for values in base.simulate(sim):
+                held = values.copy() if held is None else held
+                held[:] = values
+                yield held
+
+        return replace(base, simulate=simulate)
+
+
+@pytest.mark.parametrize("room", [0, 1e6, 1e9])
+def test_sharing_paths_changes_no_run(db, room, monkeypatch):
+    monkeypatch.setattr(components, "SHARED_BYTES", room)
+    popdb.register(Thrifty)
+    settings = {"end": 2029, "paths": 50, "diagnostics": False, "keep_paths": 3, "db": db}
+    made = popdb.run(
+        "synthetic",
+        name="g",
+        mortality="auto+kannisto+thrifty",
+        fertility=["auto+thrifty", "frozen"],
+        migration=["auto+thrifty", "rate", "gross-ar"][:: 1 if room > 1e6 else 2],
+        projector=["cohort", "leslie"],
+        **settings,
+    )
+    for run in made.tail(6).itertuples():
+        assert popdb.rerun(run.run, db=db)["matches"].all()
+    models = made.iloc[-1][["mortality", "fertility", "migration", "projector"]].to_dict()
+    assert popdb.run("synthetic", **models, **settings)["warnings"][0] == made["warnings"].iloc[-1]
+
+
 def test_a_failure_stops_nothing_else_and_repeating_runs_what_is_missing(db):
     Path("fail-a").touch()
     result = command(db, *GRID, "--name", "g", status=1)
@@ -91,7 +131,7 @@ def test_a_failure_stops_nothing_else_and_repeating_runs_what_is_missing(db):
     assert len(popdb.runs(db=db)) == 2
     Path("fail-a").unlink()
     command(db, *GRID, "--name", "g")
-    assert (logged("fits"), len(logged("simulations"))) == (["a", "b", "a"], 4)
+    assert (logged("fits"), len(logged("simulations"))) == (["a", "b", "a"], 2)
     assert set(popdb.runs(db=db)["grid_version"]) == {1}
     # A finished grid is run anew, as its next version.
     command(db, *GRID, "--name", "g")
@@ -117,7 +157,7 @@ def test_workers_give_the_same_numbers_and_survive_a_crash(db):
     assert list(popdb.runs("there", db=db)["mortality"]) == ["logged:tag=b"] * 2
     Path("die-a").unlink()
     command(db, *GRID, "--name", "there", "--workers", 2)
-    assert str(os.getpid()) not in logged("simulations")[4:]
+    assert str(os.getpid()) not in logged("simulations")[2:]
     assert numbers(db, "here").equals(numbers(db, "there"))
 
 
@@ -147,5 +187,5 @@ def test_a_dask_cluster_gives_the_same_numbers_though_a_worker_is_killed(db):
         for process in started:
             process.kill()
             process.wait()
-    assert len(logged("simulations")) > 4
+    assert len(logged("simulations")) > 2
     assert numbers(db, "here").equals(numbers(db, "there"))

@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from popdb import PopdbError
-from popdb.stats import Arma, RandomWalk, smooth
+from popdb.stats import Arma, DampedTrend, RandomWalk, Var, smooth
 from popdb.stats.diagnostics import box_jenkins
 from popdb.stats.summary import LEVELS, summarise
 
@@ -87,7 +89,7 @@ def test_smoothing_keeps_the_sum_and_a_straight_line():
     assert_allclose(smooth(np.arange(50.0), 1e3), np.arange(50), atol=1e-7)
 
 
-@pytest.mark.parametrize("paths", [1, 2, 999, 6001])
+@pytest.mark.parametrize("paths", [1, 2, 509, 999, 6001])
 def test_summaries_are_exactly_those_of_numpy(paths):
     values = np.exp(rng().normal(size=(40, paths)) * np.linspace(0.01, 6, 40)[:, None])
     values[3], values[4], values[5] = 0.1, values[4] > 1, -values[5]
@@ -96,6 +98,38 @@ def test_summaries_are_exactly_those_of_numpy(paths):
     assert_allclose(result[:, 0], values.mean(axis=1), rtol=1e-9)
     assert_allclose(result[:, 1], values.std(axis=1, ddof=paths > 1), rtol=1e-9, atol=1e-15)
     assert (result[3] == [0.1, 0, *[0.1] * 11]).all()
+
+
+@given(
+    paths=st.integers(1, 6000),
+    seed=st.integers(0, 99),
+    exact=st.booleans(),
+    levels=st.sampled_from([2, 40, 10**9]),
+)
+def test_quantiles_survive_ties_and_paths_in_order(paths, seed, exact, levels):
+    values = rng(seed).integers(0, levels, (90, paths)) * rng(seed).lognormal(size=(90, 1))
+    values[:10].sort()
+    values[10:20] *= rng(seed).random((10, paths)) > 0.3
+    values[20:30] **= 3
+    expected = np.quantile(values, LEVELS, axis=1).T
+    assert_allclose(summarise(values, exact)[:, 2:], expected, rtol=1e-9 if exact else 2e-7)
+
+
+@pytest.mark.parametrize("bad", [np.nan, np.inf, -np.inf])
+def test_a_value_that_is_not_finite_shows_in_its_own_row_alone(bad):
+    values = rng().normal(size=(30, 5000))
+    values[7, 4321] = bad
+    assert np.flatnonzero(~np.isfinite(summarise(values, False)).all(axis=1)).tolist() == [7]
+
+
+def test_iterating_gives_what_simulating_does_whatever_is_done_to_each_year():
+    years, values = np.arange(40), np.stack([arma(40, 0.5), arma(40, 0.8).cumsum()])
+    for kind in (RandomWalk, Arma, DampedTrend, Var):
+        process = kind.fit(years, values, **{"differences": True} if kind is Var else {})
+        whole = process.simulate(9, 5, rng())
+        for expected, year in zip(whole[:4], process.iterate(4, 5, rng()), strict=True):
+            assert (year == expected).all()
+            year *= 0
 
 
 def test_box_jenkins_tells_a_random_walk_from_its_steps():

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from statsmodels.regression.linear_model import GLS, OLS
@@ -38,7 +40,10 @@ def test_drawn_coefficients_add_their_variance_and_longer_runs_begin_alike():
     process = Var.fit(*sample(20))
     state = np.kron(np.eye(3), [1, *process.recent])
     both = process.covariance + state @ process.coefficient_covariance @ state.T
-    short, long = (process.simulate(n, 20_000, np.random.default_rng(1), radius=9) for n in (1, 3))
+    short, long = (
+        replace(process, largest_root=9).simulate(n, 20_000, np.random.default_rng(1))
+        for n in (1, 3)
+    )
     assert short[0].var(axis=1) == pytest.approx(np.diag(both), rel=0.03)
     assert (np.diag(both) > 1.06 * np.diag(process.covariance)).all()
     assert np.array_equal(short[0], long[0])

@@ -5,6 +5,7 @@ who live 1 / m. So q = m / (1 + (1 - a) m), which reaches 1 at m = 2; higher rat
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from popdb.demography.arithmetic import SEX_RATIO_AT_BIRTH
 
 HIGHEST_RATE = 2.0
 """The death rate of a closed age at which nobody reaches the next birthday."""
+_AGES_AT_ONCE = 10
+"""Few enough that 10,000 paths of them stay in the cache."""
 
 
 @dataclass(frozen=True)
@@ -38,26 +41,25 @@ def _infant_year(m0: Floats) -> tuple[Floats, Floats]:
     return 1 - dying, 1 - lost * dying
 
 
-def _year_of_age(rates: Floats, age: int) -> tuple[Floats, Floats]:
-    """Survival to the next age, and the years lived at this one, per person reaching it."""
-    m = rates[:, age]
-    if age == rates.shape[1] - 1:
-        return np.zeros(m.shape), 1 / m
-    if age == 0:
-        return _infant_year(m)
-    lived = np.minimum(m, HIGHEST_RATE, dtype=float)
-    lived += 2
+def _years_of_age(rates: Floats, first: int, stop: int) -> tuple[Floats, Floats]:
+    """For those ages, survival to the next and the years lived, per person reaching each."""
+    m = rates[:, first:stop]
+    lived = np.add(m, 2, dtype=float)
+    if not lived.max(initial=0) <= 2 + HIGHEST_RATE:
+        np.minimum(lived, 2 + HIGHEST_RATE, out=lived)
     np.divide(2, lived, out=lived)
     survival = lived + lived
     survival -= 1
+    if first == 0:
+        survival[:, 0], lived[:, 0] = _infant_year(m[:, 0])
+    if stop >= rates.shape[1]:
+        survival[:, -1], lived[:, -1] = 0, 1 / m[:, -1]
     return survival, lived
 
 
 def life_table(rates: Floats) -> LifeTable:
     """The whole table. For simulated paths, `life_expectancy` and `survivorship` are faster."""
-    years = [_year_of_age(rates, age) for age in range(rates.shape[1])]
-    px = np.stack([survival for survival, _ in years], axis=1)
-    ex = np.stack([lived for _, lived in years], axis=1)
+    px, ex = _years_of_age(rates, 0, rates.shape[1])
     lx = np.concatenate([np.ones_like(px[:, :1]), px[:, :-1].cumprod(axis=1)], axis=1)
     Lx = lx * ex
     # Backwards, not Tx / lx, so that it is defined at ages that nobody reaches.
@@ -71,10 +73,11 @@ def life_expectancy(rates: Floats, age: int = 0) -> Floats:
     if not 0 <= age < rates.shape[1]:
         raise ValueError(f"the rates have no age {age}")
     expectancy = np.zeros(rates[:, 0].shape)
-    for x in range(rates.shape[1] - 1, age - 1, -1):
-        survival, lived = _year_of_age(rates, x)
-        expectancy *= survival
-        expectancy += lived
+    for first in reversed(range(age, rates.shape[1], _AGES_AT_ONCE)):
+        survival, lived = _years_of_age(rates, first, first + _AGES_AT_ONCE)
+        for x in reversed(range(lived.shape[1])):
+            expectancy *= survival[:, x]
+            expectancy += lived[:, x]
     return expectancy
 
 
@@ -84,17 +87,14 @@ def survivorship(rates: Floats) -> Floats:
     L(0) / l(0) for the newborn, L(x) / L(x - 1) after that, and T(x) / T(x - 1) for the open
     group. Each ratio needs only its two ages' rates.
     """
-    half = rates / 2
-    if not half[:, :-1].max() <= 1:
-        np.minimum(half, HIGHEST_RATE / 2, out=half)
-    leaving = 1 - half  # l(x + 1) / L(x)
+    closed = rates if rates[:, :-1].max() <= HIGHEST_RATE else np.minimum(rates, HIGHEST_RATE)
+    leaving = 2.0 - closed[:, :-1]  # twice l(x + 1) / L(x)
     survival, lived = _infant_year(rates[:, 0])
-    leaving[:, 0] = survival / lived
-    half += 1  # l(x) / L(x)
-    ratios = np.empty(rates.shape)
+    leaving[:, 0] = 2 * survival / lived
+    ratios = np.add(closed, 2, dtype=float)  # twice l(x) / L(x)
+    ratios[:, -1] = leaving[:, -1] + 2 * rates[:, -1]
+    np.divide(leaving, ratios[:, 1:], out=ratios[:, 1:])
     ratios[:, 0] = lived
-    np.divide(leaving[:, :-1], half[:, 1:], out=ratios[:, 1:])
-    ratios[:, -1] = leaving[:, -2] / (leaving[:, -2] + rates[:, -1])
     return ratios
 
 
@@ -123,20 +123,24 @@ def both_sexes(rates: Floats, ages: tuple[int, ...] = (0,)) -> tuple[Floats, Flo
     alive = np.ones(rates[:, 0].shape)
     alive[1] = SEX_RATIO_AT_BIRTH
     reaching, remaining = np.zeros((2, 3, len(ages), *rates.shape[2:]))
-    for age in range(rates.shape[1]):
-        survival, lived = _year_of_age(rates, age)
-        lived *= alive
-        for row, first in enumerate(ages):
-            if age == first:
-                reaching[:2, row] = alive
-            if age >= first:
-                remaining[:2, row] += lived
+    edges = sorted({*range(0, rates.shape[1], _AGES_AT_ONCE), *ages, rates.shape[1]})
+    for first, stop in pairwise(edges):
+        survival, lived = _years_of_age(rates, first, stop)
+        reaching[:2, np.equal(ages, first)] = alive[:, None]
+        # The floors keep the weights defined at ages that nobody reaches.
+        if not survival.min(initial=1) > 0:
+            np.maximum(survival, 1e-20, out=survival)
+        for x in range(stop - first):
+            lived[:, x] *= alive
+            alive *= survival[:, x]
+        np.maximum(alive, 1e-100, out=alive)
+        years = lived.sum(axis=1)
+        for row in np.flatnonzero(np.less_equal(ages, first)):
+            remaining[:2, row] += years
         together = lived[0] + lived[1]
-        lived *= rates[:, age]
-        pooled[age] = (lived[0] + lived[1]) / together
-        # The floor keeps the weights defined at ages that nobody reaches.
-        alive *= survival
-        np.maximum(alive, 1e-200, out=alive)
+        lived *= rates[:, first:stop]
+        np.add(lived[0], lived[1], out=pooled[first:stop])
+        pooled[first:stop] /= together
     reaching[2], remaining[2] = reaching[0] + reaching[1], remaining[0] + remaining[1]
     return pooled, remaining / reaching
 

@@ -15,11 +15,13 @@ import pandas as pd
 
 from popdb.arrays import Floats
 from popdb.data.variables import BEFORE_CHANGE
+from popdb.engine.components import Shared
 from popdb.engine.fitting import Fitted, fit_component
 from popdb.engine.forecast import forecast
+from popdb.engine.labels import Cell, Labels
 from popdb.engine.observed import observed_variables
 from popdb.engine.plan import Plan
-from popdb.engine.recorder import Cell, Recorder
+from popdb.engine.recorder import Recorder, Rows
 from popdb.engine.workers import Task
 from popdb.errors import MissingDataError, PopdbError
 from popdb.notes import Notes, spans
@@ -63,14 +65,16 @@ class _Scorer(Recorder):
     columns = (*SCORES, "wanted")
 
     def __init__(self, paths: int, outcomes: Mapping[Any, float], by_age: bool) -> None:
-        super().__init__(paths, keep=0)
+        super().__init__(paths, 0, range(0))
         self._outcomes, self._by_age = outcomes, by_age
 
-    def reduce(self, cells: list[Cell], rows: Floats) -> Floats:
-        result = np.full((len(cells), len(self.columns)), np.nan)
-        variable, *_, age = cells[0]
-        if self._by_age or age is None or variable not in _BY_AGE:
-            observed = np.array([self._outcomes.get(cell, np.nan) for cell in cells])
+    def reduce(self, listed: Sequence[Rows]) -> list[Floats]:
+        return [self._scored(each.labels, each.values) for each in listed]
+
+    def _scored(self, labels: Labels, rows: Floats) -> Floats:
+        result = np.full((len(rows), len(self.columns)), np.nan)
+        if self._by_age or labels.ages[0] is None or labels.variable not in _BY_AGE:
+            observed = np.array([self._outcomes.get(cell, np.nan) for cell in labels.cells()])
             known = np.isfinite(observed)
             result[known, :-1], result[:, -1] = score(rows[known], observed[known]), 1
         return result
@@ -95,7 +99,7 @@ def score_start(plans: Sequence[Plan], by_age: bool, threads: int | None) -> lis
     if not outcomes:
         raise MissingDataError(f"Dataset {first.dataset.name} has nothing from then on to score.")
 
-    def attempt(plan: Plan) -> Trial:
+    def attempt(plan: Plan, shared: Shared | None = None) -> Trial:
         fitted = {}
         for kind, chain in plan.models.items():
             if (key := (kind, str(chain))) not in fits:
@@ -105,7 +109,7 @@ def score_start(plans: Sequence[Plan], by_age: bool, threads: int | None) -> lis
             fitted[kind] = found
         scorer = _Scorer(plan.paths, outcomes, by_age)
         models = {kind: each.fit for kind, each in fitted.items()}
-        tables, notes = forecast(plan, models, threads, recorder=scorer)
+        tables, notes = forecast(plan, models, threads, recorder=scorer, shared=shared)
         rows = tables["run_summaries"].to_pandas().query("wanted == 1")
         return Trial(
             plan.settings() | {kind: each.table for kind, each in fitted.items()},
@@ -122,9 +126,9 @@ def score_start(plans: Sequence[Plan], by_age: bool, threads: int | None) -> lis
     with suppress(MissingDataError):
         frozen: pd.DataFrame = attempt(_frozen(first)).scores
         benchmark = frozen[_TARGET].assign(frozen_crps=frozen["crps"])
-    trials = []
+    trials, shared = [], Shared.among(plans)
     for plan in plans:
-        trial = Task(attempt, (plan,))()
+        trial = Task(attempt, (plan, shared))()
         if isinstance(trial, PopdbError):
             trials.append(Trial(plan.settings(), trial))
         else:

@@ -80,13 +80,13 @@ def combine(
     if how.weighted:
         notes.add("people are weighted, so read the shares and ratios: the counts are not persons")
 
-    recorder = Recorder(paths, paths)
+    recorder = Recorder(paths, paths, years)
     for index, year in enumerate(years):
         population = totals["population"][:, :, index]
         outputs = list(_population_outputs(how, population, notes))
         for name in EVENTS if not how.weighted else ():
             outputs.append(Output.with_total(name, totals[name][:, index], EVENTS[name], "persons"))
-        recorder.add(recorder.measure(output, year) for output in outputs)
+        recorder.add(recorder.measure(outputs, year))
         recorder.add_population(year, population)
     rows = {"part_id": how.runs, "weight": how.weights, "growth": how.growth}
     return recorder.tables() | {"run_parts": pa.table(rows)}, notes.messages()

@@ -1,47 +1,32 @@
 """The year-by-year loop: all paths at once, summarised as it goes."""
 
-import uuid
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Executor, Future
 from dataclasses import replace
-from functools import lru_cache
+from functools import partial
+from itertools import chain
+from typing import TypeVar
 
 import numpy as np
 import pyarrow as pa
 
-from popdb.arrays import Floats
-from popdb.demography import HIGHEST_RATE, fold, fold_rates, net_migrants
+from popdb.arrays import Floats, read_only
 from popdb.engine import variables
+from popdb.engine.components import Component, Drawn, Shared
 from popdb.engine.fitting import simulate_component
 from popdb.engine.plan import Plan
 from popdb.engine.projecting import Projecting
 from popdb.engine.recorder import Measured, Recorder, parameter_table
-from popdb.engine.threads import cores, thread_pool
+from popdb.engine.threads import INLINE, cores, thread_pool
 from popdb.notes import Notes
 from popdb.plugin.boundary import blame, breach, speaker
 from popdb.plugin.fit import Fit, Parameter, random_stream
 from popdb.plugin.history import History
 from popdb.plugin.kinds import Indicator, Meter, Projector
-from popdb.plugin.projection import Output, Projection, Rates, Year
+from popdb.plugin.projection import Projection, Rates, Year
 
-
-class Shared(dict[tuple[str, str, int, int], tuple[list[Measured], Notes]]):
-    """The summaries of a model's rates by year, which are the same in every run of a grid.
-
-    Sent to a worker, it becomes that worker's own store for the same grid.
-    """
-
-    def __init__(self, grid: str = "") -> None:
-        self._grid = grid or uuid.uuid4().hex
-
-    def __reduce__(self) -> tuple[Callable[[str], "Shared"], tuple[str]]:
-        return _shared_here, (self._grid,)
-
-
-@lru_cache(maxsize=1)
-def _shared_here(grid: str) -> Shared:
-    return Shared(grid)
+T = TypeVar("T")
 
 
 def forecast(
@@ -53,12 +38,14 @@ def forecast(
     shared: Shared | None = None,
 ) -> tuple[dict[str, pa.Table], list[str]]:
     """The run's tables, and the notes made while simulating."""
+    years = range(plan.inputs.start, plan.inputs.end + 1)
+    recorder = recorder or Recorder(plan.paths, plan.keep_paths, years)
     with thread_pool(threads or cores()) as pool:
-        run = _Run(plan, fits, pool, recorder or Recorder(plan.paths, plan.keep_paths), shared)
-        for year in range(plan.inputs.start, plan.inputs.end + 1):
+        run = _Run(plan, fits, pool, recorder, shared or Shared())
+        for year in years:
             run.step(year)
             on_year()
-    return run.finish()
+        return run.finish()
 
 
 class _Run:
@@ -68,39 +55,27 @@ class _Run:
         fits: Mapping[str, Fit],
         pool: Executor,
         recorder: Recorder,
-        shared: Shared | None,
+        shared: Shared,
     ) -> None:
-        self.plan, self.fits, self.pool = plan, fits, pool
-        self.notes, self.shared = Notes(), shared
-        self.recorder = recorder
-        self.parameters = {component: list(fit.parameters) for component, fit in fits.items()}
-        self.lookahead = plan.projector.lookahead if plan.projector else 0
-        # Notes of their own keep the order the same, whichever thread is first.
-        self.model_notes = {component: Notes() for component in fits}
-        self.streams = {
-            component: self._stream(component, self.model_notes[component]) for component in fits
+        self.plan, self.fits, self.pool, self.recorder = plan, fits, pool, recorder
+        self.notes = Notes()
+        self.arrays: dict[str, Floats] = {}
+        """Those of the current year."""
+        population = partial(self.arrays.__getitem__, "population")
+        self.components = {
+            kind: Component(plan, kind, fit, shared, population) for kind, fit in fits.items()
         }
-        self.coming: deque[dict[str, Floats]] = deque()
+        self.coming: deque[dict[str, Drawn]] = deque()
+        self.unrecorded: list[tuple[Future[list[Measured]] | list[Measured], Indicator | None]] = []
         self.projecting = self._begin(plan.projector) if plan.projector else None
         self.meters = [self._prepare(indicator) for indicator in plan.indicators]
 
-    def _stream(self, component: str, notes: Notes) -> Iterator[Floats]:
-        fit, end = self.fits[component], self.plan.inputs.end
-        until, population = end + self.lookahead, None
-        if component == "migration":
-            until, population = end, self._population
-        stored = self.parameters[component]
-        return simulate_component(self.plan, component, fit, until, notes, population, stored)
-
-    def _population(self) -> Floats:
-        return self.population
-
     def _begin(self, projector: Projector) -> Projecting:
         start = History(self.plan.inputs, self.notes).population()
-        self.population: Floats = np.broadcast_to(start[..., None], (*start.shape, self.plan.paths))
+        shape = (*start.shape, self.plan.paths)
+        self.arrays["next_population"] = np.broadcast_to(start[..., None], shape)
         history = History(self.plan.inputs, self.notes, speaker(projector))
         sex_ratio = projector.sex_ratio or history.sex_ratio_at_birth()
-        self.parameters["projector"] = [Parameter("sex_ratio", sex_ratio, model=projector.name)]
         ages = self.fits["fertility"].ages
         if ages[0] < 1 or ages[-1] >= self.plan.inputs.max_age:
             with blame(speaker(self.plan.models["fertility"].model)):
@@ -109,114 +84,99 @@ class _Run:
         return Projecting(self.plan, projector, mothers, sex_ratio, self.notes, self.pool)
 
     def _prepare(self, indicator: Indicator) -> tuple[Indicator, Projection, Meter]:
-        plan, who = self.plan, speaker(indicator)
+        plan, fits, notes, who = self.plan, self.fits, self.notes, speaker(indicator)
 
         def again(component: str, until: int) -> Iterator[Floats]:
-            notes = Notes()
-            yield from simulate_component(plan, component, self.fits[component], until, notes)
-            for text in notes.messages() if until > plan.inputs.end else ():
-                self.notes.add(f"{who}, simulating to {until}: {text}")
+            own = Notes()
+            yield from simulate_component(plan, component, fits[component], until, own)
+            for text in own.messages() if until > plan.inputs.end else ():
+                notes.add(f"{who}, simulating to {until}: {text}")
 
         rng = random_stream(plan.seed, plan.dataset.name, "indicator", indicator.name)
-        history = History(plan.inputs, self.notes, who)
-        projection = Projection(
-            history, plan.paths, rng, plan.indicators, self.fits, again, self.notes, who
-        )
+        history = History(plan.inputs, notes, who)
+        projection = Projection(history, plan.paths, rng, plan.indicators, fits, again, notes, who)
         with blame(who):
             meter = indicator.prepare(projection)
             if not callable(meter):
                 raise breach("prepare should return a function of one year")
         return indicator, projection, meter
 
-    def _next_rates(self) -> dict[str, Floats]:
-        vital = [component for component in self.streams if component != "migration"]
-        drawn = self.pool.map(next, [self.streams[component] for component in vital])
-        rates = dict(zip(vital, drawn, strict=True))
-        if self.lookahead:
-            # A model may reuse its array for the next year.
-            rates = {name: _read_only(np.array(values)) for name, values in rates.items()}
-        if "mortality" in rates:
-            model = rates["mortality"] = self._capped(rates["mortality"])
-            rates["death_rates"] = _read_only(fold_rates(model, self.plan.inputs.max_age))
-        return rates
-
-    def _capped(self, rates: Floats) -> Floats:
-        closed, above = rates[:, :-1], 0
-        if closed.max() > HIGHEST_RATE:
-            above = int((closed > HIGHEST_RATE).sum())
-            rates = np.concatenate([np.minimum(closed, HIGHEST_RATE), rates[:, -1:]], axis=1)
-        who = speaker(self.plan.models["mortality"].model)
-        text = f"{who}: death rates capped at {HIGHEST_RATE:g}, at which nobody survives the year"
-        self.notes.tally(text, above, closed.size)
-        return rates
-
-    def _measure(self, year: int, outputs: Iterable[Output]) -> Future[list[Measured]]:
-        return self.pool.submit(lambda: [self.recorder.measure(each, year) for each in outputs])
-
-    def _measure_rates(self, component: str, year: int, now: dict[str, Floats]) -> list[Measured]:
-        shared = Shared("none") if self.shared is None else self.shared
-        key = (component, str(self.plan.models[component]), self.lookahead, year)
-        if key not in shared:
-            notes, rates = Notes(), now[component]
-            if component == "mortality":
-                outputs = variables.mortality_variables(now["death_rates"], rates)
-            else:
-                outputs = variables.fertility_variables(rates, self.fits[component].ages, notes)
-            shared[key] = [self.recorder.measure(each, year) for each in outputs], notes
-        self.notes.take(shared[key][1])
-        return shared[key][0]
-
     def step(self, year: int) -> None:
-        plan, arrays, pending = self.plan, {}, []
-        migrants = self.pool.submit(next, self.streams["migration"]) if self.projecting else None
+        arrays, lookahead = self.arrays, 0
         if self.projecting:
-            arrays["population"] = self.population
-            self.recorder.add_population(year, self.population)
-            outputs = variables.population_variables(
-                self.population, plan.age_groups, plan.working_ages, self.notes
-            )
-            pending.append(self._measure(year, outputs))
-        while len(self.coming) <= self.lookahead:
-            self.coming.append(self._next_rates())
-        now = self.coming[0]
-        if "mortality" in now:
-            arrays["death_rates"] = now["death_rates"]
-            pending.append(self.pool.submit(self._measure_rates, "mortality", year, now))
-        if "fertility" in now:
-            arrays["fertility_rates"] = now["fertility"]
-            pending.append(self.pool.submit(self._measure_rates, "fertility", year, now))
-        if self.projecting and migrants:
-            flows = migrants.result()
-            rates = [Rates(each["death_rates"], each["fertility"]) for each in self.coming]
-            net = fold(net_migrants(flows), plan.inputs.max_age)
-            outcome = self.projecting.advance(year, self.population, rates, net)
-            immigrants = flows[0].sum(axis=1) if flows.ndim == 4 else None
-            pending.append(self._measure(year, variables.event_variables(outcome, immigrants)))
-            self.population = arrays["next_population"] = _read_only(outcome.population)
-            for name in ("births", "deaths", "net_migration") if self.meters else ():
-                arrays[name] = _read_only(getattr(outcome, name))
+            population, lookahead = arrays["next_population"], self.projecting.projector.lookahead
+            arrays.clear()
+            arrays["population"] = population
+            migrants = self._start(self.components["migration"], Component.draw)
+        vital = {kind: each for kind, each in self.components.items() if kind != "migration"}
+        while len(self.coming) <= lookahead:
+            drawing = {kind: self._start(each, Component.draw) for kind, each in vital.items()}
+            self.coming.append({kind: future.result() for kind, future in drawing.items()})
+        measuring = []
+        for kind, drawn in self.coming[0].items():
+            arrays["death_rates" if kind == "mortality" else "fertility_rates"] = drawn.values
+            measure = partial(Component.measure, year=year, drawn=drawn, recorder=self.recorder)
+            measuring.append(self._start(vital[kind], measure))
+        if self.projecting:
+            measuring.insert(0, self._project(self.projecting, year, migrants.result()))
         self.coming.popleft()
-        for future in pending:
-            self.recorder.add(future.result())
+        # The population's summaries may go on during the next year, but not those of the rates,
+        # whose arrays a model may reuse.
+        self._record()
+        self.unrecorded = [(future, None) for future in measuring]
         for indicator, _, meter in self.meters:
-            self._indicate(indicator, meter, Year(year, arrays))
+            self.unrecorded.append((self._indicate(indicator, meter, year), indicator))
+        for future in measuring[-len(vital) :]:
+            future.result()
 
-    def _indicate(self, indicator: Indicator, meter: Meter, year: Year) -> None:
+    def _start(self, component: Component, work: Callable[[Component], T]) -> Future[T]:
+        return (INLINE if component.replayed else self.pool).submit(work, component)
+
+    def _project(
+        self, projecting: Projecting, year: int, migrants: Drawn
+    ) -> Future[list[Measured]]:
+        plan, population = self.plan, self.arrays["population"]
+        self.recorder.add_population(year, population)
+        rates = [Rates(each["mortality"].values, each["fertility"].values) for each in self.coming]
+        outcome = projecting.advance(year, population, rates, migrants.values)
+        self.arrays["next_population"] = read_only(outcome.population)
+        for name in ("births", "deaths", "net_migration") if self.meters else ():
+            self.arrays[name] = read_only(getattr(outcome, name))
+        outputs = chain(
+            variables.population_variables(
+                population, plan.age_groups, plan.working_ages, self.notes
+            ),
+            variables.event_variables(outcome, migrants.detail),
+        )
+        return self.pool.submit(lambda: self.recorder.measure(list(outputs), year))
+
+    def _indicate(self, indicator: Indicator, meter: Meter, year: int) -> list[Measured]:
         suffix = f"_{indicator.label}" if indicator.label else ""
         with blame(speaker(indicator)):
-            measured = [self.recorder.measure(output, year.year, suffix) for output in meter(year)]
-            self.recorder.add(measured, indicator)
+            # One at a time: an indicator may change an array once it has yielded it.
+            outputs = meter(Year(year, dict(self.arrays)))
+            return [self.recorder.measure([output], year, suffix)[0] for output in outputs]
+
+    def _record(self) -> None:
+        for measured, indicator in self.unrecorded:
+            if isinstance(measured, Future):
+                self.recorder.add(measured.result())
+            elif indicator:
+                with blame(speaker(indicator)):
+                    self.recorder.add(measured, indicator)
 
     def finish(self) -> tuple[dict[str, pa.Table], list[str]]:
-        self.parameters["indicator"] = [
+        self._record()
+        finished = {kind: each.finish() for kind, each in self.components.items()}
+        parameters = {kind: listed for kind, (listed, _) in finished.items()}
+        if self.projecting:
+            name, sex_ratio = self.projecting.projector.name, self.projecting.sex_ratio
+            parameters["projector"] = [Parameter("sex_ratio", sex_ratio, model=name)]
+        parameters["indicator"] = [
             replace(parameter, model="_".join(filter(None, [indicator.name, indicator.label])))
             for indicator, projection, _ in self.meters
             for parameter in projection._parameters
         ]
-        tables = self.recorder.tables() | {"run_parameters": parameter_table(self.parameters)}
-        notes = [*self.model_notes.values(), self.notes]
+        tables = self.recorder.tables() | {"run_parameters": parameter_table(parameters)}
+        notes = [*(own for _, own in finished.values()), self.notes]
         return tables, [text for each in notes for text in each.messages()]
-
-
-def _read_only(values: Floats) -> Floats:
-    return np.broadcast_to(values, values.shape)

@@ -4,14 +4,16 @@ from collections.abc import Iterator, Sequence
 from typing import Any, Protocol
 
 from popdb.data.result import Result
+from popdb.engine.components import Shared
 from popdb.engine.fitting import Fitted, fit_component
-from popdb.engine.forecast import Shared
 from popdb.engine.plan import Plan
 from popdb.engine.running import run_plan, software
 from popdb.engine.workers import Task, Workers
 from popdb.errors import PopdbError
 from popdb.notes import Notes
 from popdb.plugin.history import History
+
+_FEW_PATHS = 2000
 
 
 class Progress(Protocol):
@@ -51,8 +53,11 @@ def execute(
         done += steps
         progress(stage, done, years * len(runnable))
 
+    # So few paths leave steps too short to share, and another core is busy storing the last run.
+    threads = 1 if runs and first.paths <= _FEW_PATHS else workers.threads
+    shared = Shared.among([plan for plan, _ in runnable])
     # Only in this process can a run report each year.
-    common = (workers.threads, Shared() if runs else None, *[advance] * workers.inline)
+    common = (threads, shared, *[advance] * workers.inline)
     tasks = [Task(run_plan, (plan, fitted, software(plan), *common)) for plan, fitted in runnable]
     advance(0)
     for number, (index, result) in enumerate(workers.map(tasks), 1):

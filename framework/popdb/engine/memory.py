@@ -6,6 +6,7 @@ from pathlib import Path
 
 import psutil
 
+from popdb.engine.components import SHARED_BYTES
 from popdb.engine.plan import Plan
 from popdb.errors import PopdbError
 
@@ -24,6 +25,11 @@ def estimate(plan: Plan) -> float:
     kept = 4 * cells * bool(plan.projector) + 8 * _YEARLY_VARIABLES
     return (
         _PROGRAM
+        + (
+            min(SHARED_BYTES, 8 * plan.paths * years * cells * len(plan.grid_models))
+            if plan.grid
+            else 0
+        )
         + 8 * plan.paths * (arrays * cells + _INDICES * years)
         + _COPIES_WHILE_STORING * plan.keep_paths * years * kept
     )

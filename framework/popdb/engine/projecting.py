@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from popdb.arrays import SEXES, Floats
-from popdb.demography import cohorts
+from popdb.arrays import SEXES, Bools, Floats
 from popdb.engine.plan import Plan
+from popdb.engine.threads import INLINE
 from popdb.notes import Notes
-from popdb.plugin.boundary import blame, breach, checked, speaker
+from popdb.plugin.boundary import blame, breach, checked, shaped, speaker
 from popdb.plugin.fit import random_stream
 from popdb.plugin.kinds import Projector
 from popdb.plugin.projection import Outcome, Rates, Step
@@ -19,6 +19,7 @@ from popdb.plugin.projection import Outcome, Rates, Step
 # for the interpreter. Each block has its own random stream, so changing this changes the results
 # of projectors that draw.
 _BLOCK = 1000
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,26 +47,27 @@ class Projecting:
             block = np.s_[..., first : first + _BLOCK]
             now, *ahead = (Rates(r.death_rates[block], r.fertility_rates[block]) for r in rates)
             step = Step(
-                death_rates=_packed(now.death_rates),
+                death_rates=now.death_rates,
                 fertility_rates=now.fertility_rates,
                 year=year,
-                population=_packed(population[block]),
-                migrants=_packed(migrants[block]),
+                population=population[block],
+                migrants=migrants[block],
                 mothers=self.mothers,
                 sex_ratio=self.sex_ratio,
                 ahead=tuple(ahead),
                 rng=random_stream(self.plan.seed, self.plan.dataset.name, "projector", year, first),
             )
             with blame(speaker(self.projector)):
-                outcome = checked_outcome(step, self.projector.project(step))
+                outcome, emptied = _checked(step, self.projector.project(step))
             whole.population[block], whole.births[block] = outcome.population, outcome.births
             for name in ("deaths", "net_migration"):
                 by_age = getattr(outcome, name)
                 kept = by_age if self.plan.indicators else by_age.sum(axis=1, keepdims=True)
                 getattr(whole, name)[block] = kept
-            return _emigrants_cut(step, outcome)
+            return _emigrants_cut(step, outcome, emptied)
 
-        results = self.pool.map(run_block, range(0, self.plan.paths, _BLOCK))
+        pool = self.pool if self.plan.paths > _BLOCK else INLINE
+        results = pool.map(run_block, range(0, self.plan.paths, _BLOCK))
         cut, leaving = np.sum(list(results), axis=0)
         self.notes.tally(
             f"{speaker(self.projector)}: emigration was capped at the people present; "
@@ -76,40 +78,42 @@ class Projecting:
         return whole
 
 
-def _packed(block: Floats) -> Floats:
-    """Contiguous and read-only. NumPy is slower on a slice of paths than on such a copy."""
-    return np.broadcast_to(np.ascontiguousarray(block), block.shape)
-
-
-def _emigrants_cut(step: Step, outcome: Outcome) -> tuple[float, float]:
-    leaving = -np.minimum(step.migrants, 0).sum() if step.migrants.min() < 0 else 0
-    if outcome.population.min() > 0:
-        return 0, float(leaving)
+def _emigrants_cut(step: Step, outcome: Outcome, emptied: Bools) -> tuple[float, float]:
+    # Against a row of zeros, which NumPy does faster than against the number.
+    leaving = -np.minimum(step.migrants, np.zeros(step.migrants.shape[-1])).sum()
     # Only where a cohort was emptied; elsewhere a difference is rounding to whole people.
-    emptied = outcome.population == 0
-    cut = outcome.net_migration[emptied] - step.migrants[emptied]
-    return float(cut[step.migrants[emptied] < 0].sum()), float(leaving)
+    asked, moved = step.migrants[emptied], outcome.net_migration[emptied]
+    cut = (moved - asked)[(outcome.population[emptied] == 0) & (asked < 0)]
+    return float(cut.sum()), float(leaving)
 
 
-def checked_outcome(step: Step, outcome: object) -> Outcome:
-    if not isinstance(outcome, Outcome):
-        raise breach(f"it should return a popdb.Outcome, not {type(outcome).__name__}")
-    shape, axes, when = step.population.shape, "[sex, age, path]", f"for {step.year}"
-    result = Outcome(
-        checked(f"its population {when}", outcome.population, shape, axes, signed=False),
-        checked(f"its births {when}", outcome.births, shape[::2], "[sex, path]", signed=False),
-        checked(f"its deaths {when}", outcome.deaths, shape, axes, signed=False),
-        checked(f"its net_migration {when}", outcome.net_migration, shape, axes, signed=True),
-    )
-    error = cohorts(step.population, result.births)
-    scale = error.max() + result.population.max()
-    error -= result.deaths
-    error += result.net_migration
-    error -= result.population
-    if (worst := max(error.max(), -error.min())) > 1e-9 * scale + 1e-9:
-        sex, age, _ = np.unravel_index(np.abs(error).argmax(), shape)
-        raise breach(
-            f"its population {when} does not balance with births, deaths and net migration: "
-            f"{SEXES[sex]}s aged {age} are out by {worst:.3g}"
-        )
-    return result
+def _checked(step: Step, given: object) -> tuple[Outcome, Bools]:
+    """The outcome, and the cohorts [sex, age] that have died out on some path."""
+    if not isinstance(given, Outcome):
+        raise breach(f"it should return a popdb.Outcome, not {type(given).__name__}")
+    start, shape = step.population, step.population.shape
+    about = {
+        name: (f"its {name} for {step.year}", values, shape, "[sex, age, path]")
+        for name, values in vars(given).items()
+    }
+    about["births"] = (*about["births"][:2], shape[::2], "[sex, path]")
+    outcome = Outcome(**{name: shaped(*each) for name, each in about.items()})
+    with np.errstate(invalid="ignore"):
+        error = outcome.net_migration - outcome.deaths
+        error -= outcome.population
+        error[:, 0] += outcome.births
+        error[:, 1:] += start[:, :-1]
+        error[:, -1] += start[:, -1]
+    # A value that is not finite spoils the balance too, so a sound outcome needs no more passes.
+    worst, fewest = np.maximum(error.max(), -error.min()), outcome.population.min(axis=-1)
+    lowest = min(fewest.min(), outcome.births.min(), outcome.deaths.min())
+    if not (lowest >= 0 and worst <= _ROUNDING * (1 + start[..., 0].max())):
+        for name, each in about.items():
+            checked(*each, signed=name == "net_migration")
+        if worst > _ROUNDING * (1 + start.max() + outcome.population.max()):
+            sex, age, _ = np.unravel_index(np.abs(error).argmax(), shape)
+            raise breach(
+                f"its population for {step.year} does not balance with births, deaths and net "
+                f"migration: {SEXES[sex]}s aged {age} are out by {worst:.3g}"
+            )
+    return outcome, fewest == 0

@@ -1,43 +1,49 @@
 """Summaries and kept paths, gathered year by year into the run's tables."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import product
-from typing import Any
+from functools import partial
+from itertools import islice
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
-from popdb.arrays import SEXES, Floats
+from popdb.arrays import SEXES, Floats, distinct
 from popdb.data.result import STATISTICS
-from popdb.plugin.boundary import breach, checked
+from popdb.engine.labels import Claims, Labels, label_table
+from popdb.plugin.boundary import breach, checked, shaped
 from popdb.plugin.fit import Parameter
 from popdb.plugin.projection import Output
 from popdb.stats.summary import summarise
 
-_TEXT, _SMALL = pa.string(), pa.int16()
-_LABELS = pa.schema(
-    {"variable": _TEXT, "year": _SMALL, "group_name": _TEXT, "sex": _TEXT, "age": _SMALL}
-)
-_MANY_AGES = 20
-Cell = tuple[str, int, str | None, str, int | None]
+_MANY_AGES, _OLDEST = 20, 999
 
 
 @dataclass(frozen=True, eq=False)
 class Measured:
     """One output, reduced to what is stored."""
 
-    variable: str
+    labels: Labels
     title: str
     unit: str
-    cells: list[Cell]
     statistics: Floats
     kept: Floats | None
 
 
-def _rows(output: object, year: int, paths: int, suffix: str) -> tuple[Output, list[Cell], Floats]:
-    """A checked output, as [cell, path]; with a single path if all are alike."""
+class Rows(NamedTuple):
+    """An output as [cell, path]; with a single path if all are alike."""
+
+    labels: Labels
+    values: Floats
+    output: Output
+    check: Callable[[], object]
+    """Raises if a value is not finite. Summaries show that too, so it is seldom needed."""
+
+
+def _rows(output: object, year: int, paths: int, suffix: str) -> Rows:
     if not isinstance(output, Output):
         raise breach(f"it should yield popdb.Output objects, not {type(output).__name__}")
     if not re.fullmatch(r"[a-z][a-z0-9_]*", output.variable):
@@ -45,102 +51,118 @@ def _rows(output: object, year: int, paths: int, suffix: str) -> tuple[Output, l
     if not set(output.sexes or ()) <= {*SEXES, "total"}:
         raise breach(f"the sexes of {output.variable} should be among female, male and total")
     year = year if output.year is None else int(output.year)
-    ages: list[Any] | None = None if output.ages is None else [int(age) for age in output.ages]
-    labels: dict[str, Any] = {"group": output.groups, "sex": output.sexes, "age": ages}
-    axes = {name: len(each) for name, each in labels.items() if each is not None}
-    values = checked(
+    ages = None if output.ages is None else np.asarray(output.ages, dtype=int).tolist()
+    if ages and not 0 <= min(ages) <= max(ages) <= _OLDEST:
+        raise breach(f"the ages of {output.variable} should lie between 0 and {_OLDEST}")
+    given: dict[str, Any] = {"group": output.groups, "sex": output.sexes, "age": ages}
+    axes = {name: len(each) for name, each in given.items() if each is not None}
+    if not all(axes.values()):
+        raise breach(f"{output.variable} has no {min(axes, key=axes.__getitem__)}; give it None")
+    about = (
         f"its {output.variable} for {year}",
         np.atleast_1d(output.values),
         (*axes.values(), paths),
         f"[{', '.join([*axes, 'path'])}]",
-        signed=True,
     )
-    alike = values.strides[-1] == 0
-    rows = values[..., :1].reshape(-1, 1) if alike else values.reshape(-1, paths)
-    groups, sexes = labels["group"] or [None], output.sexes or ["total"]
-    cells = list(product([output.variable + suffix], [year], groups, sexes, ages or [None]))
-    return output, cells, rows
+    values = distinct(shaped(*about))
+    labels = Labels(
+        output.variable + suffix,
+        year,
+        tuple(output.groups or [None]),
+        tuple(output.sexes or ["total"]),
+        tuple(ages or [None]),
+    )
+    check = partial(checked, *about, signed=True)
+    return Rows(labels, values.reshape(-1, values.shape[-1]), output, check)
 
 
 class Recorder:
     columns: tuple[str, ...] = STATISTICS
 
-    def __init__(self, paths: int, keep: int) -> None:
-        self._paths, self._keep = paths, keep
+    def __init__(self, paths: int, keep: int, years: range) -> None:
+        self._paths, self._keep, self._years = paths, keep, years
         self._measured: list[Measured] = []
-        self._cells: set[Cell] = set()
+        self._claims = Claims()
         self._variables: dict[str, dict[str, Any]] = {}
         self._owners: dict[tuple[str, bool], object] = {}
-        self._populations: dict[int, Any] = {}
+        self._populations: NDArray[np.float32] | None = None
 
-    def reduce(self, cells: list[Cell], rows: Floats) -> Floats:
-        """[cell, column] from [cell, path]."""
-        return summarise(rows, exact=len(rows) < _MANY_AGES)
+    def reduce(self, listed: Sequence[Rows]) -> list[Floats]:
+        """[cell, column] of each. Those with few cells go together, which spares many calls."""
+        few = [
+            each.values
+            for each in listed
+            if len(each.values) < _MANY_AGES and each.values.shape[1] == self._paths
+        ]
+        together = iter(summarise(np.vstack(few)) if few else ())
+        return [
+            np.array(list(islice(together, len(each.values))))
+            if any(each.values is values for values in few)
+            else summarise(each.values, exact=len(each.values) < _MANY_AGES)
+            for each in listed
+        ]
 
-    def measure(self, given: object, year: int, suffix: str = "") -> Measured:
+    def measure(self, outputs: Sequence[object], year: int, suffix: str = "") -> list[Measured]:
         """Changes nothing, and so may be called from several threads."""
-        output, cells, rows = _rows(given, year, self._paths, suffix)
-        kept = None
-        if self._keep and output.keep_paths:
-            kept = np.broadcast_to(rows[:, : self._keep], (len(rows), self._keep)).copy()
-        title = output.title or output.variable.replace("_", " ").capitalize()
-        return Measured(cells[0][0], title, output.unit, cells, self.reduce(cells, rows), kept)
+        listed, measured = [_rows(each, year, self._paths, suffix) for each in outputs], []
+        for rows, statistics in zip(listed, self.reduce(listed), strict=True):
+            if not np.isfinite(statistics).all():
+                rows.check()
+            output, kept = rows.output, None
+            if self._keep and output.keep_paths:
+                shape = (len(rows.values), self._keep)
+                kept = np.broadcast_to(rows.values[:, : self._keep], shape).copy()
+            title = output.title or output.variable.replace("_", " ").capitalize()
+            measured.append(Measured(rows.labels, title, output.unit, statistics, kept))
+        return measured
 
     def add(self, measured: Iterable[Measured], indicator: Any = None) -> None:
         for each in measured:
-            claim = (each.variable, each.cells[0][2] is None)
-            if self._owners.setdefault(claim, indicator) is not indicator:
-                raise breach(f"the run already has a variable {each.variable}; give it label=NAME")
-            before = len(self._cells)
-            self._cells.update(each.cells)
-            if len(self._cells) < before + len(each.cells):
-                raise breach(f"it gave {each.variable} for {each.cells[0][1]} twice")
+            variable, year, groups, *_ = each.labels
+            if self._owners.setdefault((variable, groups[0] is None), indicator) is not indicator:
+                raise breach(f"the run already has a variable {variable}; give it label=NAME")
+            if not self._claims.claim(each.labels):
+                raise breach(f"it gave {variable} for {year} twice")
             self._measured.append(each)
-            label = getattr(indicator, "label", None)
-            self._variables.setdefault(
-                each.variable,
-                {
-                    "variable": each.variable,
+            if variable not in self._variables:
+                label = getattr(indicator, "label", None)
+                self._variables[variable] = {
+                    "variable": variable,
                     "title": f"{each.title} ({label})" if label else each.title,
                     "unit": each.unit,
                     "indicator": str(indicator) if indicator else None,
                     "position": len(self._variables),
-                },
-            )
+                }
 
     def add_population(self, year: int, population: Floats) -> None:
         if self._keep:
-            self._populations[year] = population[..., : self._keep].astype(np.float32)
+            if self._populations is None:
+                shape = (len(SEXES), len(self._years), population.shape[1], self._keep)
+                self._populations = np.empty(shape, np.float32)
+            self._populations[:, year - self._years[0]] = population[..., : self._keep]
 
     def tables(self) -> dict[str, pa.Table]:
         # By variable, so that a query for one reads few of the file's blocks.
         order = {name: row["position"] for name, row in self._variables.items()}
-        measured = sorted(self._measured, key=lambda each: order[each.variable])
-        summaries = _labels(measured)
+        measured = sorted(self._measured, key=lambda each: order[each.labels.variable])
+        summaries = label_table([each.labels for each in measured])
         statistics = np.concatenate([each.statistics for each in measured])
-        for name, column in zip(self.columns, statistics.T, strict=True):
+        for name, column in zip(self.columns, statistics.T.copy(), strict=True):
             summaries = summaries.append_column(name, pa.array(column))
         tables = {
             "run_summaries": summaries,
             "run_variables": pa.Table.from_pylist(list(self._variables.values())),
         }
-        if kept := [each for each in measured if each.kept is not None]:
-            values = np.concatenate([each.kept for each in kept if each.kept is not None])
-            tables["run_paths"] = _labels(kept).append_column("path_values", _lists(values))
-        if self._populations:
-            stocks = np.stack(list(self._populations.values()), axis=1)
-            years, ages = np.meshgrid(
-                list(self._populations), range(stocks.shape[2]), indexing="ij"
-            )
+        if kept := [(each.labels, each.kept) for each in measured if each.kept is not None]:
+            labels, values = zip(*kept, strict=True)
+            lists = _lists(np.concatenate(values))
+            tables["run_paths"] = label_table(labels).append_column("path_values", lists)
+        if (stocks := self._populations) is not None:
+            years, ages = np.meshgrid(self._years, range(stocks.shape[2]), indexing="ij")
             by_sex = {sex: _lists(stock) for sex, stock in zip(SEXES, stocks, strict=True)}
-            labels = {"year": years.ravel(), "age": ages.ravel()}
-            tables["run_population_paths"] = pa.table(labels | by_sex)
+            axes = {"year": years.ravel(), "age": ages.ravel()}
+            tables["run_population_paths"] = pa.table(axes | by_sex)
         return tables
-
-
-def _labels(measured: Sequence[Measured]) -> pa.Table:
-    cells = [cell for each in measured for cell in each.cells]
-    return pa.Table.from_struct_array(pa.array(cells, pa.struct(_LABELS)))
 
 
 def _lists(values: Any) -> pa.Array:

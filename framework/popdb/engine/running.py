@@ -10,8 +10,9 @@ from importlib.metadata import version
 import pyarrow as pa
 
 from popdb.data.result import Result
+from popdb.engine.components import Shared
 from popdb.engine.fitting import Fitted
-from popdb.engine.forecast import Shared, forecast
+from popdb.engine.forecast import forecast
 from popdb.engine.plan import Plan
 from popdb.plugin.registry import registry
 

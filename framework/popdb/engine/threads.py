@@ -6,6 +6,7 @@ from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from popdb.errors import PopdbError
@@ -27,12 +28,23 @@ class _AtOnce(Executor):
         return future
 
 
+INLINE: Executor = _AtOnce()
+"""For work too slight to hand to another thread."""
+
+
+def _short_buffers() -> None:
+    # NumPy copies rows shorter than its buffer into it, which triples the time of broadcasting
+    # over a block of paths.
+    np.setbufsize(256)
+
+
 @contextmanager
 def thread_pool(count: int) -> Iterator[Executor]:
     """One thread is the caller's own. Ctrl-C does not wait for what the others are doing."""
-    pool = _AtOnce() if count == 1 else ThreadPoolExecutor(count, "popdb")
+    pool = INLINE if count == 1 else ThreadPoolExecutor(count, "popdb", _short_buffers)
     # BLAS adds in an order that depends on its threads, and gains nothing on arrays this small.
-    with threadpool_limits(1):
+    with threadpool_limits(1), np.errstate():
+        _short_buffers()
         try:
             yield pool
         finally:

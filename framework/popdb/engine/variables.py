@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from popdb.arrays import SEXES, Floats, Ints
+from popdb.arrays import SEXES, Floats, Ints, distinct
 from popdb.demography import both_sexes, mean_age_at_birth, median_age
 from popdb.notes import Notes
 from popdb.plugin.options import Span
@@ -16,9 +16,8 @@ _EXPECTANCY_AGES = (0, 65)
 
 def mortality_variables(rates: Floats, model_rates: Floats) -> Iterator[Output]:
     """`rates` are at the run's ages; `model_rates` may go on above them."""
-    if model_rates.strides[-1] == 0:
-        # All paths are alike.
-        rates, model_rates = rates[..., :1], model_rates[..., :1]
+    model_rates = distinct(model_rates)
+    rates = rates[..., : model_rates.shape[-1]]
     pooled, expectancy = both_sexes(rates, _EXPECTANCY_AGES)
     if model_rates.shape[1] > rates.shape[1]:
         expectancy = both_sexes(model_rates, _EXPECTANCY_AGES)[1]

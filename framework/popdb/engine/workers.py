@@ -129,7 +129,9 @@ class _Processes(_Remote):
     def _pool(count: int) -> Any:
         import loky
 
-        return loky.ProcessPoolExecutor(count, initializer=_start_worker)
+        # loky would take the paths that a grid's runs share for a leak, and restart the worker.
+        settings = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e15"}
+        return loky.ProcessPoolExecutor(count, initializer=_start_worker, env=settings)
 
     def submit(self, payload: bytes) -> Future[bytes]:
         try:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from popdb.arrays import SEXES, Floats
+from popdb.arrays import SEXES, Floats, distinct
 from popdb.errors import PluginError, PopdbError
 from popdb.plugin.base import Plugin
 from popdb.plugin.fit import Fit, Parameter, Simulation
@@ -56,21 +56,25 @@ def breach(cause: str) -> PluginError:
     return PluginError(f"{cause}. This is a fault in the plugin; `popdb plugin check` tests it.")
 
 
-def checked(what: str, values: object, shape: tuple[int, ...], axes: str, signed: bool) -> Floats:
+def shaped(what: str, values: object, shape: tuple[int, ...], axes: str) -> Floats:
     """The values as a read-only array of the shape, whose last axis may have been left at 1."""
     if not isinstance(values, np.ndarray) or values.dtype.kind not in "fiub":
         raise breach(f"{what} should be a NumPy array {axes}, not {type(values).__name__}")
     if values.shape not in (shape, (*shape[:-1], 1)):
         raise breach(f"{what} should have shape {shape}, which is {axes}, not {values.shape}")
-    array = values.astype(float, copy=False)
-    distinct = array[..., :1] if array.strides[-1] == 0 else array
-    lowest, highest = distinct.min(), distinct.max()
+    return np.broadcast_to(values.astype(float, copy=False), shape)
+
+
+def checked(what: str, values: object, shape: tuple[int, ...], axes: str, signed: bool) -> Floats:
+    """As `shaped`, and finite."""
+    array = shaped(what, values, shape, axes)
+    lowest, highest = distinct(array).min(), distinct(array).max()
     if not np.isfinite([lowest, highest]).all():
-        index = np.argwhere(~np.isfinite(distinct))[0].tolist()
+        index = np.argwhere(~np.isfinite(distinct(array)))[0].tolist()
         raise breach(f"{what} has NaN or infinite values, first at {axes} = {index}")
     if lowest < 0 and not signed:
         raise breach(f"{what} has negative values, down to {lowest:.3g}")
-    return np.broadcast_to(array, shape)
+    return array
 
 
 def guarded(fit: object, plugin: Plugin, component: str, start: int) -> Fit:

@@ -1,9 +1,9 @@
 """Time-series processes and smoothing that models share.
 
 Every process has `fit(years, values, ...)`, where `values` is [series, year] and the years may
-have holes, and `simulate(steps, paths, rng)`, which returns [step, series, path] for the years
-after the last. A longer simulation begins with the same steps as a shorter one, and each call
-takes fresh streams from `rng` without disturbing it. Uncertainty about the parameters is
+have holes. `iterate(steps, paths, rng)` yields [series, path] for each year after the last, and
+`simulate` gives those at once. A longer simulation begins with the same steps as a shorter one,
+and each takes fresh streams from `rng` without disturbing it. Uncertainty about the parameters is
 simulated unless `parameter_uncertainty=False`.
 """
 

@@ -1,7 +1,7 @@
 """Stationary ARMA processes, one for each series, with correlated innovations."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -10,11 +10,20 @@ from numpy.typing import ArrayLike
 
 from popdb.arrays import Bools, Floats, Ints
 from popdb.errors import PopdbError
-from popdb.stats.common import correlation, normals, root, spectral_radius, truncated, yearly
+from popdb.stats.common import (
+    Process,
+    correlation,
+    normals,
+    root,
+    shocks,
+    spectral_radius,
+    truncated,
+    yearly,
+)
 
 
 @dataclass(frozen=True)
-class Arma:
+class Arma(Process):
     """y(t) - mean = sum of ar[i] (y(t - i) - mean) + e(t) + sum of ma[j] e(t - j).
 
     Fields have the series as their first axis. `mean` is the process mean, not an intercept.
@@ -81,9 +90,9 @@ class Arma:
             converged=all(fit[3] for fit in fits),
         )
 
-    def simulate(
+    def iterate(
         self, steps: int, paths: int, rng: np.random.Generator, parameter_uncertainty: bool = True
-    ) -> Floats:
+    ) -> Iterator[Floats]:
         for_parameters, for_shocks = rng.spawn(2)
         p, q = self.ar.shape[1], self.ma.shape[1]
         estimates = np.column_stack([self.mean, self.ar, self.ma])
@@ -91,15 +100,13 @@ class Arma:
         if parameter_uncertainty:
             drawn = self._draw_parameters(estimates, paths, for_parameters)
         mean, *weights = drawn.transpose(2, 1, 0)
-        shocks = normals(for_shocks, self.correlation * np.outer(self.sd, self.sd), steps, paths)
+        covariance = self.correlation * np.outer(self.sd, self.sd)
         past = [self.values[:, -lag, None] - mean for lag in range(1, p + 1)]
         errors = [np.nan_to_num(self.residuals[:, -lag, None]) for lag in range(1, q + 1)]
-        result = np.empty(shocks.shape)
-        for step, shock in enumerate(shocks):
+        for shock in shocks(for_shocks, covariance, steps, paths):
             deviation = shock + sum(w * x for w, x in zip(weights, past + errors, strict=True))
-            result[step] = mean + deviation
+            yield mean + deviation
             past, errors = [deviation, *past][:p], [shock, *errors][:q]
-        return result
 
     def _draw_parameters(self, estimates: Floats, paths: int, rng: np.random.Generator) -> Floats:
         """Stationary draws [path, series, parameter].

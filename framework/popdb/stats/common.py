@@ -1,12 +1,27 @@
 """What the time-series processes have in common."""
 
-from collections.abc import Callable
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from popdb.arrays import Bools, Floats, Ints
 from popdb.errors import MissingDataError
+
+
+class Process(ABC):
+    @abstractmethod
+    def iterate(
+        self, steps: int, paths: int, rng: np.random.Generator, parameter_uncertainty: bool = True
+    ) -> Iterator[Floats]:
+        """[series, path] for each year after the last, so that memory is flat in the horizon."""
+
+    def simulate(
+        self, steps: int, paths: int, rng: np.random.Generator, parameter_uncertainty: bool = True
+    ) -> Floats:
+        """The same years at once, as [step, series, path]."""
+        return np.array(list(self.iterate(steps, paths, rng, parameter_uncertainty)))
 
 
 def yearly(years: Ints, values: ArrayLike, at_least: int, process: str) -> Floats:
@@ -47,6 +62,14 @@ def correlation(residuals: Floats) -> Floats:
 def normals(rng: np.random.Generator, covariance: Floats, steps: int, paths: int) -> Floats:
     """Correlated normal draws [step, series, path]."""
     return root(covariance) @ rng.standard_normal((steps, len(covariance), paths))
+
+
+def shocks(
+    rng: np.random.Generator, covariance: Floats, steps: int, paths: int
+) -> Iterator[Floats]:
+    """As `normals`, a step at a time."""
+    spread = root(covariance)
+    return (spread @ rng.standard_normal((len(spread), paths)) for _ in range(steps))
 
 
 def spectral_radius(lags: Floats) -> Floats:

@@ -1,5 +1,6 @@
 """Exponential smoothing with an additive damped trend."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import product
 from typing import NamedTuple, Self
@@ -9,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from popdb.arrays import Floats, Ints
 from popdb.errors import PopdbError
-from popdb.stats.common import correlation, normals, yearly
+from popdb.stats.common import Process, correlation, normals, shocks, yearly
 
 # The grid over alpha and beta / alpha, whose ends bound them. Nearer to 0, a series would be
 # fitted by a fixed curve, whose forecast claims a certainty that backtests do not bear out.
@@ -18,7 +19,7 @@ _FIRST_YEARS = 10
 
 
 @dataclass(frozen=True)
-class DampedTrend:
+class DampedTrend(Process):
     """y(t) = level + phi trend + e(t), after which the state is updated:
 
     level <- level + phi trend + alpha e(t),   trend <- phi trend + beta e(t).
@@ -101,9 +102,9 @@ class DampedTrend:
     def sd(self) -> Floats:
         return np.sqrt(np.diag(self.covariance))
 
-    def simulate(
+    def iterate(
         self, steps: int, paths: int, rng: np.random.Generator, parameter_uncertainty: bool = True
-    ) -> Floats:
+    ) -> Iterator[Floats]:
         """With parameter uncertainty, each path takes a candidate by its likelihood, and an error
         in that candidate's state."""
         for_parameters, for_shocks = rng.spawn(2)
@@ -115,12 +116,10 @@ class DampedTrend:
             errors = normals(for_parameters, self.covariance, 2, paths)
             drawn[..., 3:] += np.einsum("spij,jsp->spi", self.state_errors[chosen], errors)
         alpha, beta, phi, level, trend = np.ascontiguousarray(drawn.transpose(2, 0, 1))
-        result = normals(for_shocks, self.covariance, steps, paths)
-        for step, shock in enumerate(result):
+        for shock in shocks(for_shocks, self.covariance, steps, paths):
             expected = level + phi * trend
             level, trend = expected + alpha * shock, phi * trend + beta * shock
-            result[step] += expected
-        return result
+            yield expected + shock
 
 
 def _smoothing(points: Floats, given: Floats) -> Floats:

@@ -1,5 +1,6 @@
 """The multivariate random walk with drift."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Self
 
@@ -7,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from popdb.arrays import Floats, Ints
-from popdb.stats.common import correlation, normals, yearly
+from popdb.stats.common import Process, correlation, normals, shocks, yearly
 
 
 @dataclass(frozen=True)
-class RandomWalk:
+class RandomWalk(Process):
     """k(t) = k(t - 1) + drift + e(t), with e normal and correlated between the series."""
 
     last: Floats
@@ -36,10 +37,10 @@ class RandomWalk:
         slope = (series[:, -1] - series[:, 0]) / elapsed.sum()
         if drift is not None:
             slope = np.full(len(series), drift, dtype=float)
-        shocks = (np.diff(series) - np.outer(slope, elapsed)) / np.sqrt(elapsed)
-        covariance = shocks @ shocks.T / (len(elapsed) - estimated)
+        errors = (np.diff(series) - np.outer(slope, elapsed)) / np.sqrt(elapsed)
+        covariance = errors @ errors.T / (len(elapsed) - estimated)
         if sd is not None:
-            covariance = correlation(shocks) * np.outer(*[np.full(len(series), sd)] * 2)
+            covariance = correlation(errors) * np.outer(*[np.full(len(series), sd)] * 2)
         return cls(series[:, -1], slope, covariance, covariance / elapsed.sum() * estimated)
 
     @property
@@ -50,13 +51,13 @@ class RandomWalk:
     def drift_se(self) -> Floats:
         return np.sqrt(np.diag(self.drift_covariance))
 
-    def simulate(
+    def iterate(
         self, steps: int, paths: int, rng: np.random.Generator, parameter_uncertainty: bool = True
-    ) -> Floats:
+    ) -> Iterator[Floats]:
         for_drift, for_shocks = rng.spawn(2)
-        changes = normals(for_shocks, self.covariance, steps, paths)
-        changes += self.drift[:, None]
+        level, drift = self.last[:, None], self.drift[:, None]
         if parameter_uncertainty:
-            changes += normals(for_drift, self.drift_covariance, 1, paths)
-        changes[0] += self.last[:, None]
-        return np.cumsum(changes, axis=0, out=changes)
+            drift = drift + normals(for_drift, self.drift_covariance, 1, paths)[0]
+        for shock in shocks(for_shocks, self.covariance, steps, paths):
+            level = level + drift + shock
+            yield level.copy()

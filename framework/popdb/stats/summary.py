@@ -2,65 +2,44 @@
 
 import numpy as np
 
-from popdb.arrays import Floats, Ints
+from popdb.arrays import Floats
+from popdb.stats.selection import SortedRuns
 
 LEVELS = (0.025, 0.05, 0.1, 1 / 6, 0.25, 0.5, 0.75, 5 / 6, 0.9, 0.95, 0.975)
-
-_CACHED_VALUES = 400_000
-_WORTH_BINNING = 4000
+_CACHED_VALUES, _VALUES_AT_ONCE = 200_000, 1_100_000
 
 
 def summarise(values: Floats, exact: bool = True) -> Floats:
     """For each row of [row, path]: the mean, the standard deviation and the quantiles at LEVELS.
 
     Quantiles interpolate between order statistics, as R's default and SQL's quantile_cont do.
-    Unless they must be `exact`, a few paths are sorted in single precision, to seven digits.
+    Unless they must be `exact`, their distance from the row's lowest value has seven digits.
+    A row that is not all finite has no finite mean.
     """
+    with np.errstate(invalid="ignore", over="ignore"):
+        return np.vstack([_summary(values[at], exact) for at in _blocks(values, _VALUES_AT_ONCE)])
+
+
+def _blocks(values: Floats, most: int) -> list[slice]:
+    size = max(1, most // values.shape[1])
+    return [slice(first, first + size) for first in range(0, len(values), size)]
+
+
+def _summary(values: Floats, exact: bool) -> Floats:
     rows, paths = values.shape
-    position = np.array(LEVELS) * (paths - 1)
-    ranks = np.stack([np.floor(position), np.ceil(position)]).astype(np.int64)
-    result = np.empty((rows, 2 + len(LEVELS)))
-    size = max(1, _CACHED_VALUES // paths)
-    for first in range(0, rows, size):
-        block, out = values[first : first + size], result[first : first + size]
-        lowest = block.min(axis=1, keepdims=True)
+    lowest, shift, squares = np.empty((3, rows))
+    runs = SortedRuns(rows, paths, np.float64 if exact else np.float32)
+    for at in _blocks(values, _CACHED_VALUES):
+        values[at].min(axis=1, out=lowest[at])
         # Measured from its lowest value, a constant row has exactly no spread.
-        above = np.subtract(block, lowest, order="C")
-        shift = above.mean(axis=1)
-        squares = np.vecdot(above, above) - paths * shift**2
-        out[:, 0] = lowest[:, 0] + shift
-        out[:, 1] = np.sqrt(np.maximum(squares, 0) / max(paths - 1, 1))
-        out[:, 2:] = lowest
-        if (varied := shift > 0).any():
-            if not varied.all():
-                block, above = block[varied], above[varied]
-            if paths >= _WORTH_BINNING:
-                ordered = _order_statistics(block, above, ranks.ravel())
-            else:
-                ordered = block.astype(np.float64 if exact else np.float32)
-                ordered.sort(axis=1)
-                ordered = ordered[:, ranks.ravel()].astype(float)
-            below, beyond = np.split(ordered, 2, axis=1)
-            out[varied, 2:] = below + (position - ranks[0]) * (beyond - below)
-    return result
-
-
-def _order_statistics(block: Floats, above: Floats, ranks: Ints) -> Floats:
-    """Exactly np.sort(block)[:, ranks], faster: a histogram of each row shows which few bins hold
-    those ranks, and only they are sorted. `above` is the block less its minima, and is used up."""
-    rows, paths = block.shape
-    bins = paths // 5 + 2
-    above *= (bins - 1) / np.maximum(above.max(axis=1, keepdims=True), 1e-300)
-    bin_of = above.astype(np.intp)
-    bin_of += bins * np.arange(rows)[:, None]
-    counts = np.bincount(bin_of.ravel(), minlength=rows * bins)
-    through = counts.cumsum()
-    places = ranks + paths * np.arange(rows)[:, None]
-    holding = through.searchsorted(places, side="right")
-    wanted = np.zeros(len(counts), dtype=bool)
-    wanted[holding] = True
-    candidates = block.take(np.flatnonzero(wanted.take(bin_of, mode="clip")))
-    taken = (counts * wanted).cumsum()
-    for row in np.split(candidates, taken[bins - 1 :: bins]):
-        row.sort()
-    return candidates[taken[holding] - through[holding] + places]
+        above = np.subtract(values[at], lowest[at, None], order="C")
+        above.sum(axis=1, out=shift[at])
+        np.vecdot(above, above, out=squares[at])
+        runs.fill(at, values[at] if exact else above)
+    shift /= paths
+    sd = np.sqrt(np.maximum(squares - paths * shift**2, 0) / max(paths - 1, 1))
+    position = np.array(LEVELS) * (paths - 1)
+    ranks = np.array([np.floor(position), np.ceil(position)], np.int64).T
+    below, beyond = runs.at(ranks).astype(float).transpose(2, 0, 1)
+    quantiles = below + position % 1 * (beyond - below) + (0 if exact else lowest[:, None])
+    return np.column_stack([lowest + shift, sd, quantiles])

@@ -1,6 +1,6 @@
 """The vector autoregression, with optional restrictions, weights and targets."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from popdb.arrays import Bools, Floats, Ints
 from popdb.errors import PopdbError
-from popdb.stats.common import normals, root, spectral_radius, truncated, yearly
+from popdb.stats.common import Process, root, shocks, spectral_radius, truncated, yearly
 
 
 @dataclass(frozen=True)
-class Var:
+class Var(Process):
     """y(t) = c + A1 y(t - 1) + ... + Ap y(t - p) + e(t), with e normal and correlated.
 
     `coefficients` has a row for each equation: c, then the row of A1, then that of A2, and so on.
@@ -31,6 +31,8 @@ class Var:
     """If y is the yearly change in the series, their last values. Forecasts are then of those."""
     shifts: Sequence[Floats] = field(default=())
     """What `aimed` adds to c in each step; the last applies from then on."""
+    largest_root: float = 1
+    """Raise it where a root near 1 carries a trend, or the faster half of the paths is cut off."""
 
     @classmethod
     def fit(
@@ -108,8 +110,8 @@ class Var:
 
     def expected(self, steps: int) -> Floats:
         """The forecast [step, series] without shocks."""
-        shocks = np.zeros((steps, len(self.coefficients), 1))
-        return self._run(self.coefficients[..., None], shocks)[..., 0]
+        calm = np.zeros((steps, len(self.coefficients), 1))
+        return np.array(list(self._run(self.coefficients[..., None], calm)))[..., 0]
 
     def aimed(self, targets: Sequence[Mapping[int, float]]) -> Self:
         """With the constants changed so that `expected` meets each series' {steps ahead: value}.
@@ -136,21 +138,12 @@ class Var:
         sizes = np.linalg.solve(effects, wanted - unaimed)
         return replace(self, shifts=list(np.tensordot(sizes, changes, 1)))
 
-    def simulate(
-        self,
-        steps: int,
-        paths: int,
-        rng: np.random.Generator,
-        parameter_uncertainty: bool = True,
-        *,
-        radius: float = 1,
-    ) -> Floats:
-        """Drawn coefficients have no root beyond `radius`, or beyond the estimates' largest.
-
-        Where a root near 1 carries a trend, the default would cut off the faster half of the paths.
-        """
+    def iterate(
+        self, steps: int, paths: int, rng: np.random.Generator, parameter_uncertainty: bool = True
+    ) -> Iterator[Floats]:
+        """Drawn coefficients have no root beyond `largest_root`, or beyond the estimates' own."""
         for_parameters, for_shocks = rng.spawn(2)
-        spread, limit = root(self.coefficient_covariance), max(self.radius, radius)
+        spread, limit = root(self.coefficient_covariance), max(self.radius, self.largest_root)
 
         def draw(count: int) -> Floats:
             errors = for_parameters.standard_normal((count, len(spread))) @ spread.T
@@ -162,21 +155,20 @@ class Var:
         drawn = np.broadcast_to(self.coefficients, (paths, *self.coefficients.shape))
         if parameter_uncertainty:
             drawn = truncated(draw, stable, self.coefficients, paths)
-        shocks = normals(for_shocks, self.covariance, steps, paths)
-        return self._run(np.ascontiguousarray(drawn.transpose(1, 2, 0)), shocks)
+        errors = shocks(for_shocks, self.covariance, steps, paths)
+        return self._run(np.ascontiguousarray(drawn.transpose(1, 2, 0)), errors)
 
-    def _run(self, coefficients: Floats, shocks: Floats) -> Floats:
-        """Turn shocks [step, series, path] into the process, in place."""
-        past = np.repeat(self.recent[:, None], shocks.shape[-1], axis=1)
-        for step, values in enumerate(shocks):
-            values += coefficients[:, 0] + np.einsum("ijn,jn->in", coefficients[:, 1:], past)
+    def _run(self, coefficients: Floats, errors: Iterable[Floats]) -> Iterator[Floats]:
+        past = np.repeat(self.recent[:, None], coefficients.shape[-1], axis=1)
+        level = None if self.origin is None else self.origin[:, None]
+        for step, error in enumerate(errors):
+            values = error + coefficients[:, 0] + np.einsum("ijn,jn->in", coefficients[:, 1:], past)
             if self.shifts:
                 values += self.shifts[min(step, len(self.shifts) - 1)][:, None]
             past = np.vstack([values, past])[: len(past)]
-        if self.origin is not None:
-            np.cumsum(shocks, axis=0, out=shocks)
-            shocks += self.origin[:, None]
-        return shocks
+            if level is not None:
+                level = level + values
+            yield values if level is None else level.copy()
 
 
 def _least_squares(

@@ -82,8 +82,8 @@ class Lee(FertilityModel):
         jump_off = (data.rates if self.jump_off == "observed" else fitted)[:, -1:]
 
         def simulate(sim: Simulation) -> Iterator[Floats]:
-            index = process.simulate(len(sim.years), sim.paths, sim.rng, self.parameter_uncertainty)
-            for level in index[:, 0]:
+            index = process.iterate(len(sim.years), sim.paths, sim.rng, self.parameter_uncertainty)
+            for (level,) in index:
                 total = self._to_tfr(level)
                 sim.tally("TFRs below zero were set to zero", (total < 0).sum(), total.size)
                 total = np.maximum(total, 0)

@@ -132,25 +132,24 @@ class FunctionalModel:
 
     def expected(self, steps: int) -> Floats:
         """The point forecast [step, sex, age] (equation 1)."""
-        scores = np.hstack([part.series.expected(steps) for part in self.parts])
-        return self.mean + np.einsum("saj,tj->tsa", self.loadings, scores)
+        return self.mean + np.einsum("saj,tj->tsa", self.loadings, self._expected_scores(steps))
+
+    def _expected_scores(self, steps: int) -> Floats:
+        return np.hstack([part.series.expected(steps) for part in self.parts])
 
     def simulate(self, sim: Simulation) -> Iterator[Floats]:
         """Curves [sex, age, path]: simulated scores, the error of the mean, and a past year's e."""
         steps, uncertain = len(sim.years), self.options.parameter_uncertainty
-        departures = [
-            part.series.simulate(steps, sim.paths, sim.rng, uncertain)
-            - part.series.expected(steps)[..., None]
-            for part in self.parts
-        ]
+        scores = [part.series.iterate(steps, sim.paths, sim.rng, uncertain) for part in self.parts]
+        centres = self._expected_scores(steps)[..., None]
         scale = self.adjustment()[..., None]
         loadings = scale * np.dstack([self.loadings, np.sqrt(self.mean_variance)])
         errors = scale * self.errors
         in_mean, bootstrap = sim.stream("mean").standard_normal(sim.paths), sim.stream("errors")
-        for step, expected in enumerate(self.expected(steps)):
+        for expected, centre, *own in zip(self.expected(steps), centres, *scores, strict=True):
             drawn = bootstrap.choice(len(self.weights), sim.paths, p=self.weights)
             curves = (errors + expected[..., None]).take(drawn, axis=-1)
-            curves += loadings @ np.vstack([*(each[step] for each in departures), in_mean])
+            curves += loadings @ np.vstack([np.vstack(own) - centre, in_mean])
             yield curves
 
     def parameters(self) -> list[Parameter]:

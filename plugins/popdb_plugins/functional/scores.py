@@ -1,7 +1,7 @@
 """Time-series models for the scores, each a series of its own."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 from typing import Literal, Self, TypeAlias
@@ -65,15 +65,17 @@ class Scores:
         covariance = correlation * np.outer(self.process.sd, self.process.sd)
         return replace(self, process=replace(self.process, covariance=covariance))
 
-    def simulate(
+    def iterate(
         self, steps: int, paths: int, rng: np.random.Generator, parameter_uncertainty: bool
-    ) -> Floats:
-        """[step, series, path]"""
-        values = self.process.simulate(steps, paths, rng, parameter_uncertainty)
-        for series, starts in enumerate(self.last):
-            for start in starts:
-                values[:, series] = start + values[:, series].cumsum(axis=0)
-        return values
+    ) -> Iterator[Floats]:
+        """Each year's [series, path]."""
+        sums = [[np.full(paths, start) for start in starts] for starts in self.last]
+        for values in self.process.iterate(steps, paths, rng, parameter_uncertainty):
+            for series, totals in zip(values, sums, strict=True):
+                for total in totals:
+                    total += series
+                    series[:] = total
+            yield values
 
     def expected(self, steps: int) -> Floats:
         """The point forecasts [step, series]: the path without shocks."""
@@ -82,9 +84,8 @@ class Scores:
             calm = replace(self.process, sd=0 * self.process.sd)
         else:
             calm = replace(self.process, covariance=0 * self.process.covariance)
-        return replace(self, process=calm).simulate(steps, 1, np.random.default_rng(0), False)[
-            ..., 0
-        ]
+        years = replace(self, process=calm).iterate(steps, 1, np.random.default_rng(0), False)
+        return np.array(list(years))[..., 0]
 
 
 def _has_unit_root(y: Floats) -> bool:

@@ -93,7 +93,7 @@ class GrossAr(MigrationModel):
         ages = np.arange(shares.shape[-1])
 
         def simulate(sim: Simulation) -> Iterator[Floats]:
-            paths = process.simulate(len(sim.years), sim.paths, sim.rng, self.parameter_uncertainty)
+            paths = process.iterate(len(sim.years), sim.paths, sim.rng, self.parameter_uncertainty)
             for total in paths:
                 sim.tally(
                     "yearly totals below zero were set to zero", (total < 0).sum(), total.size

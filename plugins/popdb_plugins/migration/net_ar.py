@@ -48,7 +48,7 @@ class NetAr(MigrationModel):
             return migrants
 
         def simulate(sim: Simulation) -> Iterator[Floats]:
-            paths = process.simulate(len(sim.years), sim.paths, sim.rng, self.parameter_uncertainty)
+            paths = process.iterate(len(sim.years), sim.paths, sim.rng, self.parameter_uncertainty)
             return map(spread, paths)
 
         residuals = data.counts - spread(totals)

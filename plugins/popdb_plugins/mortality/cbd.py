@@ -92,7 +92,7 @@ class Cbd(MortalityModel):
         share = (1 - np.cos(np.linspace(0, np.pi, self.join + 2)[1:-1, None])) / 2
 
         def simulate(sim: Simulation) -> Iterator[Floats]:
-            indices = walk.simulate(len(sim.years), sim.paths, sim.rng, self.parameter_uncertainty)
+            indices = walk.iterate(len(sim.years), sim.paths, sim.rng, self.parameter_uncertainty)
             for k, young in zip(indices, sim.nested(below, "below"), strict=True):
                 sim.tally("lines fall with age", (k[2:] < 0).sum(), k[2:].size)
                 rates = np.empty((2, len(every), sim.paths))

@@ -1,7 +1,7 @@
 """The two sexes' life expectancy as one time series: section 4.2 of Keilman, Pham and Hetland."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -30,7 +30,7 @@ class Expectancy:
         own_lags = [[0, np.nan, 0, np.nan, 0], [0, 0, np.nan, 0, np.nan]]
         process = Var.fit(years, np.log(values), 2, given=own_lags).damped(_RADIUS)
         logs = [{steps: np.log(value) for steps, value in each.items()} for each in targets]
-        return cls(process.aimed(logs))
+        return cls(replace(process.aimed(logs), largest_root=_RADIUS))
 
     def simulate(
         self, sim: Simulation, parameter_uncertainty: bool, max_width: float | None
@@ -39,7 +39,7 @@ class Expectancy:
 
         def draw(paths: int, rng: np.random.Generator) -> Floats:
             steps = len(sim.years)
-            return self.process.simulate(steps, paths, rng, parameter_uncertainty, radius=_RADIUS)
+            return self.process.simulate(steps, paths, rng, parameter_uncertainty)
 
         logs = draw(sim.paths, sim.rng)
         if max_width is not None:

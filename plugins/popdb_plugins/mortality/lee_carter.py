@@ -84,7 +84,7 @@ class LeeCarter(MortalityModel):
                 history.note(f"{sex} death rates keep rising at ages {spans(rising)}, as they did")
 
         def simulate(sim: Simulation) -> Iterator[Floats]:
-            index = walk.simulate(len(sim.years), sim.paths, sim.rng, self.parameter_uncertainty)
+            index = walk.iterate(len(sim.years), sim.paths, sim.rng, self.parameter_uncertainty)
             for kt in index:
                 rates = b[..., None] * (kt - k[:, -1:])[:, None]
                 np.exp(rates, out=rates)

@@ -105,12 +105,12 @@ class LiLee(MortalityModel):
 
         def simulate(sim: Simulation) -> Iterator[Floats]:
             size = len(sim.years), sim.paths
-            common = walk.simulate(*size, sim.rng, self.parameter_uncertainty)
-            # The walk ends in the last shared year, so it is its changes that count.
-            common -= walk.last[:, None]
-            specific = process.simulate(*size, sim.rng, self.parameter_uncertainty) - k[:, -1:]
+            common = walk.iterate(*size, sim.rng, self.parameter_uncertainty)
+            specific = process.iterate(*size, sim.rng, self.parameter_uncertainty)
             for Kt, kt in zip(common, specific, strict=True):
-                rates = loadings @ np.stack(np.broadcast_arrays(1.0, Kt, kt), axis=1)
+                # The walk ends in the last shared year, so it is its changes that count.
+                changes = Kt - walk.last[:, None], kt - k[:, -1:]
+                rates = loadings @ np.stack(np.broadcast_arrays(1.0, *changes), axis=1)
                 yield np.exp(rates, out=rates)
 
         by_sex = len(factors) == 2

@@ -3,7 +3,7 @@
 import numpy as np
 
 from popdb import Floats, Outcome, Projector, Step
-from popdb.demography import cohorts, survivorship
+from popdb_plugins.projectors.halves import in_halves
 
 
 class Poisson(Projector):
@@ -16,24 +16,16 @@ class Poisson(Projector):
     name = "poisson"
 
     def project(self, step: Step) -> Outcome:
-        dying = np.clip(1 - survivorship(step.death_rates), 0, 1)
-        half = step.migrants / 2
-        start = cohorts(step.population)
-        at_risk, deaths, end = np.empty((3, *start.shape))
+        def die(people: Floats, risks: Floats) -> None:
+            risks[:] = draw_deaths(people, risks, step.rng)
 
-        def live_through(ages: slice) -> None:
-            at_risk[:, ages] = np.maximum(start[:, ages] + half[:, ages], 0)
-            deaths[:, ages] = draw_deaths(at_risk[:, ages], dying[:, ages], step.rng)
-            end[:, ages] = np.maximum(at_risk[:, ages] - deaths[:, ages] + half[:, ages], 0)
+        def bear(expected: Floats) -> Floats:
+            # The mothers' ages have independent Poisson counts, so their sum is one Poisson count.
+            born = step.rng.poisson(expected)
+            boys = step.rng.binomial(born, step.sex_ratio / (1 + step.sex_ratio))
+            return np.array([born - boys, boys], dtype=float)
 
-        live_through(np.s_[1:])
-        women = (step.population[0, step.mothers] + end[0, step.mothers]) / 2
-        # The mothers' ages have independent Poisson counts, so their sum is one Poisson count.
-        born = step.rng.poisson((step.fertility_rates * women).sum(axis=0))
-        boys = step.rng.binomial(born, step.sex_ratio / (1 + step.sex_ratio))
-        start[:, 0] = born - boys, boys
-        live_through(np.s_[:1])
-        return Outcome(end, start[:, 0], deaths, end - start + deaths)
+        return in_halves(step, die, bear)
 
 
 def draw_deaths(people: Floats, dying: Floats, rng: np.random.Generator) -> Floats:
