@@ -84,7 +84,7 @@ class _Commands(click.Group):
         except MemoryError:
             raise click.ClickException("The memory ran out. Ask for fewer paths or rows.") from None
         except KeyboardInterrupt:
-            click.echo("\nInterrupted. Whatever was finished is stored.", err=True)
+            click.echo("\nInterrupted. Finished runs are kept.", err=True)
             if any(thread.name.startswith("popdb") for thread in threading.enumerate()):
                 # Python would wait for a thread that is still inside a plugin.
                 sys.stdout.flush()

@@ -1,8 +1,10 @@
 """Storing a command's runs in a thread of its own, while the next are computed."""
 
+import logging
+import sys
 import uuid
 from collections import deque
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from threading import Event
 
 from popdb.data.result import Result
@@ -52,7 +54,17 @@ class Saver:
     def __exit__(self, kind: object, *_: object) -> None:
         self._hurry.set()
         with self._thread:
-            for write in self._writes:
-                write.result()
+            try:
+                if kind is not KeyboardInterrupt:
+                    wait(self._writes)
+            finally:
+                # After Ctrl-C, runs that meet a lock are set aside at once.
+                patient, self._db.patient = self._db.patient, False
+                wait(self._writes)
+                self._db.patient = patient
+                if self._set_aside and sys.exception():
+                    logging.getLogger("popdb").warning(self._set_aside)
+        for write in self._writes:
+            write.result()
         if self._set_aside and kind is None:
             raise self._set_aside
