@@ -2,7 +2,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import popdb
-from helpers import command, forecast, notes, paths, store
+from helpers import command, forecast, notes, paths, store, table
 from popdb.data.synthetic import synthetic_country
 
 
@@ -47,7 +47,8 @@ def test_the_weighted_share_is_the_mean_of_the_shares_by_total_weight(two, growt
 def test_the_stated_dependence_holds_even_for_runs_that_share_their_shocks(two):
     popdb.rerun("a", name="copy", db=two)
     for dependence in ("independent", "ranked"):
-        popdb.combine("a", "copy", name=dependence, dependence=dependence, db=two)
+        shown = table(two, "combine", "a", "copy", "--name", dependence, "--dependence", dependence)
+        assert set(shown["run"]) == {dependence}
     alone, independent, ranked = (
         forecast(two, run, "population")["sd"][2035] for run in ("a", "independent", "ranked")
     )

@@ -148,6 +148,15 @@ def test_rivals_can_make_the_same_new_database():
     assert [path.name for path in Path().iterdir()] == ["new.duckdb"]
 
 
+def test_drafts_that_a_kill_left_are_cleared_away_once_they_are_old():
+    for name, age in ((".popdb-draft-old", 2), (".popdb-draft-new", 0), (".popdb-notes", 2)):
+        Path(name).mkdir()
+        Path(name, "draft.duckdb").touch()
+        os.utime(name, (time.time() - age * 86_400,) * 2)
+    command("new.duckdb", "runs")
+    assert sorted(map(str, Path().glob(".popdb*"))) == [".popdb-draft-new", ".popdb-notes"]
+
+
 @contextmanager
 def held(db):
     """By a client that only reads, which is enough to keep writers out."""
@@ -167,6 +176,17 @@ def test_popdb_says_who_holds_the_file_and_waits(db):
         assert f"(PID {pid})" in said
         time.sleep(0.2)
     assert finish(process)[0] == 0
+    assert len(popdb.runs(db=db)) == 1
+
+
+def test_ctrl_c_does_not_wait_for_a_lock_and_keeps_the_run(db, monkeypatch):
+    monkeypatch.setenv("POPDB_WAIT", "3600")
+    with held(db):
+        process = start(db, *RUN, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
+        next(line for line in process.stderr if "waiting" in line)
+        process.send_signal(signal.SIGINT)
+        status, said = finish(process)
+        assert (status, "the finished work is saved in" in said) == (130, True)
     assert len(popdb.runs(db=db)) == 1
 
 

@@ -114,12 +114,12 @@ def backtests(
     """
     database = Database(db)
     if name is None:
-        return ranking.frame(database, "FROM backtests ORDER BY backtest_id")
+        return database.frame("FROM backtests ORDER BY backtest_id")
     row = find_backtest(database, name)
     if horizon is not None and not 0 <= horizon <= row["horizon"]:
         raise PopdbError(f"{name} has no horizon {horizon}. Choose from 0-{row['horizon']}.")
     if part == "runs":
-        return ranking.frame(database, "FROM backtest_runs WHERE backtest = ?", row["backtest"])
+        return database.frame("FROM backtest_runs WHERE backtest = ?", row["backtest"])
     if part not in ("ranking", "measures"):
         raise PopdbError(f"A backtest has no part '{part}'. Choose ranking, measures or runs.")
     for text in ranking.caveats(database, row):

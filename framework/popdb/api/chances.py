@@ -66,12 +66,12 @@ def probability(
 def _paths(selection: Selection, measure: Measure) -> pd.DataFrame:
     """[year, path]"""
     view = "group_paths" if measure.group else "(SELECT *, NULL AS group_name FROM paths)"
-    with selection.db.read() as connection:
-        rows = connection.execute(
-            f"SELECT year, path, value FROM {view} WHERE run_id = ? AND variable = ? AND sex = ? "
-            "AND age IS NOT DISTINCT FROM ? AND group_name IS NOT DISTINCT FROM ?",
-            [*selection.ids, *measure.key],
-        ).df()
+    rows = selection.db.frame(
+        f"SELECT year, path, value FROM {view} WHERE run_id = ? AND variable = ? AND sex = ? "
+        "AND age IS NOT DISTINCT FROM ? AND group_name IS NOT DISTINCT FROM ?",
+        *selection.ids,
+        *measure.key,
+    )
     if rows.empty:
         kept = selection.runs[0]["kept_paths"]
         advice = "Use its quantiles instead" if kept else "Run it again with --keep-paths 1000"

@@ -120,15 +120,14 @@ def datasets(name: str | None = None, *, db: File | None = None) -> pd.DataFrame
     """Every version of every dataset, or the series of one, given as `NOR` or `NOR@1`."""
     database = Database(db)
     if name is None:
-        with database.read() as connection:
-            return connection.execute(
-                """SELECT dataset, version, latest, synthetic,
+        return database.frame(
+            """SELECT dataset, version, latest, synthetic,
                           min(year) AS first_year, max(year) AS last_year,
                           string_agg(DISTINCT variable, ', ' ORDER BY variable) AS variables,
                           created_at
                    FROM datasets JOIN observation_versions USING (dataset, version)
                    GROUP BY ALL ORDER BY dataset, version"""
-            ).df()
+        )
     row = find_dataset(database, name)
     for text in row["warnings"]:
         log.warning(text)

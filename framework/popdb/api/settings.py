@@ -41,11 +41,12 @@ def settled(given: Mapping[str, Any], spec: File | None, plugin: Files) -> Spec:
 def loaded(database: Database, spec: Spec) -> tuple[dict[str, Dataset], dict[str, pd.DataFrame]]:
     """The datasets, and the scores of the backtests, that a spec refers to."""
     scores = {}
-    with database.read() as connection:
+    # While one connection is open, the others need not open the file again.
+    with database.read():
         datasets = {name: load_dataset(database, name) for name in dataset_names(spec)}
         for name in dataset_names(spec, BacktestName):
             backtest = find_backtest(database, name)["backtest"]
-            scores[name] = connection.execute("FROM shared_scores(?) ORDER BY ALL", [backtest]).df()
+            scores[name] = database.frame("FROM shared_scores(?) ORDER BY ALL", backtest)
             if scores[name].empty:
                 raise PopdbError(f"The backtest {name} has no scores to learn from. Name another.")
     return datasets, scores

@@ -3,6 +3,7 @@ from typing import Any
 import click
 
 import popdb
+from popdb.cli.output import format_option, print_frame
 from popdb.cli.show import print_forecast
 
 
@@ -29,10 +30,15 @@ from popdb.cli.show import print_forecast
     "--age-group", "age_groups", multiple=True, metavar="65+", help="Add its size and share."
 )
 @click.option("--working-ages", default="20-64", show_default=True, help="For the old-age ratio.")
+@format_option
 @click.pass_obj
-def command(db: str | None, /, runs: tuple[str, ...], **options: Any) -> None:
+def command(db: str | None, /, runs: tuple[str, ...], style: str, **options: Any) -> None:
     """Add up the kept paths of several runs, as a new run.
 
     Give --weight and --growth once for each run, in the same order, or not at all.
     """
-    print_forecast(db, int(popdb.combine(*runs, **options, db=db)["run_id"].iloc[0]))
+    run_id = int(popdb.combine(*runs, **options, db=db)["run_id"].iloc[0])
+    if style == "table":
+        print_forecast(db, run_id)
+    else:
+        print_frame(popdb.show(run_id, db=db), style)

@@ -157,9 +157,8 @@ def diagnostics(selection: Selection) -> pd.DataFrame:
         for test in ("adf", "kpss", "ljung_box")
         for value, suffix in (("statistic", ""), ("p_value", "_p"))
     )
-    with selection.db.read() as connection:
-        return connection.execute(
-            f"""SELECT * EXCLUDE (run_id, parameter_order) FROM (
+    return selection.db.frame(
+        f"""SELECT * EXCLUDE (run_id, parameter_order) FROM (
                     SELECT run_id, dataset, component,
                            CASE component WHEN 'mortality' THEN mortality
                                 WHEN 'fertility' THEN fertility ELSE migration END AS model,
@@ -171,5 +170,5 @@ def diagnostics(selection: Selection) -> pd.DataFrame:
                     WHERE run_id IN (SELECT unnest(?)) GROUP BY ALL)
                 QUALIFY run_id = min(run_id) OVER (PARTITION BY dataset, component, model, acf)
                 ORDER BY parameter_order""",
-            [selection.ids],
-        ).df()
+        selection.ids,
+    )

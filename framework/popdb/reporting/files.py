@@ -1,12 +1,12 @@
 """Writing an output file: whole or not at all, and never over the database."""
 
-import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
 from popdb.errors import PopdbError
 from popdb.store.database import Database
+from popdb.store.drafts import drafting
 
 
 def file_type(path: Path, allowed: Sequence[str]) -> str:
@@ -23,7 +23,7 @@ def replacing(path: Path, db: Database) -> Iterator[Path]:
     if path.resolve() == db.path.resolve():
         raise PopdbError(f"{path} is the database. Choose another --output.")
     try:
-        with tempfile.TemporaryDirectory(prefix=".popdb-", dir=path.parent) as folder:
+        with drafting(path) as folder:
             draft = Path(folder, path.name)
             yield draft
             draft.replace(path)

@@ -17,13 +17,13 @@ _MOST_PANELS = 24
 
 def _parameters(selection: Selection, component: str | None, where: str) -> pd.DataFrame:
     """Those of each distinct fit: a grid's runs share theirs."""
-    with selection.db.read() as connection:
-        rows = connection.execute(
-            f"""SELECT * REPLACE (coalesce(term, '') AS term, coalesce(sex, '') AS sex)
+    rows = selection.db.frame(
+        f"""SELECT * REPLACE (coalesce(term, '') AS term, coalesce(sex, '') AS sex)
                 FROM run_parameters WHERE run_id IN (SELECT unnest($1))
                 AND component = coalesce($2, component) AND {where}""",
-            [selection.ids, component],
-        ).df()
+        selection.ids,
+        component,
+    )
     runs = {run["run_id"]: run for run in selection.runs}
     several = len({(run["dataset"], run["start_year"]) for run in selection.runs}) > 1
     rows["fit"] = [

@@ -19,11 +19,6 @@ _TITLES = {
 _PIT_BINS = 10
 
 
-def frame(db: Database, query: str, *values: object) -> pd.DataFrame:
-    with db.read() as connection:
-        return connection.execute(query, list(values)).df()
-
-
 def _titled(table: pd.DataFrame) -> pd.DataFrame:
     """With a `measure` in words, and in the usual order of those."""
 
@@ -44,17 +39,17 @@ def _used(table: pd.DataFrame) -> pd.DataFrame:
 
 def ranking(db: Database, backtest: Row, horizon: int | None) -> pd.DataFrame:
     query = "FROM ranking(?, at_horizon := ?::INTEGER)"
-    return _used(frame(db, query, backtest["backtest"], horizon))
+    return _used(db.frame(query, backtest["backtest"], horizon))
 
 
 def measures(db: Database, backtest: Row, horizon: int | None) -> pd.DataFrame:
     query = "FROM measure_scores(?, at_horizon := ?::INTEGER) ORDER BY ALL"
-    return _used(_titled(frame(db, query, backtest["backtest"], horizon)))
+    return _used(_titled(db.frame(query, backtest["backtest"], horizon)))
 
 
 def caveats(db: Database, backtest: Row) -> list[str]:
     """What was skipped, what failed and what had hindsight."""
-    runs = frame(db, "FROM backtest_runs WHERE backtest = ?", backtest["backtest"])
+    runs = db.frame("FROM backtest_runs WHERE backtest = ?", backtest["backtest"])
     texts = []
     for status, verb in (("skipped", "were skipped for too little data"), ("failed", "failed")):
         if len(rows := runs[runs["status"] == status]):
@@ -80,7 +75,7 @@ def for_report(db: Database, backtest: Row) -> dict[str, Any]:
     ranked, name = ranking(db, backtest, None), backtest["backtest"]
     kinds = [kind for kind in KINDS if kind in ranked]
     varying = [kind for kind in kinds if ranked[kind].nunique() > 1] or kinds
-    rows = _titled(frame(db, f"FROM shared_scores(?) WHERE {RANKED} ORDER BY variable, sex", name))
+    rows = _titled(db.frame(f"FROM shared_scores(?) WHERE {RANKED} ORDER BY variable, sex", name))
     for table in (ranked, rows):
         table["label"] = [" / ".join(models) for models in table[varying].to_numpy()]
     rows["bin"] = (rows["pit"] * _PIT_BINS).astype(int).clip(upper=_PIT_BINS - 1)
@@ -95,7 +90,7 @@ def for_report(db: Database, backtest: Row) -> dict[str, Any]:
                 "pit": bins.round(3).tolist(),
             }
         )
-    runs = frame(db, "FROM backtest_runs WHERE backtest = ? ORDER BY dataset, start_year", name)
+    runs = db.frame("FROM backtest_runs WHERE backtest = ? ORDER BY dataset, start_year", name)
     return {
         "about": backtest,
         "datasets": list(runs["dataset"].unique()),

@@ -4,7 +4,6 @@ import logging
 import os
 import re
 import shutil
-import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -15,8 +14,10 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import duckdb
 
 from popdb.errors import PopdbError
+from popdb.store.drafts import drafting
 
 if TYPE_CHECKING:
+    import pandas as pd
     import sqlalchemy as sa
 
 REVISION = "0003"
@@ -67,6 +68,10 @@ class Database:
             result = connection.execute(query, list(values))
             names = [column[0] for column in result.description]
             return [dict(zip(names, row, strict=True)) for row in result.fetchall()]
+
+    def frame(self, query: str, *values: object) -> "pd.DataFrame":
+        with self.read() as connection:
+            return connection.execute(query, list(values)).df()
 
     @contextmanager
     def write(self, appending: bool = False) -> Iterator["sa.Connection"]:
@@ -167,7 +172,7 @@ class Database:
         """Built aside and then linked in, so that nobody ever opens half a schema."""
         from popdb.store.schema import upgrade
 
-        with tempfile.TemporaryDirectory(prefix=".popdb-", dir=self.path.parent) as folder:
+        with drafting(self.path) as folder:
             draft = Path(folder, "draft.duckdb")
             with self._transaction(draft) as connection:
                 upgrade(connection, REVISION)
@@ -225,7 +230,7 @@ class Database:
         with self._transaction(self.path):
             pass
         with (
-            tempfile.TemporaryDirectory(prefix=".popdb-", dir=self.path.parent) as folder,
+            drafting(self.path) as folder,
             self._reader(),
         ):
             Path(shutil.copy2(self.path, folder)).rename(backup)
