@@ -1,6 +1,6 @@
 """The plugins that come with popdb. They use its public names and hooks, as anyone's would.
 
-Every class with a `name`, in a module of the folder of its kind, is registered.
+Each module or package in the folder of a kind is one plugin. `common` holds what they share.
 """
 
 import importlib

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from popdb import PopdbError
-from popdb.stats import DampedTrend, penalised_spline
+from popdb.stats import DampedTrend
+from popdb_plugins.common.functional.spline import penalised_spline
 
 GIVEN = {"alpha": 0.6, "beta": 0.2, "phi": 0.9}
 

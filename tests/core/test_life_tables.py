@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 
 from helpers import reference
 from popdb import demography as d
+from popdb.demography.measures import median_age
 
 
 def gompertz(ages=101):
@@ -77,7 +78,7 @@ def test_flows_by_age_at_the_move_split_between_two_cohorts():
 
 
 def test_median_age_and_mean_age_at_birth():
-    assert d.median_age(np.array([[10.0], [10], [40], [0]])) == 2.25
+    assert median_age(np.array([[10.0], [10], [40], [0]])) == 2.25
     flat = np.ones((101, 1)) * [1, 0]
-    assert list(d.median_age(flat)) == [50.5, 0]
+    assert list(median_age(flat)) == [50.5, 0]
     assert d.mean_age_at_birth(np.array([0.1, 0.3]), np.array([20, 30])) == pytest.approx(28)

@@ -38,7 +38,7 @@ def test_estimates_and_forecasts_are_those_of_statsmodels(p):
 
 def test_drawn_coefficients_add_their_variance_and_longer_runs_begin_alike():
     process = Var.fit(*sample(20))
-    state = np.kron(np.eye(3), [1, *process.recent])
+    state = np.kron(np.eye(3), [1, *process._recent])
     both = process.covariance + state @ process.coefficient_covariance @ state.T
     short, long = (
         replace(process, largest_root=9).simulate(n, 20_000, np.random.default_rng(1))
@@ -89,7 +89,7 @@ def test_a_hole_before_the_last_year_is_bridged():
     years = np.array([*range(2000, 2010), 2012])
     values = 16 * 0.5 ** (years - 2000.0)
     process = Var.fit(years, values, 2, given=[0, np.nan, 0])
-    assert process.recent == pytest.approx([16 / 2**12, 16 / 2**11])
+    assert process._recent == pytest.approx([16 / 2**12, 16 / 2**11])
 
 
 def test_aiming_is_appendix_4_1_of_keilman_pham_and_hetland():
@@ -99,7 +99,7 @@ def test_aiming_is_appendix_4_1_of_keilman_pham_and_hetland():
     phi = np.vstack([process.coefficients[:, 1:], np.eye(4)[:2]])
     powers = [np.linalg.matrix_power(phi, j) for j in range(21)]
     constants = np.linalg.solve(
-        sum(powers[:20])[:2, :2], [7, -3] - (powers[20] @ process.recent)[:2]
+        sum(powers[:20])[:2, :2], [7, -3] - (powers[20] @ process._recent)[:2]
     )
     assert aimed.shifts[0] == pytest.approx(constants)
 

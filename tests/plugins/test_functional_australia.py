@@ -5,10 +5,11 @@ import pytest
 
 import popdb
 from helpers import COUNTRIES, ROOT, forecast, parameter, reference
-from popdb.demography import fold, residual_migration, split_births, survivorship
+from popdb.demography import fold, split_births, survivorship
+from popdb.demography.arithmetic import residual_migration
 from popdb.store.database import Database
 from popdb.store.datasets import load_dataset
-from popdb_plugins.functional.model import principal_components
+from popdb_plugins.common.functional.model import principal_components
 
 EXAMPLE = ROOT / "examples/australia.toml"
 INDICATORS = [("e0", "female"), ("e0", "male"), ("tfr", "female")]

@@ -5,7 +5,7 @@ from scipy.stats import gaussian_kde, norm
 
 import popdb
 from helpers import forecast, notes, parameter, paths, tidy
-from popdb_plugins.migration.age_density import age_density, silverman
+from popdb_plugins.migration.gross_ar.age_density import age_density, silverman
 
 
 def each(immigrants, emigrants):

@@ -9,8 +9,8 @@ from handmade import AGES, ageless, at, dataset, fertility, profile, project, se
 from helpers import notes, parameter, shared, store
 from popdb import Outcome, PopdbError
 from popdb.demography import cohorts
-from popdb_plugins.indicators.group_rates import relative_risk
-from popdb_plugins.indicators.group_split import GroupRates, split_year
+from popdb_plugins.indicators.groups.rates import relative_risk
+from popdb_plugins.indicators.groups.split import GroupRates, split_year
 
 
 def by_group(db, variable, year=2000, sex="total", run="village"):

@@ -8,7 +8,7 @@ import popdb
 from handmade import at, profile, project, series, village
 from helpers import forecast, notes, parameter
 from popdb import PopdbError
-from popdb_plugins.indicators.participation import labour_force
+from popdb_plugins.indicators.labour_force.participation import labour_force
 
 STARTS = np.array([0, 16, 18, 20, 25, 35, 55, 65, 75])
 

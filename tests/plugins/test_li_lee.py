@@ -51,6 +51,15 @@ def test_recovers_common_and_specific_factors(db, method):
     assert parameter(db, "x", "explanation_ratio")[:2] == pytest.approx(1, abs=1e-6)
 
 
+def test_the_jump_off_does_not_overstate_a_small_populations_mortality(db):
+    store(db, synthetic_country("town", size=10_000))
+    first = {}
+    for name in ("observed", "fitted"):
+        run(db, "town", f"li-lee:jump_off={name}", name, end=2025)
+        first[name] = forecast(db, name, "life_expectancy", age=0)["median"][2025]
+    assert first["observed"] == pytest.approx(first["fitted"], abs=1)
+
+
 @pytest.mark.parametrize("exposure", [1e7, None])
 def test_a_member_that_ends_early_does_not_shift_the_index(db, exposure):
     add(db, "long", surface(), exposure=exposure)

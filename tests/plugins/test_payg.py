@@ -6,7 +6,7 @@ import pytest
 
 import popdb
 from helpers import ROOT, forecast, notes, paths
-from popdb_plugins.indicators.retirement import balancing_shift, members
+from popdb_plugins.indicators.payg.retirement import balancing_shift, members
 
 AGES = np.arange(101)
 

@@ -5,7 +5,7 @@ import pytest
 
 import popdb
 from helpers import COUNTRIES, forecast, notes, parameter, paths, store
-from popdb_plugins.migration.schedule_fit import fit_schedules
+from popdb_plugins.migration.rogers_castro.schedule_fit import fit_schedules
 
 X = np.arange(101)
 BASIC = {"a1": 0.015, "alpha1": 0.08, "a2": 0.07, "alpha2": 0.11, "mu2": 22, "lambda2": 0.3}

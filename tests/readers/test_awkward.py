@@ -10,10 +10,8 @@ from helpers import tidy
 from popdb.demography import (
     life_expectancy,
     life_table,
-    ungroup,
-    ungroup_death_rates,
-    ungroup_signed,
 )
+from popdb.demography.ungrouping import ungroup, ungroup_death_rates, ungroup_signed
 
 YEARS = np.arange(2010, 2025)
 

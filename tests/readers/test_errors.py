@@ -11,7 +11,7 @@ import popdb
 from helpers import command
 from popdb import PopdbError
 from popdb.data import source
-from popdb_plugins.readers import grid
+from popdb_plugins.common.tabular import grid
 
 HEAD = "year,sex,age,deaths\n2020,female,0,5\n"
 HMD = "Utopia, Deaths (period 1x1)\tLast modified: 2024\n\nYear Age Female Male Total\n"

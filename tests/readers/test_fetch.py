@@ -13,7 +13,7 @@ from helpers import command, forecast
 from popdb import PopdbError
 from popdb.store.database import Database
 from popdb.store.datasets import load_dataset
-from popdb_plugins.readers import eurostat_service
+from popdb_plugins.readers.eurostat import service as eurostat_service
 
 YEARS = np.arange(2010, 2026)
 TABLES = {

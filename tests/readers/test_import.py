@@ -11,7 +11,7 @@ from helpers import command, tidy
 from popdb import PopdbError
 from popdb.store.database import Database
 from popdb.store.datasets import load_dataset
-from popdb_plugins.readers import grid
+from popdb_plugins.common.tabular import grid
 
 
 def hmd(title, *rows, columns="Year Age Female Male Total"):

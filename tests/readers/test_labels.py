@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from popdb_plugins.readers import labels, subjects
+from popdb_plugins.common.tabular import labels, subjects
 
 OPEN = math.inf
 AGES = {

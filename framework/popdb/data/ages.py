@@ -10,7 +10,7 @@ from popdb.arrays import Bools, Floats, Ints
 from popdb.data import variables
 from popdb.data.faults import UNKNOWN_AGE, describe, place
 from popdb.data.totals import Auditor
-from popdb.demography import childhood, ungroup, ungroup_death_rates, ungroup_signed
+from popdb.demography.ungrouping import childhood, ungroup, ungroup_death_rates, ungroup_signed
 from popdb.errors import PopdbError
 from popdb.notes import Notes
 

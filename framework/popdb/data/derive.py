@@ -18,10 +18,10 @@ from popdb.demography import (
     SEX_RATIO_AT_BIRTH,
     close_rates,
     fold_rates,
-    residual_migration,
     split_births,
     survivorship,
 )
+from popdb.demography.arithmetic import residual_migration
 from popdb.notes import Notes, spans
 
 _RESIDUAL_OPEN_AGE = 100

@@ -9,7 +9,6 @@ from popdb.demography.arithmetic import (
     cohorts,
     fold,
     net_migrants,
-    residual_migration,
     split_births,
     to_cohorts,
 )
@@ -23,16 +22,14 @@ from popdb.demography.lifetable import (
     life_table,
     survivorship,
 )
-from popdb.demography.measures import mean_age_at_birth, median_age
+from popdb.demography.measures import mean_age_at_birth
 from popdb.demography.oldage import fit_kannisto, kannisto
-from popdb.demography.ungrouping import childhood, ungroup, ungroup_death_rates, ungroup_signed
 
 __all__ = [
     "HIGHEST_RATE",
     "SEX_RATIO_AT_BIRTH",
     "LifeTable",
     "both_sexes",
-    "childhood",
     "close_rates",
     "cohorts",
     "fit_kannisto",
@@ -42,13 +39,8 @@ __all__ = [
     "life_expectancy",
     "life_table",
     "mean_age_at_birth",
-    "median_age",
     "net_migrants",
-    "residual_migration",
     "split_births",
     "survivorship",
     "to_cohorts",
-    "ungroup",
-    "ungroup_death_rates",
-    "ungroup_signed",
 ]

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from popdb.arrays import SEXES, Floats, Ints, distinct
-from popdb.demography import both_sexes, mean_age_at_birth, median_age
+from popdb.demography import both_sexes, mean_age_at_birth
+from popdb.demography.measures import median_age
 from popdb.notes import Notes
 from popdb.plugin.options import Span
 from popdb.plugin.projection import Outcome, Output

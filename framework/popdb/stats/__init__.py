@@ -10,7 +10,7 @@ simulated unless `parameter_uncertainty=False`.
 from popdb.stats.arma import Arma
 from popdb.stats.damped import DampedTrend
 from popdb.stats.random_walk import RandomWalk
-from popdb.stats.smoothing import penalised_spline, smooth
+from popdb.stats.smoothing import smooth
 from popdb.stats.var import Var
 
-__all__ = ["Arma", "DampedTrend", "RandomWalk", "Var", "penalised_spline", "smooth"]
+__all__ = ["Arma", "DampedTrend", "RandomWalk", "Var", "smooth"]

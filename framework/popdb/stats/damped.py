@@ -34,12 +34,12 @@ class DampedTrend(Process):
     residuals: Floats
     """One-step errors [series, year], NaN in the holes."""
     covariance: Floats
-    alternatives: Floats
+    _alternatives: Floats
     """[series, candidate, (alpha, beta, phi, level, trend)]: a grid of other parameters."""
-    state_errors: Floats
+    _state_errors: Floats
     """[series, candidate, 2, 2]: a root of the covariance of that level and trend, per unit of
     the innovations' standard deviation. It is what remains of the error in the first state."""
-    likelihood: Floats
+    _likelihood: Floats
     """[series, candidate]: the weight of each of those, summing to 1."""
 
     @classmethod
@@ -93,9 +93,9 @@ class DampedTrend(Process):
             state=np.vstack([fit.state for fit in fits]),
             residuals=residuals,
             covariance=correlation(residuals) * np.outer(sd, sd),
-            alternatives=np.array([np.hstack([candidates, other.state]) for other in others]),
-            state_errors=np.array([other.state_error for other in others]),
-            likelihood=weights / weights.sum(axis=1, keepdims=True),
+            _alternatives=np.array([np.hstack([candidates, other.state]) for other in others]),
+            _state_errors=np.array([other.state_error for other in others]),
+            _likelihood=weights / weights.sum(axis=1, keepdims=True),
         )
 
     @property
@@ -110,11 +110,11 @@ class DampedTrend(Process):
         for_parameters, for_shocks = rng.spawn(2)
         drawn = np.column_stack([self.smoothing, self.state])[:, None]
         if parameter_uncertainty:
-            picks = np.stack([for_parameters.choice(len(p), paths, p=p) for p in self.likelihood])
+            picks = np.stack([for_parameters.choice(len(p), paths, p=p) for p in self._likelihood])
             chosen = np.arange(len(picks))[:, None], picks
-            drawn = self.alternatives[chosen]
+            drawn = self._alternatives[chosen]
             errors = normals(for_parameters, self.covariance, 2, paths)
-            drawn[..., 3:] += np.einsum("spij,jsp->spi", self.state_errors[chosen], errors)
+            drawn[..., 3:] += np.einsum("spij,jsp->spi", self._state_errors[chosen], errors)
         alpha, beta, phi, level, trend = np.ascontiguousarray(drawn.transpose(2, 0, 1))
         for shock in shocks(for_shocks, self.covariance, steps, paths):
             expected = level + phi * trend

@@ -23,7 +23,7 @@ class Var(Process):
     covariance: Floats
     coefficient_covariance: Floats
     """Of the flattened coefficients; zero for those that were not estimated."""
-    recent: Floats
+    _recent: Floats
     """The last p values, the latest first, as one vector. Those in a hole are predicted."""
     residuals: Floats
     """[series, year], for the years whose lags are known."""
@@ -159,7 +159,7 @@ class Var(Process):
         return self._run(np.ascontiguousarray(drawn.transpose(1, 2, 0)), errors)
 
     def _run(self, coefficients: Floats, errors: Iterable[Floats]) -> Iterator[Floats]:
-        past = np.repeat(self.recent[:, None], coefficients.shape[-1], axis=1)
+        past = np.repeat(self._recent[:, None], coefficients.shape[-1], axis=1)
         level = None if self.origin is None else self.origin[:, None]
         for step, error in enumerate(errors):
             values = error + coefficients[:, 0] + np.einsum("ijn,jn->in", coefficients[:, 1:], past)

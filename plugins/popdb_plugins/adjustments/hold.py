@@ -8,8 +8,8 @@ import numpy as np
 from pydantic import model_validator
 
 from popdb import Adjustment, Fit, Floats, History, Parameter, PopdbError, Simulation, option
-from popdb_plugins.adjustments.levels import distinct, level_of, with_level
-from popdb_plugins.steering import deviations, no_wider
+from popdb_plugins.common.levels import distinct, level_of, with_level
+from popdb_plugins.common.steering import deviations, no_wider
 
 _SAMPLE = 1000
 """Paths enough to measure the spread at each age."""

@@ -20,7 +20,8 @@ from popdb import (
     spans,
 )
 from popdb.demography import fit_kannisto, kannisto, life_table
-from popdb_plugins.mortality.age_line import Line, logistic, refine, regress
+from popdb_plugins.common.age_line import Line, refine, regress
+from popdb_plugins.common.scales import logistic, logit
 
 _AGES = np.arange(131)
 """The curve always runs to 130, so that the run's open group gets the rate of all its ages."""
@@ -120,8 +121,8 @@ class Kannisto(Adjustment):
         if usable.all():
             line = fit_kannisto(m, ages, self.common_slope)
         else:
-            safe = np.where(usable, m, 0.5)
-            line = regress(x, np.log(safe / (1 - safe)), usable.astype(float), self.common_slope)
+            logits = logit(np.where(usable, m, 0.5))
+            line = regress(x, logits, usable.astype(float), self.common_slope)
         if self.method == "logit":
             return line
         people = life_table(rates).Lx[:, ages] if exposure is None else exposure

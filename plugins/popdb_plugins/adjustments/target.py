@@ -8,8 +8,8 @@ import numpy as np
 from pydantic import Field
 
 from popdb import Adjustment, Fit, Floats, History, PopdbError, Simulation, option
-from popdb_plugins.adjustments.levels import distinct, level_of, with_level
-from popdb_plugins.steering import Course, LifeExpectancy, Targets, declare
+from popdb_plugins.common.levels import distinct, level_of, with_level
+from popdb_plugins.common.steering import Course, LifeExpectancy, Targets, declare
 
 _OPTIONS = {
     "mortality": {"female": "a female life expectancy", "male": "a male life expectancy"},

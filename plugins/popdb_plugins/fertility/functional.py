@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from popdb import FertilityModel, Fit, Floats, History, PopdbError, Simulation, option
-from popdb_plugins.functional.curves import Rates, to_rates
-from popdb_plugins.functional.model import FunctionalModel
-from popdb_plugins.functional.options import PHI, POWER, Limits, Options, Power
-from popdb_plugins.functional.power import transformed
+from popdb_plugins.common.functional.curves import Rates, to_rates
+from popdb_plugins.common.functional.model import FunctionalModel
+from popdb_plugins.common.functional.options import PHI, POWER, Limits, Options, Power
+from popdb_plugins.common.functional.power import transformed
 
 _HIGHEST_RATE = 1.0
 

@@ -18,6 +18,7 @@ from popdb import (
     option,
 )
 from popdb.stats import Arma
+from popdb_plugins.common.scales import logistic
 
 
 class Lee(FertilityModel):
@@ -126,4 +127,4 @@ class Lee(FertilityModel):
         if not self.bounds:
             return index
         lower, upper = self.bounds
-        return lower + (upper - lower) * (1 + np.tanh(index / 2)) / 2
+        return lower + (upper - lower) * logistic(index)

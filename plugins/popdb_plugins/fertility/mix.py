@@ -1,7 +1,7 @@
 """A mixture of fertility models."""
 
 from popdb import FertilityChain, FertilityModel, Many, option
-from popdb_plugins.mixture import Mixture
+from popdb_plugins.common.mixture import Mixture
 
 
 class FertilityMix(Mixture, FertilityModel):

@@ -3,7 +3,8 @@
 import numpy as np
 
 from popdb import FertilityModel, Fit, History, PopdbError, spans
-from popdb_plugins.tables import Table, by_path, playback, refuse, refuse_gaps
+from popdb_plugins.common.mothers import usual_ages
+from popdb_plugins.common.tables import Table, by_path, playback, refuse, refuse_gaps
 
 
 class FertilityTable(Table, FertilityModel):
@@ -17,8 +18,7 @@ class FertilityTable(Table, FertilityModel):
 
     def fit(self, history: History) -> Fit:
         (series,) = self.read(history, "fertility_rate")
-        common = (series.ages >= 18) & (series.ages <= 42)
-        if common.sum() < 25:
+        if (common := usual_ages(series)) is None:
             raise PopdbError(
                 f"Dataset {history.name} has fertility_rate for ages {series.describe_ages()}. A "
                 "table needs it by single age, 18-42 at the least. Import it in that detail, or "

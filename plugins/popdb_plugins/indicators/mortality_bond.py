@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from popdb import SEXES, Indicator, Meter, Output, Parameter, Projection, option
-from popdb_plugins.indicators.survival import year_of_age
+from popdb_plugins.common.survival import year_of_age
 
 
 class MortalityBond(Indicator):

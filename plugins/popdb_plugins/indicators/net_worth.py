@@ -6,8 +6,8 @@ from typing import Literal
 import numpy as np
 
 from popdb import SEXES, DatasetName, Indicator, Meter, Output, Parameter, Projection, Year, option
-from popdb_plugins.indicators.outputs import with_total
-from popdb_plugins.indicators.profiles import ratio, read_profiles, to_run_ages, variable_name
+from popdb_plugins.common.outputs import with_total
+from popdb_plugins.common.profiles import ratio, read_profiles, to_run_ages, variable_name
 
 
 class NetWorth(Indicator):

@@ -17,7 +17,7 @@ from popdb import (
     option,
 )
 from popdb.demography import fold
-from popdb_plugins.indicators.profiles import (
+from popdb_plugins.common.profiles import (
     AGES,
     aggregate,
     ratio,

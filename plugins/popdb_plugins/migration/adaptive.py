@@ -4,13 +4,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from popdb import Fit, Floats, History, Ints, MigrationModel, Parameter, Simulation, option, spans
-from popdb_plugins.migration.net_ar import age_pattern
-from popdb_plugins.wandering import fading, persistent, robust_sd, turbulence
+from popdb import Fit, Floats, History, MigrationModel, Parameter, Simulation, option, spans
+from popdb_plugins.common.migration_schedule import schedule
+from popdb_plugins.common.net_migrants import age_pattern, residents
+from popdb_plugins.common.wandering import fading, persistent, robust_sd, turbulence
 
 _LEAD_KEPT, _LEVEL_KEPT, _YEAR_KEPT = 0.98, 0.96, 0.6
 _LEAST_SD, _OUTLYING_SDS = 1.5, 3
 _PATTERN_YEARS = 20
+_USUAL_AGES = {"a1": 0.02, "alpha1": 0.08, "a2": 0.075, "alpha2": 0.08, "mu2": 21, "lambda2": 0.25}
+"""A Rogers-Castro schedule of young adults with their children."""
 
 
 class AdaptiveMigration(MigrationModel):
@@ -30,7 +33,7 @@ class AdaptiveMigration(MigrationModel):
 
     def fit(self, history: History) -> Fit:
         data = history.net_migration(at_least=5)
-        years, counts = data.years, 1000 * data.counts / _people(history, data.years)
+        years, counts = data.years, 1000 * data.counts / residents(history, data.years)
         rates = counts.sum(axis=(0, 1))
         reach = _OUTLYING_SDS * max(robust_sd(rates), _LEAST_SD)
         usual = rates.clip(np.median(rates) - reach, np.median(rates) + reach)
@@ -44,7 +47,8 @@ class AdaptiveMigration(MigrationModel):
         ordinary = counts[..., usual == rates][..., -_PATTERN_YEARS:]
         a, b = age_pattern(ordinary, smoothing=10)
         # Half the usual shape, since a residual spread between censuses has little of its own.
-        b = (b + _usual_pattern(data.ages)) / 4
+        shape = schedule(_USUAL_AGES, data.ages)
+        b = (b + shape / shape.sum()) / 4
         a, thousands = a - b * a.sum(), history.other(None).population().sum() / 1000
         # Factors: the rate, the men's lead over the women, and the constant.
         loadings = thousands * np.dstack([b, 0.25 * b * [[-1], [1]], a])
@@ -68,19 +72,3 @@ class AdaptiveMigration(MigrationModel):
             Parameter("bx", b, by_sex=True, ages=data.ages),
         ]
         return Fit(years[-1], data.ages, simulate, parameters)
-
-
-def _people(history: History, years: Ints) -> Floats:
-    """The population in each year, or in the nearest for which it is known."""
-    series = history.series("population")
-    totals = series.values.sum(axis=(0, 1))
-    known = totals > 0
-    return np.interp(years, series.years[known], totals[known])
-
-
-def _usual_pattern(ages: Ints) -> Floats:
-    """A Rogers-Castro schedule of young adults with their children, which sums to 1."""
-    shape = 0.02 * np.exp(-0.08 * ages) + 0.075 * np.exp(
-        -0.08 * (ages - 21) - np.exp(-0.25 * (ages - 21))
-    )
-    return shape / shape.sum()

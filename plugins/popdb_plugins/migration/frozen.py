@@ -1,8 +1,7 @@
 """Migration that never changes."""
 
-from typing import Literal
-
-from popdb import Fit, History, MigrationModel, Parameter, option
+from popdb import Fit, History, MigrationModel, Parameter
+from popdb_plugins.common.net_migrants import SOURCE, Source
 
 
 class FrozenMigration(MigrationModel):
@@ -10,9 +9,7 @@ class FrozenMigration(MigrationModel):
 
     name = "frozen"
 
-    source: Literal["residual", "recorded"] = option(
-        "residual", "The dataset's net migration, or recorded immigrants less emigrants."
-    )
+    source: Source = SOURCE
 
     def fit(self, history: History) -> Fit:
         data = history.net_migration(span=10, at_least=1, source=self.source)

@@ -1,13 +1,13 @@
 """Hyndman and Booth (2007), for net migration."""
 
 from collections.abc import Iterator
-from typing import Literal
 
 from popdb import Fit, Floats, History, MigrationModel, Parameter, Simulation, option
 from popdb.demography import fold
-from popdb_plugins.functional.curves import smooth_counts
-from popdb_plugins.functional.model import FunctionalModel
-from popdb_plugins.functional.options import PHI, SCORES, Dynamics, Limits, TwoSexOptions
+from popdb_plugins.common.functional.curves import smooth_counts
+from popdb_plugins.common.functional.model import FunctionalModel
+from popdb_plugins.common.functional.options import PHI, SCORES, Dynamics, Limits, TwoSexOptions
+from popdb_plugins.common.net_migrants import SOURCE, Source
 
 _OPEN_AGE = 100
 """Above this, net migration is counting error, and would only flatten the curves' ends."""
@@ -27,9 +27,7 @@ class FunctionalMigration(TwoSexOptions, MigrationModel):
     # As in the paper, whose point forecasts of migration are constant.
     scores: Dynamics = option("level", SCORES)
     phi: Limits = option((0.8, 0.8), PHI)
-    source: Literal["residual", "recorded"] = option(
-        "residual", "The dataset's net migration, or recorded immigrants less emigrants."
-    )
+    source: Source = SOURCE
 
     def fit(self, history: History) -> Fit:
         data = history.net_migration(source=self.source)

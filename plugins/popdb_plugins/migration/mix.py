@@ -1,7 +1,7 @@
 """A mixture of migration models."""
 
 from popdb import Many, MigrationChain, MigrationModel, option
-from popdb_plugins.mixture import Mixture
+from popdb_plugins.common.mixture import Mixture
 
 
 class MigrationMix(Mixture, MigrationModel):

@@ -1,15 +1,10 @@
 """Autoregressive net migration."""
 
 from collections.abc import Iterator
-from typing import Literal
-
-import numpy as np
 
 from popdb import Fit, Floats, History, Many, MigrationModel, Parameter, Simulation, option
-from popdb.stats import Arma, smooth
-
-_OLDEST_MOVERS = (70, 90)
-"""Between these ages the pattern fades out: above them, the residual is mostly counting error."""
+from popdb.stats import Arma
+from popdb_plugins.common.net_migrants import SMOOTHING, SOURCE, Source, age_pattern
 
 
 class NetAr(MigrationModel):
@@ -26,10 +21,8 @@ class NetAr(MigrationModel):
     p: int = option(1, "The autoregressive order.", ge=0, le=4)
     mean: float | None = option(None, "The long-run yearly total of both sexes, if it is given.")
     ar: Many[float] | None = option(None, "Given autoregressive coefficients, for both sexes.")
-    smoothing: float = option(10, "The penalty on the roughness of the age pattern.", ge=0, le=1e6)
-    source: Literal["residual", "recorded"] = option(
-        "residual", "The dataset's net migration, or recorded immigrants less emigrants."
-    )
+    smoothing: float = SMOOTHING
+    source: Source = SOURCE
     parameter_uncertainty: bool = option(True, "Draw the process's parameters for each path.")
 
     def fit(self, history: History) -> Fit:
@@ -63,17 +56,3 @@ class NetAr(MigrationModel):
             Parameter("residual", residuals, by_sex=True, ages=data.ages, years=data.years),
         ]
         return Fit(data.years[-1], data.ages, simulate, parameters)
-
-
-def age_pattern(counts: Floats, smoothing: float) -> tuple[Floats, Floats]:
-    """a and b [sex, age] for net migrants [sex, age, year]; a sums to the mean total."""
-    totals = counts.sum(axis=1)
-    changes = totals - totals.mean(axis=1, keepdims=True)
-    fade = np.interp(np.arange(counts.shape[1]), _OLDEST_MOVERS, (1, 0))
-    mean = smooth(counts.mean(axis=-1), smoothing) * fade
-    b = np.maximum(smooth(np.einsum("say,sy->sa", counts, changes), smoothing), 0) * fade
-    # Totals that never change say nothing of b; the size of the flows is the next best thing.
-    for fallback in (np.abs(mean), fade):
-        b = np.where(b.sum(axis=1, keepdims=True) > 1e-9, b, fallback)
-    b /= b.sum(axis=1, keepdims=True)
-    return mean + b * (totals.mean(axis=1) - mean.sum(axis=1))[:, None], b

@@ -10,15 +10,14 @@ from popdb import (
     Fit,
     Floats,
     History,
-    Ints,
     MigrationModel,
     Parameter,
     PopdbError,
     Simulation,
     option,
 )
-from popdb_plugins.migration.net_ar import age_pattern
-from popdb_plugins.steering import Targets, declare
+from popdb_plugins.common.net_migrants import SMOOTHING, SOURCE, Source, age_pattern, residents
+from popdb_plugins.common.steering import Targets, declare
 
 Per1000 = Annotated[float, Field(ge=-200, le=200)]
 
@@ -41,16 +40,14 @@ class Rate(MigrationModel):
     pattern: Literal["additive", "proportional"] = option(
         "additive", "Shift the mean pattern to reach the total, or scale it."
     )
-    smoothing: float = option(10, "The penalty on the roughness of the age pattern.", ge=0, le=1e6)
-    source: Literal["residual", "recorded"] = option(
-        "residual", "The dataset's net migration, or recorded immigrants less emigrants."
-    )
+    smoothing: float = SMOOTHING
+    source: Source = SOURCE
 
     def fit(self, history: History) -> Fit:
         data = history.net_migration(span=10, at_least=1, source=self.source)
-        residents = _residents(history, data.years).mean()
+        people = residents(history, data.years).mean()
         a, b = age_pattern(data.counts, self.smoothing)
-        a, b = a / residents, b / len(b)
+        a, b = a / people, b / len(b)
         usual = float(a.sum())
         schedule, parameters = {history.start - 1: 1000 * usual}, []
         if (given := self.per_1000) is not None:
@@ -77,13 +74,3 @@ class Rate(MigrationModel):
             Parameter("observed_per_1000", 1000 * usual),
         ]
         return Fit(data.years[-1], data.ages, simulate, parameters)
-
-
-def _residents(history: History, years: Ints) -> Floats:
-    """The population on 1 January of the years, or of the nearest that have one."""
-    if not history.has("population"):
-        history.note(f"dataset {history.name} has no population, so the run's stands in")
-        history = history.other(None)
-    series = history.series("population")
-    totals = np.nansum(series.values, axis=(0, 1))
-    return np.interp(years, series.years, totals)

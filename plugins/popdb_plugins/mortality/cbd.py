@@ -24,7 +24,8 @@ from popdb import (
 )
 from popdb.demography import HIGHEST_RATE
 from popdb.stats import RandomWalk, smooth
-from popdb_plugins.mortality.age_line import Line, evaluate, logistic, refine, regress
+from popdb_plugins.common.age_line import Line, evaluate, refine, regress
+from popdb_plugins.common.scales import logistic
 
 _FEWEST_AGES = 5
 _LAST_AGE = 110

@@ -14,10 +14,10 @@ from popdb import (
     option,
 )
 from popdb.demography import HIGHEST_RATE, life_table
-from popdb_plugins.functional.curves import Rates, to_rates
-from popdb_plugins.functional.model import FunctionalModel
-from popdb_plugins.functional.options import POWER, Power, TwoSexOptions
-from popdb_plugins.functional.power import transformed
+from popdb_plugins.common.functional.curves import Rates, to_rates
+from popdb_plugins.common.functional.model import FunctionalModel
+from popdb_plugins.common.functional.options import POWER, Power, TwoSexOptions
+from popdb_plugins.common.functional.power import transformed
 
 _AGE_POWER = 0.4
 """Mortality changes fastest in childhood, so the spline is in this power of age."""

@@ -14,18 +14,14 @@ from popdb import (
     MortalityData,
     MortalityModel,
     Parameter,
-    PopdbError,
     Simulation,
     option,
     spans,
 )
 from popdb.demography import life_expectancy
 from popdb.stats import RandomWalk
-from popdb_plugins.mortality.explained import explained_variance
-
-_FEW_DEATHS = 10
-"""With fewer deaths than this in all the years together, an age cannot show a trend of its own."""
-_TOO_FEW_TO_START_FROM, _RECENT = 3, 10
+from popdb_plugins.common.bilinear import JUMP_OFF, JumpOff, fit_poisson, fit_svd, observed_jump_off
+from popdb_plugins.common.explained import explained_variance
 
 
 class LeeCarter(MortalityModel):
@@ -43,9 +39,7 @@ class LeeCarter(MortalityModel):
     adjust: Literal["none", "deaths", "e0", "poisson"] = option(
         "none", "With fit=svd, refit k to total deaths, life expectancy, or deaths by age."
     )
-    jump_off: Literal["observed", "fitted"] = option(
-        "observed", "Start from the last observed rates (fitted where those are 0) or fitted ones."
-    )
+    jump_off: JumpOff = JUMP_OFF
     drift: float | None = option(None, "The yearly change in k, if it is not to be estimated.")
     parameter_uncertainty: bool = option(True, "Draw the drift for each path.")
 
@@ -62,18 +56,7 @@ class LeeCarter(MortalityModel):
         fitted = np.exp(a[..., None] + b[..., None] * k[:, None])
         jump_off = fitted[..., -1]
         if self.jump_off == "observed":
-            observed = data.rates[..., -1]
-            # Mending the zeros alone would keep the chance highs, and overstate mortality.
-            few = (data.rates[..., -_RECENT:] == 0).sum(axis=-1) > 1
-            if data.exposure is not None:
-                few = jump_off * data.exposure[..., -1] < _TOO_FEW_TO_START_FROM
-            few |= ~(observed > 0)
-            jump_off = np.where(few, jump_off, observed)
-            if few.any():
-                history.note(
-                    f"ages {spans(data.ages[few.any(axis=0)])} had few or no deaths of one sex in "
-                    f"{data.years[-1]}, so those start from the fitted rate"
-                )
+            jump_off = observed_jump_off(data, jump_off, history.note)
         if _mostly_zeros(data):
             history.note(
                 "so few die that chance is taken for change, and the intervals are far too wide; "
@@ -126,66 +109,6 @@ class LeeCarter(MortalityModel):
 
 def _mostly_zeros(data: MortalityData) -> bool:
     return bool((data.rates == 0).mean() > 0.3)
-
-
-def fit_svd(log_rates: Floats) -> tuple[Floats, Floats, Floats]:
-    """a [..., age], b [..., age] and k [..., year], from the first singular pair."""
-    a = log_rates.mean(axis=-1)
-    left, size, right = np.linalg.svd(log_rates - a[..., None], full_matrices=False)
-    b, k = left[..., 0], size[..., :1] * right[..., 0, :]
-    # Rates that never change have no direction of change.
-    b = np.where(size[..., :1] < 1e-9, 1, b)
-    total = b.sum(axis=-1, keepdims=True)
-    return a, b / total, k * total
-
-
-def fit_poisson(
-    deaths: Floats, exposure: Floats, sex: str, note: Callable[[str], None]
-) -> tuple[Floats, Floats, Floats]:
-    """a, b and k for deaths [age, year], by Newton steps on each in turn."""
-    ages, years = deaths.shape
-    if (exposure.sum(axis=1) == 0).any() or deaths.sum(axis=0).min() == 0:
-        raise PopdbError(
-            f"Some age has no {sex}s in any year, or some year no {sex} deaths. Lower --max-age, "
-            "or fit a larger population with data=NAME."
-        )
-    sparse = deaths.sum(axis=1) < _FEW_DEATHS
-    if sparse.mean() > 1 / 3:
-        # The other ages' own trends would be noise too, and could run away.
-        sparse[:] = True
-        note(f"{sex} deaths are too few to show trends by age, so all ages share one")
-    elif sparse.any():
-        note(
-            f"{sex} ages {spans(np.flatnonzero(sparse))} have under {_FEW_DEATHS} deaths in all, "
-            "and take the mean b; an age with none is given half a death"
-        )
-    totals = np.maximum(deaths.sum(axis=1), 0.5 * (deaths.sum(axis=1) == 0))
-    b, k = np.full(ages, 1 / ages), np.zeros(years)
-    for _ in range(5000):
-        before = np.outer(b, k)
-        relative = exposure * np.exp(before)
-        expected = relative * (totals / relative.sum(axis=1))[:, None]
-        k_step = b @ (deaths - expected) / (b**2 @ expected)
-        # No step changes a rate more than e-fold, which keeps Newton's method from overshooting.
-        k_step /= np.maximum(np.abs(k_step) * np.abs(b).max(), 1)
-        k_step -= k_step.mean()
-        k = k + k_step
-        relative = exposure * np.exp(np.outer(b, k))
-        expected = relative * (totals / relative.sum(axis=1))[:, None]
-        # With a at its optimum for any b, the curvature is that of k about its weighted mean.
-        centred = k - (expected @ k / totals)[:, None]
-        slope, curvature = ((deaths - expected) * centred).sum(1), (expected * centred**2).sum(1)
-        b_step = np.where(sparse, 0, slope / np.maximum(curvature, 1e-9))
-        b_step /= np.maximum(np.abs(b_step) * np.abs(k).max(), 1)
-        b = b + b_step
-        if sparse.any() and not sparse.all():
-            b[sparse] = b[~sparse].mean()
-        b, k = b / b.sum(), k * b.sum()
-        if np.abs(np.outer(b, k) - before).max() < 1e-10:
-            break
-    else:
-        note(f"the Poisson fit for {sex}s did not converge")
-    return np.log(totals / (exposure * np.exp(np.outer(b, k))).sum(axis=1)), b, k
 
 
 def _refit(

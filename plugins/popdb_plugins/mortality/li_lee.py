@@ -25,7 +25,7 @@ from popdb import (
     spans,
 )
 from popdb.stats import Arma, RandomWalk
-from popdb_plugins.mortality.lee_carter import fit_poisson, fit_svd
+from popdb_plugins.common.bilinear import JUMP_OFF, JumpOff, fit_poisson, fit_svd, observed_jump_off
 
 _FEWEST_YEARS = 10
 _FEW_DEATHS = 200
@@ -51,9 +51,7 @@ class LiLee(MortalityModel):
     method: Literal["poisson", "svd"] = option(
         "poisson", "Weigh the ages by their deaths, or take SVDs of the log rates.", alias="fit"
     )
-    jump_off: Literal["observed", "fitted"] = option(
-        "observed", "Start from the last observed rates (fitted where those are 0) or fitted ones."
-    )
+    jump_off: JumpOff = JUMP_OFF
     drift: float | None = option(None, "The yearly change in K, if it is not to be estimated.")
     ar: float | None = option(None, "A given autoregressive coefficient of k.", gt=-1, lt=1)
     parameter_uncertainty: bool = option(True, "Draw the processes' parameters for each path.")
@@ -95,10 +93,7 @@ class LiLee(MortalityModel):
         )
         jump_off = fitted[..., -1]
         if self.jump_off == "observed":
-            empty = ~(data.rates[..., -1] > 0)
-            jump_off = np.where(empty, jump_off, data.rates[..., -1])
-            if empty.any():
-                history.note(f"{empty.sum()} cells without deaths in {years[-1]} start as fitted")
+            jump_off = observed_jump_off(data, jump_off, history.note)
         if (rising := data.ages[(B * walk.drift[:, None] > 0.002).any(axis=0)]).size:
             history.note(f"death rates keep rising at ages {spans(rising)}, as the group's did")
         loadings = np.stack(np.broadcast_arrays(np.log(jump_off), B, b), axis=-1)

@@ -1,7 +1,7 @@
 """A mixture of mortality models."""
 
 from popdb import Many, MortalityChain, MortalityModel, option
-from popdb_plugins.mixture import Mixture
+from popdb_plugins.common.mixture import Mixture
 
 
 class MortalityMix(Mixture, MortalityModel):

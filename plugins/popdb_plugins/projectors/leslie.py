@@ -4,8 +4,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from popdb import Floats, Outcome, Projector, Step, option
-from popdb.demography import HIGHEST_RATE, cohorts, split_births
+from popdb import Outcome, Projector, Step, option
+from popdb.demography import cohorts, split_births
+from popdb_plugins.common.scales import to_probabilities
 
 
 class Leslie(Projector):
@@ -23,7 +24,7 @@ class Leslie(Projector):
     infant_deaths: bool = option(False, "Let q(0) / 2 of the newborn die in their year of birth.")
 
     def project(self, step: Step) -> Outcome:
-        q, q_next = _dying(step.death_rates), _dying(step.ahead[0].death_rates)
+        q, q_next = to_probabilities(step.death_rates), to_probabilities(step.ahead[0].death_rates)
         survivors = step.population * (1 - q) / (1 - q / 2)
         end = cohorts(survivors) * (1 - q_next / 2)
 
@@ -35,8 +36,3 @@ class Leslie(Projector):
         deaths = np.maximum(cohorts(step.population, births) - end, 0)
         migrants = np.maximum(step.migrants, -end)
         return Outcome(end + migrants, births, deaths, migrants)
-
-
-def _dying(rates: Floats) -> Floats:
-    m = np.minimum(rates, HIGHEST_RATE)
-    return 2 * m / (2 + m)

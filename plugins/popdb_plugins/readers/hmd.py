@@ -7,10 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from popdb import SEXES, Reader, SourceFile
-from popdb_plugins.readers import grid, subjects
-from popdb_plugins.readers.cells import BY_COHORT, nothing, to_cells
-from popdb_plugins.readers.column import Column
-from popdb_plugins.readers.records import Records
+from popdb_plugins.common import tabular
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -63,8 +60,8 @@ class Hmd(Reader):
         assert found
         title, names = file.text[: found.start()], found[1].lower().split()
         if cause := _unusable(file, title.lower(), names):
-            return nothing(file, cause)
-        table = grid.from_rows(file, grid.spaced(file.text), " ")
+            return tabular.nothing(file, cause)
+        table = tabular.grid.from_rows(file, tabular.grid.spaced(file.text), " ")
         table = table.take(slice(title.count("\n") + 1, None))
         table = table.take(table.widths > 0)
         for row in np.flatnonzero(table.widths != len(names))[:1]:
@@ -75,20 +72,24 @@ class Hmd(Reader):
             )
         columns = dict(zip(names, table.columns, strict=False))
         if not len(table):
-            return nothing(file)
+            return tabular.nothing(file)
         if columns["year"].matches(r"^\d{4}-\d{4}$").all():
-            return nothing(file, "is by periods of several years, and popdb needs single years")
+            return tabular.nothing(
+                file, "is by periods of several years, and popdb needs single years"
+            )
 
         values = [name for name in names if name in _VALUES]
         down = np.tile(np.arange(len(table)), len(values))
         along = np.repeat(np.arange(len(values)), len(table))
         sexes = [name if name in SEXES else _sex(file, title, name) for name in values]
         labels = {name: columns[name].take(down) for name in _LABELS if name in columns}
-        labels["sex"] = Column.of(sexes).take(along)
-        labels["_heading"] = Column.of([name.title() for name in values]).take(along)
-        labels["variable"] = Column.constant(_variable(file, title.lower(), names), len(down))
-        numbers = Column.join([columns[name] for name in values])
-        cells = to_cells(file, Records(labels, numbers, table.lines[down], ","))
+        labels["sex"] = tabular.Column.of(sexes).take(along)
+        labels["_heading"] = tabular.Column.of([name.title() for name in values]).take(along)
+        labels["variable"] = tabular.Column.constant(
+            _variable(file, title.lower(), names), len(down)
+        )
+        numbers = tabular.Column.join([columns[name] for name in values])
+        cells = tabular.to_cells(file, tabular.Records(labels, numbers, table.lines[down], ","))
         abridged = "age" in columns and columns["age"].matches(r"\d-\d").any()
         cells = cells.assign(fallback="lx" in names or bool(abridged))
         if not title.strip():
@@ -100,8 +101,8 @@ class Hmd(Reader):
 def _unusable(file: SourceFile, title: str, names: list[str]) -> str | None:
     """Why a table must not be taken for period rates or counts."""
     untitled = not title.strip() and _COHORT_NAME.search(PurePath(file.name).name)
-    if "cohort" in names or "ardy" in names or untitled or subjects.by_cohort(title):
-        return f"{BY_COHORT} (the 1x1 files of HMD, the RR files of HFD)"
+    if "cohort" in names or "ardy" in names or untitled or tabular.subjects.by_cohort(title):
+        return f"{tabular.BY_COHORT} (the 1x1 files of HMD, the RR files of HFD)"
     other = not set(names) <= {*_LABELS, *_VALUES, *_LIFE_TABLE} or "life expectancy" in title
     if other or not set(names) & set(_VALUES) or file.name.endswith(("E0per.txt", "E0coh.txt")):
         return "is by birth order or holds summary measures, which popdb does not import"
@@ -116,7 +117,7 @@ def _variable(file: SourceFile, title: str, names: list[str]) -> str:
             return variable
     if file.variable:
         return file.variable
-    if len(found := subjects.in_name(file.name)) == 1:
+    if len(found := tabular.subjects.in_name(file.name)) == 1:
         file.note(f"has no title, and is read as {min(found)}, going by its name")
         return min(found)
     raise file.error(

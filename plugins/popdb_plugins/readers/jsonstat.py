@@ -8,11 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from popdb import Reader, SourceFile
-from popdb_plugins.readers import labels, words
-from popdb_plugins.readers.cells import nothing, to_cells
-from popdb_plugins.readers.column import Column
-from popdb_plugins.readers.grid import check_size
-from popdb_plugins.readers.records import Records
+from popdb_plugins.common import tabular
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -46,18 +42,18 @@ class JsonStat(Reader):
             RecursionError,
         ) as error:
             raise file.error(f"is not valid JSON-stat ({error!r}). Download it again.") from None
-        return to_cells(file, records) if len(records) else nothing(file)
+        return tabular.to_cells(file, records) if len(records) else tabular.nothing(file)
 
 
-def _records(file: SourceFile, dataset: dict[str, Any]) -> Records:
+def _records(file: SourceFile, dataset: dict[str, Any]) -> "tabular.Records":
     count = math.prod(dataset["size"])
-    check_size(file, count, 1)
+    tabular.grid.check_size(file, count, 1)
     values, flags = (_by_position(dataset.get(key), count) for key in ("value", "status"))
     texts = [
         "" if value is None else f"{value}{'e0' * _pointed(value)}{' b' * _breaks(flag)}"
         for value, flag in zip(values, flags, strict=True)
     ]
-    columns = {"_title": Column.constant(str(dataset.get("label", "")), count)}
+    columns = {"_title": tabular.Column.constant(str(dataset.get("label", "")), count)}
     aliases = {}
     positions = np.unravel_index(np.arange(count), dataset["size"]) if count else ()
     for name, position in zip(dataset["id"], positions, strict=bool(count)):
@@ -65,18 +61,21 @@ def _records(file: SourceFile, dataset: dict[str, Any]) -> Records:
         shown = dimension["category"].get("label", {})
         index = dimension["category"].get("index", list(shown))
         codes = sorted(index, key=index.__getitem__) if isinstance(index, dict) else index
-        role = words.role(name) or words.role(dimension.get("label", ""))
-        if role in labels.PARSERS:
-            parse = labels.PARSERS[role]
+        role = tabular.words.role(name) or tabular.words.role(dimension.get("label", ""))
+        if role in tabular.labels.PARSERS:
+            parse = tabular.labels.PARSERS[role]
             names = [
-                x if labels.parses(parse, x := shown.get(code, code)) else code for code in codes
+                x if tabular.labels.parses(parse, x := shown.get(code, code)) else code
+                for code in codes
             ]
-            aliases[words.heading(name)] = key = role
+            aliases[tabular.words.heading(name)] = key = role
         else:
             names = [f"{code}: {shown[code]}" if code in shown else code for code in codes]
-            key = words.heading(name)
-        columns[key] = Column.of(names).take(position)
-    return Records(columns, Column.of(texts), np.zeros(count, dtype=int), ",", aliases)
+            key = tabular.words.heading(name)
+        columns[key] = tabular.Column.of(names).take(position)
+    return tabular.Records(
+        columns, tabular.Column.of(texts), np.zeros(count, dtype=int), ",", aliases
+    )
 
 
 def _by_position(given: Any, count: int) -> list[Any]:

@@ -6,10 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from popdb import Reader, SourceFile
-from popdb_plugins.readers import grid, subjects, words
-from popdb_plugins.readers.cells import nothing, to_cells
-from popdb_plugins.readers.column import Column
-from popdb_plugins.readers.records import Records
+from popdb_plugins.common import tabular
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,25 +31,25 @@ class Nta(Reader):
         return any("varname" in line and re.search(r"\bage ?0\b", line) for line in lines)
 
     def read(self, file: SourceFile) -> "pd.DataFrame":
-        table = grid.from_text(file, file.text)
-        rows = [[words.fold(cell) for cell in row] for row in table.rows(0, 30)]
+        table = tabular.grid.from_text(file, file.text)
+        rows = [[tabular.words.fold(cell) for cell in row] for row in table.rows(0, 30)]
         at = next((index for index, row in enumerate(rows) if "varname" in row), 0)
         if not {"varname", "year"} <= set(rows[at]):
             raise file.error("lacks the column Year or VarName. Download it again.")
         table = table.take(slice(at + 1, None))
         table = table.take(table.columns[rows[at].index("varname")].matches("[A-Za-z]"))
         if not len(table):
-            return nothing(file)
+            return tabular.nothing(file)
         columns = dict(zip(rows[at], table.columns, strict=True))
         ages = {int(name[3:]): c for name, c in columns.items() if re.fullmatch(r"age ?\d+", name)}
-        blank = Column.constant("", len(table))
+        blank = tabular.Column.constant("", len(table))
         upper = columns.get("upper age group", blank).map(_open_age)
         width = columns.get("single- or five-year", blank).map(
             lambda x: 5 if "five" in x.lower() else 1
         )
         row = np.tile(np.arange(len(table)), len(ages))
         age = np.repeat(list(ages), len(table))
-        values = Column.join(list(ages.values()))
+        values = tabular.Column.join(list(ages.values()))
         # Five-year profiles come under the first age of each group, or repeated at every age.
         spaced = np.bincount(row, values.filled & (age % 5 > 0)) == 0
         step = np.where(spaced, width, 1)[row]
@@ -62,14 +59,18 @@ class Nta(Reader):
         ]
         codes, names = columns["varname"], columns.get("variable name", columns["varname"])
         variables = [
-            subjects.named(codes.at(index)) or words.snake(re.sub(r"\W+", " ", names.at(index)))
+            tabular.subjects.named(codes.at(index))
+            or tabular.words.snake(re.sub(r"\W+", " ", names.at(index)))
             for index in range(len(table))
         ]
         labels = {name: columns[name].take(row) for name in (*_CHOICES, "year") if name in columns}
-        labels |= {"age": Column.of(texts), "variable": Column.of(variables).take(row)}
-        records = Records(labels, values, table.lines[row], table.delimiter)
+        labels |= {
+            "age": tabular.Column.of(texts),
+            "variable": tabular.Column.of(variables).take(row),
+        }
+        records = tabular.Records(labels, values, table.lines[row], table.delimiter)
         records = records.take(values.filled & (age <= upper[row]))
-        return to_cells(file, records) if len(records) else nothing(file)
+        return tabular.to_cells(file, records) if len(records) else tabular.nothing(file)
 
 
 def _open_age(text: str) -> int:

@@ -3,9 +3,7 @@
 from typing import TYPE_CHECKING
 
 from popdb import PopdbError, Reader, SourceFile
-from popdb_plugins.readers import grid, words, workbook
-from popdb_plugins.readers.cells import nothing, to_cells
-from popdb_plugins.readers.melting import melt
+from popdb_plugins.common import tabular
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,29 +21,29 @@ class Table(Reader):
     sample = b"year,sex,age,population\n2020,female,0,510\n2020,male,0,530\n"
 
     def recognises(self, file: SourceFile) -> bool:
-        if workbook.is_workbook(file):
+        if tabular.workbook.is_workbook(file):
             return True
-        lines = grid.head(file.text)
+        lines = tabular.grid.head(file.text)
         if any("\0" in line for line in lines):
             return False
         first = _words(lines[:1])
-        if len(first) > 1 and {"year", "age"} & set(map(words.role, first)):
+        if len(first) > 1 and {"year", "age"} & set(map(tabular.words.role, first)):
             return True
         try:
             # A copy without options, whose notes go nowhere.
             quiet = SourceFile(file.name, b"")
-            return melt(quiet, grid.from_text(quiet, "\n".join(lines))) is not None
+            return tabular.melt(quiet, tabular.grid.from_text(quiet, "\n".join(lines))) is not None
         except PopdbError:
-            return len({"year", "age", "sex"} & set(map(words.role, _words(lines)))) > 1
+            return len({"year", "age", "sex"} & set(map(tabular.words.role, _words(lines)))) > 1
 
     def read(self, file: SourceFile) -> "pd.DataFrame":
-        if workbook.is_workbook(file):
-            grids = workbook.sheets(file)
+        if tabular.workbook.is_workbook(file):
+            grids = tabular.workbook.sheets(file)
         else:
-            grids = [grid.from_text(file, file.text)]
-        if records := melt(file, *grids):
-            return to_cells(file, records)
-        return nothing(file, "has no table of numbers by year or age" if grids else None)
+            grids = [tabular.grid.from_text(file, file.text)]
+        if records := tabular.melt(file, *grids):
+            return tabular.to_cells(file, records)
+        return tabular.nothing(file, "has no table of numbers by year or age" if grids else None)
 
 
 def _words(lines: list[str]) -> list[str]:

@@ -1,0 +1,1 @@
+"""What several of the bundled plugins use. Nothing here is registered, or public."""

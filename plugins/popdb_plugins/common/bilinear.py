@@ -1,0 +1,93 @@
+"""log m(x, t) = a(x) + b(x) k(t): the fits and the jump-off that Lee-Carter and Li-Lee share."""
+
+from collections.abc import Callable
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from popdb import Floats, MortalityData, PopdbError, option, spans
+
+JumpOff: TypeAlias = Literal["observed", "fitted"]
+JUMP_OFF = option(
+    "observed", "Start from the last observed rates (fitted where deaths are few) or fitted ones."
+)
+
+_FEW_DEATHS = 10
+"""With fewer deaths than this in all the years together, an age cannot show a trend of its own."""
+_TOO_FEW_TO_START_FROM, _RECENT = 3, 10
+
+
+def fit_svd(log_rates: Floats) -> tuple[Floats, Floats, Floats]:
+    """a [..., age], b [..., age] and k [..., year], from the first singular pair."""
+    a = log_rates.mean(axis=-1)
+    left, size, right = np.linalg.svd(log_rates - a[..., None], full_matrices=False)
+    b, k = left[..., 0], size[..., :1] * right[..., 0, :]
+    # Rates that never change have no direction of change.
+    b = np.where(size[..., :1] < 1e-9, 1, b)
+    total = b.sum(axis=-1, keepdims=True)
+    return a, b / total, k * total
+
+
+def fit_poisson(
+    deaths: Floats, exposure: Floats, sex: str, note: Callable[[str], None]
+) -> tuple[Floats, Floats, Floats]:
+    """a, b and k for deaths [age, year], by Newton steps on each in turn."""
+    ages, years = deaths.shape
+    if (exposure.sum(axis=1) == 0).any() or deaths.sum(axis=0).min() == 0:
+        raise PopdbError(
+            f"Some age has no {sex}s in any year, or some year no {sex} deaths. Lower --max-age, "
+            "or fit a larger population with data=NAME."
+        )
+    sparse = deaths.sum(axis=1) < _FEW_DEATHS
+    if sparse.mean() > 1 / 3:
+        # The other ages' own trends would be noise too, and could run away.
+        sparse[:] = True
+        note(f"{sex} deaths are too few to show trends by age, so all ages share one")
+    elif sparse.any():
+        note(
+            f"{sex} ages {spans(np.flatnonzero(sparse))} have under {_FEW_DEATHS} deaths in all, "
+            "and take the mean b; an age with none is given half a death"
+        )
+    totals = np.maximum(deaths.sum(axis=1), 0.5 * (deaths.sum(axis=1) == 0))
+    b, k = np.full(ages, 1 / ages), np.zeros(years)
+    for _ in range(5000):
+        before = np.outer(b, k)
+        relative = exposure * np.exp(before)
+        expected = relative * (totals / relative.sum(axis=1))[:, None]
+        k_step = b @ (deaths - expected) / (b**2 @ expected)
+        # No step changes a rate more than e-fold, which keeps Newton's method from overshooting.
+        k_step /= np.maximum(np.abs(k_step) * np.abs(b).max(), 1)
+        k_step -= k_step.mean()
+        k = k + k_step
+        relative = exposure * np.exp(np.outer(b, k))
+        expected = relative * (totals / relative.sum(axis=1))[:, None]
+        # With a at its optimum for any b, the curvature is that of k about its weighted mean.
+        centred = k - (expected @ k / totals)[:, None]
+        slope, curvature = ((deaths - expected) * centred).sum(1), (expected * centred**2).sum(1)
+        b_step = np.where(sparse, 0, slope / np.maximum(curvature, 1e-9))
+        b_step /= np.maximum(np.abs(b_step) * np.abs(k).max(), 1)
+        b = b + b_step
+        if sparse.any() and not sparse.all():
+            b[sparse] = b[~sparse].mean()
+        b, k = b / b.sum(), k * b.sum()
+        if np.abs(np.outer(b, k) - before).max() < 1e-10:
+            break
+    else:
+        note(f"the Poisson fit for {sex}s did not converge")
+    return np.log(totals / (exposure * np.exp(np.outer(b, k))).sum(axis=1)), b, k
+
+
+def observed_jump_off(data: MortalityData, fitted: Floats, note: Callable[[str], None]) -> Floats:
+    """The last year's rates [sex, age], with the `fitted` ones where deaths are few."""
+    observed = data.rates[..., -1]
+    # Mending the zeros alone would keep the chance highs, and overstate mortality.
+    few = (data.rates[..., -_RECENT:] == 0).sum(axis=-1) > 1
+    if data.exposure is not None:
+        few = fitted * data.exposure[..., -1] < _TOO_FEW_TO_START_FROM
+    few |= ~(observed > 0)
+    if few.any():
+        note(
+            f"ages {spans(data.ages[few.any(axis=0)])} had few or no deaths of one sex in "
+            f"{data.years[-1]}, so those start from the fitted rate"
+        )
+    return np.where(few, fitted, observed)

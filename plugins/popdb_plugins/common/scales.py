@@ -1,0 +1,25 @@
+"""Small changes of scale, and smoothing weights."""
+
+import numpy as np
+
+from popdb import Floats, Ints
+from popdb.demography import HIGHEST_RATE
+
+
+def logit(shares: Floats) -> Floats:
+    return np.log(shares / (1 - shares))
+
+
+def logistic(logits: Floats) -> Floats:
+    return 0.5 + 0.5 * np.tanh(logits / 2)
+
+
+def to_probabilities(rates: Floats) -> Floats:
+    """q from m, if those who die live half the year."""
+    m = np.minimum(rates, HIGHEST_RATE)
+    return m / (1 + m / 2)
+
+
+def normal_kernel(ages: Ints, others: Ints, bandwidth: float) -> Floats:
+    """[age, other], and 1 where the two are equal."""
+    return np.exp(-0.5 * ((ages[:, None] - others) / bandwidth) ** 2)

@@ -1,0 +1,12 @@
+from . import grid as grid
+from . import labels as labels
+from . import numbers as numbers
+from . import subjects as subjects
+from . import words as words
+from . import workbook as workbook
+from .cells import BY_COHORT as BY_COHORT
+from .cells import nothing as nothing
+from .cells import to_cells as to_cells
+from .column import Column as Column
+from .melting import melt as melt
+from .records import Records as Records

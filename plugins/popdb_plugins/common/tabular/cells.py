@@ -1,0 +1,259 @@
+"""From records to the cells that a reader returns."""
+
+import re
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from popdb import PopdbError, SourceFile, spans
+from popdb_plugins.common.tabular import labels, numbers, subjects, words
+from popdb_plugins.common.tabular.choices import choose, repeated_total
+from popdb_plugins.common.tabular.column import Column, Index, combinations
+from popdb_plugins.common.tabular.meaning import complete
+from popdb_plugins.common.tabular.records import AXES, Records
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+BY_COHORT = "is by birth cohort or Lexis triangle, and popdb needs periods: calendar years by age"
+
+
+def nothing(file: SourceFile, cause: str | None = None) -> "pd.DataFrame":
+    """For a file that is of the reader's format but of no use, so that a folder can hold it."""
+    import pandas as pd
+
+    if cause:
+        file.note(f"skipped, as it {cause}")
+    return pd.DataFrame(columns=["variable", "year", "value"])
+
+
+def to_cells(file: SourceFile, records: Records) -> "pd.DataFrame":
+    import pandas as pd
+
+    if _by_cohort(file, records):
+        return nothing(file, BY_COHORT)
+    # Sheets may be of different variables, years or sexes, which only their titles tell.
+    if len(records.get("_title").distinct) > 1 or len(records.get("_sheet").distinct) > 1:
+        records, summed = choose(file, complete(file, records))
+    else:
+        records, summed = choose(file, records)
+        records = complete(file, records)
+    records = _one_day_a_year(file, records)
+    if (summary := records.get("age").map(labels.is_summary, bool)).any():
+        records = records.take(~summary)
+    if not len(records):
+        return nothing(file)
+
+    read = partial(_read, file, records)
+    year = read("year", lambda text: labels.year(text)[0])
+    day = records.labels["year"].relabel(lambda text: labels.year(text)[1])
+    variable = records.labels["variable"]
+    counts = variable.map(subjects.COUNTS.__contains__, bool)
+    value = numbers.read(
+        file, records.values, records.delimiter, counts, partial(_fault, file, records)
+    )
+    age, age_end = _ages(file, records)
+    cells = pd.DataFrame(
+        {
+            "variable": variable.categorical(),
+            "year": year,
+            "sex": _sexes(file, records).categorical(),
+            "age": age,
+            "age_end": age_end,
+            "value": value,
+            "line": records.lines,
+            "unit": _stated(records.labels["_unit"]),
+            "date": _dates(file, records, day),
+        }
+    )
+    if (before := day.map("before".__eq__, bool) & (cells["variable"] == "population")).any():
+        cells["variable"] = (
+            cells["variable"].astype(object).mask(before, "population_before_change")
+        )
+    if (percent := records.values.matches("%$")).any():
+        cells["unit"] = cells["unit"].astype(object).mask(percent, "percent")
+    if "group" in records.labels:
+        names = records.labels["group"].relabel(lambda text: "" if words.is_total(text) else text)
+        cells["group"] = names.categorical()
+    if "path" in records.labels:
+        cells["path"] = _paths(records.labels["path"])
+    _dashes(file, records, cells, counts)
+    if (flagged := records.values.matches(r"\d [a-z]*b[a-z]*$")).any():
+        file.note(f"the publisher flags a break in the series in {spans(np.unique(year[flagged]))}")
+    cells = _added_up(file, records, cells, summed) if summed else cells
+    tidy = {"net_migration", "value"} & set(records.get("_heading").distinct)
+    return _open_ended(cells if tidy else _without_balance(file, cells))
+
+
+def _by_cohort(file: SourceFile, records: Records) -> bool:
+    cohorts = {key for key in records.labels if words.role(key) == "cohort"}
+    titles = records.get("_title").distinct
+    if not cohorts:
+        return any(map(subjects.by_cohort, titles))
+    # A population has one year of birth for each age, and triangles can be added up.
+    names = [file.variable or "", *records.get("variable").distinct, *titles]
+    stock = set().union(*map(subjects.within, names)) == {"population"}
+    summed = cohorts <= set(map(words.heading, file.sum))
+    return "age" not in records.labels or not (stock or summed)
+
+
+def _fault(file: SourceFile, records: Records, row: int, cause: str) -> PopdbError:
+    heading = records.get("_heading").at(row)
+    column = f" in the column {heading}" if heading else ""
+    end = "" if cause.endswith(",") else "."
+    return records.error(file, row, f"'{records.values.at(row)}'{column} {cause}{end}")
+
+
+def _read(file: SourceFile, records: Records, name: str, parse: Callable[[str], Any]) -> Index:
+    """An axis's labels, with a fault reported at its first line."""
+    column = records.get(name)
+
+    def checked(text: str) -> Any:
+        try:
+            return parse(text)
+        except ValueError as error:
+            row = int(column.map(text.__eq__).argmax())
+            raise records.error(file, row, f"'{text}' in the column {name} {error}.") from None
+
+    return column.map(checked)
+
+
+def _one_day_a_year(file: SourceFile, records: Records) -> Records:
+    """Without totals over years, or the other days of a table that has several in a year."""
+    keep = _read(file, records, "year", lambda text: labels.year(text)[0] > 0)
+    day = records.labels["year"].relabel(lambda text: labels.year(text)[1])
+    stock = records.labels["variable"].map("population".__eq__, bool)
+    days = set(day.take(stock).distinct) - {"", "before"}
+    dates = [labels.year(text) for text in records.labels["year"].take(stock).distinct]
+    if len(days) > 1 and len(set(dates)) > len({year for year, _ in dates}):
+        wanted = next((x for x in (file.date, "1-january", "31-december") if x in days), "mid-year")
+        file.note(f"has several days in a year, of which {wanted} is taken")
+        keep &= ~stock | day.map(wanted.__eq__, bool)
+    elif "other" in days and not file.date:
+        row = int((stock & day.map("other".__eq__, bool)).argmax())
+        raise records.error(
+            file,
+            row,
+            f"the population is of {records.labels['year'].at(row)}. Say which day it should "
+            "stand for, with --date 1-january, mid-year or 31-december.",
+        )
+    return records if keep.all() else records.take(keep)
+
+
+def _stated(column: Column) -> Any:
+    coded = column.categorical()
+    return coded.remove_categories([""]) if "" in coded.categories else coded
+
+
+def _dates(file: SourceFile, records: Records, day: Column) -> Any:
+    own = day.relabel(lambda text: "" if text in ("other", "before") else text)
+    rows = np.arange(len(records))
+    both = Column.join([records.labels["_date"], own]).take(rows + len(rows) * own.filled)
+    stock = records.labels["variable"].map("population".__eq__, bool)
+    # A tidy table follows popdb's own convention; an office's need not.
+    if (stock & ~both.filled).any() and not file.date and any(records.get("_title").distinct):
+        file.note("does not say on which day the population is; it is taken as 1 January (--date)")
+    return _stated(both)
+
+
+def _sexes(file: SourceFile, records: Records) -> Column:
+    column = records.labels["sex"]
+    codes = labels.sex_codes(column.distinct)
+    if "1" in codes:
+        file.note("sex is coded 1 and 2, which are taken as male and female, as in ISO 5218")
+
+    def sex(text: str) -> str:
+        return codes.get(words.fold(text)) or labels.sex(text)
+
+    _read(file, records, "sex", lambda text: bool(sex(text)))
+    return column.relabel(sex)
+
+
+def _ages(file: SourceFile, records: Records) -> tuple[Index, Index]:
+    age, end = _read(file, records, "age", labels.age).T.copy()
+    over = records.get("age").map(labels.is_over, bool)
+    age[over] += np.isin(age[over], end)
+    if "age_end" in records.labels:
+        end = _read(file, records, "age_end", lambda text: labels.age(text)[1])
+        end = np.where(np.isnan(end) & ~np.isnan(age), np.inf, end)
+    return age, end
+
+
+def _paths(column: Column) -> Index:
+    """Numbers as they are, names in their natural order, and NaN for an observation."""
+    names = [text for text in column.distinct if text]
+    if all(re.fullmatch(r"\d+(\.0+)?", name) for name in names):
+        return column.map(lambda text: float(text or "nan"))
+    names.sort(key=lambda name: re.sub(r"\d+", lambda found: found[0].zfill(12), name))
+    order = {name: float(number) for number, name in enumerate(names, 1)}
+    return column.map(lambda text: order.get(text, np.nan))
+
+
+def _dashes(file: SourceFile, records: Records, cells: "pd.DataFrame", counts: Index) -> None:
+    """A dash is the offices' sign for nothing, but a year of dashes is a year without data."""
+    dashes = numbers.is_nil(records.values)
+    if dashes.any():
+        keys = [key for key in ("variable", "year", "sex") if key in cells]
+        known = cells.groupby(keys, observed=True)["value"].transform("count") > 0
+        nil = dashes & known & (counts | (cells["variable"] == "fertility_rate"))
+        cells.loc[nil, "value"] = 0.0
+        if nil.any():
+            file.note(f"{nil.sum():,} dashes are read as 0")
+
+
+def _column_keys(cells: "pd.DataFrame") -> list[str]:
+    return [key for key in ("variable", "group", "path", "year", "sex") if key in cells]
+
+
+def _added_up(
+    file: SourceFile, records: Records, cells: "pd.DataFrame", summed: list[str]
+) -> "pd.DataFrame":
+    for variable in set(cells["variable"].unique()) - set(subjects.COUNTS):
+        raise file.error(f"{variable} cannot be added up. Choose with --where, or use --group.")
+    keys = [column for key, column in records.labels.items() if key in (*AXES, "group", *summed)]
+    if combinations(keys, len(records)) < len(records):
+        raise file.error("has repeated rows, which --sum would count twice. Remove them.")
+    for key in summed:
+        names = records.labels[key].categorical()
+        sizes = cells["value"].groupby(names, observed=True).sum().to_dict()
+        if total := repeated_total(sizes):
+            raise file.error(
+                f"{total} is the sum of the other values of {key}, so --sum would count everyone "
+                f"twice. Use --where {key}={total}"
+            )
+    by = [*_column_keys(cells), "age", "age_end", "unit", "date"]
+    parts = cells.assign(lost=cells["value"].isna()).groupby(by, observed=True, dropna=False)
+    sums = parts.agg(value=("value", "sum"), line=("line", "first"), lost=("lost", "any"))
+    return sums.assign(value=sums["value"].mask(sums.pop("lost"))).reset_index()
+
+
+def _open_ended(cells: "pd.DataFrame") -> "pd.DataFrame":
+    """Eurostat's open group begins wherever a year's single ages end."""
+    open_ = cells["age"] == labels.OPEN_ENDED[0]
+    if not open_.any():
+        return cells
+    ends = cells["age_end"].where(
+        cells["value"].notna() & (cells["age"] >= 0) & np.isfinite(cells["age_end"])
+    )
+    keys = [cells[key] for key in _column_keys(cells)]
+    first = ends.groupby(keys, observed=True, dropna=False).transform("max") + 1
+    opened = (
+        (open_ & cells["value"].notna()).groupby(keys, observed=True, dropna=False).transform("any")
+    )
+    void = (open_ & (first.isna() | ~opened)) | (
+        opened & cells["value"].isna() & (cells["age"] >= first)
+    )
+    return cells.assign(age=cells["age"].mask(open_, first))[~void]
+
+
+def _without_balance(file: SourceFile, cells: "pd.DataFrame") -> "pd.DataFrame":
+    """A balance beside both flows is their difference, and not the net migration of the cohorts."""
+    totals = cells.groupby("variable", observed=True)["value"].sum()
+    if {"immigrants", "emigrants", "net_migration"} <= set(totals.index):
+        gap = totals["immigrants"] - totals["emigrants"] - totals["net_migration"]
+        if abs(gap) <= 1e-4 * totals["immigrants"]:
+            file.note("the balance is immigrants less emigrants, and is not stored")
+            return cells[cells["variable"] != "net_migration"]
+    return cells

@@ -1,0 +1,53 @@
+"""A table in any layout as a list of values, each with all its labels."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+
+from popdb import PopdbError, SourceFile
+from popdb_plugins.common.tabular.column import Column, Index
+
+AXES = ("variable", "path", "year", "sex", "age", "age_end")
+CONTEXT = ("_heading", "_title", "_footnotes", "_sheet")
+
+
+@dataclass(frozen=True, eq=False)
+class Records:
+    labels: dict[str, Column]
+    """Under the names of AXES and CONTEXT, and under the file's own for other columns."""
+    values: Column
+    lines: Index
+    delimiter: str = ""
+    aliases: dict[str, str] = field(default_factory=dict)
+    """The file's own name for each of the axes, as in `time` for `year`."""
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def take(self, rows: Index) -> Self:
+        labels = {name: column.take(rows) for name, column in self.labels.items()}
+        return replace(self, labels=labels, values=self.values.take(rows), lines=self.lines[rows])
+
+    def get(self, name: str) -> Column:
+        return self.labels[name] if name in self.labels else Column.constant("", len(self))
+
+    def error(self, file: SourceFile, row: int, cause: str) -> PopdbError:
+        sheet = self.get("_sheet").at(row)
+        return file.error(
+            f"{f'in the sheet {sheet}, ' if sheet else ''}{cause}", int(self.lines[row])
+        )
+
+    @classmethod
+    def join(cls, parts: Sequence["Records"]) -> "Records":
+        if len(parts) == 1:
+            return parts[0]
+        names = dict.fromkeys(name for part in parts for name in part.labels)
+        return cls(
+            {name: Column.join([part.get(name) for part in parts]) for name in names},
+            Column.join([part.values for part in parts]),
+            np.concatenate([part.lines for part in parts]),
+            parts[0].delimiter,
+            {alias: name for part in parts for alias, name in part.aliases.items()},
+        )

@@ -1,0 +1,82 @@
+"""The yearly totals of migration flows, and their split by sex."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from popdb import Floats, Ints, Parameter, Simulation
+from popdb.stats import Arma, RandomWalk
+from popdb_plugins.common.steering import Course, deviations, no_wider
+
+
+@dataclass(frozen=True)
+class FlowTotals:
+    """Log totals that follow ARMA processes, or for the last flow a random walk with drift."""
+
+    arma: Arma
+    walk: RandomWalk | None
+    male_share: Floats
+    male_share_sd: Floats
+
+    @classmethod
+    def fit(
+        cls, years: Ints, totals: Floats, order: tuple[int, int], walks: bool, correlated: bool
+    ) -> Self:
+        """`totals` are [flow, sex, year], and positive."""
+        logs, male = np.log(totals.sum(axis=1)), totals[:, 1] / totals.sum(axis=1)
+        arma = Arma.fit(years, logs[:-1] if walks else logs, *order)
+        if not correlated:
+            arma = replace(arma, correlation=np.eye(len(arma.mean)))
+        walk = RandomWalk.fit(years, logs[-1]) if walks else None
+        return cls(arma, walk, male.mean(axis=1), male.std(axis=1, ddof=1))
+
+    def simulate(
+        self,
+        sim: Simulation,
+        targets: Sequence[Mapping[int, float] | None],
+        hold: int | None,
+        parameter_uncertainty: bool,
+    ) -> Iterator[Floats]:
+        """Each year's migrants [flow, sex, path]. They spread no further after `hold` years."""
+        steps = len(sim.years)
+        processes: list[Arma | RandomWalk] = [self.arma, self.walk] if self.walk else [self.arma]
+        logs = np.hstack(
+            [each.simulate(steps, sim.paths, sim.rng, parameter_uncertainty) for each in processes]
+        )
+        if hold is not None and (held := sim.start - sim.years.start + hold) < steps:
+            if self.walk:
+                # The drift ends too, or the flow would grow without bound.
+                logs[held:, -1] -= self.walk.drift * np.arange(1, steps - held + 1)[:, None]
+            logs[held:] = no_wider(logs[held:], deviations(logs[held - 1]))
+        courses = {flow: Course(each) for flow, each in enumerate(targets) if each}
+        for_sexes = sim.stream("sexes")
+        for year, totals in zip(sim.years, np.exp(logs), strict=True):
+            for flow, course in courses.items():
+                median = float(np.median(totals[flow]))
+                totals[flow] *= course.at(year, median) / median
+            male = for_sexes.normal(
+                self.male_share[:, None], self.male_share_sd[:, None], totals.shape
+            )
+            men = totals * male.clip(0, 1)
+            yield np.stack([totals - men, men], axis=1)
+
+    def parameters(self, flows: Sequence[str]) -> list[Parameter]:
+        arma, stationary = self.arma, flows[: len(self.arma.mean)]
+        stored = [
+            Parameter("mean", arma.mean, terms=stationary),
+            Parameter(
+                "innovation_sd", [*arma.sd, *(self.walk.sd if self.walk else ())], terms=flows
+            ),
+            Parameter("male_share", self.male_share, terms=flows),
+            Parameter("male_share_sd", self.male_share_sd, terms=flows),
+        ]
+        for name, values in (("ar", arma.ar), ("ma", arma.ma)):
+            lags = [f"{flow},{lag + 1}" for flow in stationary for lag in range(values.shape[1])]
+            stored.append(Parameter(name, values.ravel(), terms=lags))
+        if self.walk:
+            stored.append(Parameter("drift", self.walk.drift, terms=flows[-1:]))
+        if len(stationary) > 1:
+            stored.append(Parameter("correlation", arma.correlation[0, 1]))
+        return stored

@@ -1,0 +1,193 @@
+"""Heligman and Pollard (1980), forecast as in chapter 4 of Keilman, Pham and Hetland (2001)."""
+
+from collections.abc import Callable, Iterator
+from typing import Literal
+
+import numpy as np
+
+from popdb import (
+    SEXES,
+    Fit,
+    Floats,
+    History,
+    Ints,
+    Parameter,
+    PopdbError,
+    Simulation,
+    option,
+)
+from popdb.demography import life_expectancy
+from popdb_plugins.common.expectancy import with_life_expectancy
+from popdb_plugins.common.steering import LifeExpectancy, Targets, declare
+from popdb_plugins.common.var_parameters import var_parameters
+from popdb_plugins.mortality.heligman_pollard.expectancy import Expectancy, continued
+from popdb_plugins.mortality.heligman_pollard.graduation import OPEN_AGE, Graduation
+from popdb_plugins.mortality.heligman_pollard.patterns import (
+    SERIES,
+    Patterns,
+    nearest,
+    recent_misfit,
+)
+
+_TABLE = 1000
+"""The age patterns simulated for each year and sex, among which the paths find their match."""
+_AHEAD = np.array([10, 25, 50, 100, 200])
+_SHIFTS = np.linspace(-0.1, 0.1, 2001)
+
+
+class HeligmanPollard(Graduation):
+    """Heligman-Pollard curves, matched to a time series of life expectancy.
+
+    q / (1 - q) = A^((x + B)^C) + D exp(-E log(x / F)^2) + G H^x is fitted to each year and sex.
+    (1) Life expectancy is simulated by a bivariate autoregression, aimed at any targets. (2) Age
+    patterns are simulated by a VAR on the log parameters. (3) Each year, a path takes the pattern
+    whose life expectancy is nearest to its own, scaled to agree exactly.
+    """
+
+    name = "heligman-pollard"
+    examples = (
+        "heligman-pollard",
+        "heligman-pollard:form=report,ages=1-97,method=direct,female={2050:87}",
+    )
+
+    method: Literal["matched", "direct"] = option(
+        "matched", "Match patterns to simulated life expectancy, or use them as they come."
+    )
+    female: Targets[LifeExpectancy] | None = option(
+        None, "Aim women's life expectancy at these values, such as {2050:84.5}."
+    )
+    male: Targets[LifeExpectancy] | None = option(None, "Likewise men's.")
+    trend: Literal["rates", "free"] = option(
+        "rates", "Without targets, aim where each age's trend leads, or leave the series free."
+    )
+    max_width: float | None = option(
+        20, "When matched, the widest 95% interval of life expectancy in years, or null.", gt=0
+    )
+    girls_below_boys: bool = option(False, "At ages 1-10, cap girls' death rates at the boys'.")
+    significance: float = option(
+        0.05, "The level at which cross terms of the VAR are kept; 1 keeps all.", ge=0, le=1
+    )
+    jump_off: Literal["observed", "fitted"] = option(
+        "observed", "Correct the curves by their recent misfit at each age, or leave them."
+    )
+    parameter_uncertainty: bool = option(True, "Draw the time series' coefficients for each path.")
+
+    @property
+    def _targets(self) -> list[dict[int, float]]:
+        return [self.female or {}, self.male or {}]
+
+    def fit(self, history: History) -> Fit:
+        # The curve needs the old ages, however low the run's open group.
+        data = history.mortality(max_age=max(100, (self.ages.last or 99) + 1))
+        ages = np.arange(max(OPEN_AGE, history.max_age, data.ages[-1]) + 1)
+        curves = self.graduate(data, history.note)
+        correction = np.ones((len(SEXES), len(ages)))
+        if self.jump_off == "observed":
+            correction = recent_misfit(data, curves.rates, ages)
+        patterns = [
+            Patterns.fit(
+                law,
+                ages,
+                data.years,
+                curves.logs[sex],
+                correction[sex],
+                self.significance,
+                history.note,
+            )
+            for sex, law in enumerate(curves.laws)
+        ]
+        rates = data.life_table_rates()
+        aims = self._aims(data.years, rates)
+        shifts = self._shifts(patterns, aims, history.note)
+        patterns = [each.shifted(shift) for each, shift in zip(patterns, shifts, strict=True)]
+        constants = np.transpose([each.process.coefficients[:, 0] for each in patterns])
+        parameters = [
+            *curves.parameters,
+            *(
+                declare(history, sex, f"a {sex} life expectancy", targets)
+                for sex, targets in zip(SEXES, self._targets, strict=True)
+                if targets
+            ),
+            *var_parameters([each.process for each in patterns], SERIES),
+            Parameter("constant", constants, terms=SERIES, by_sex=True),
+            Parameter("constant_shift", shifts, by_sex=True),
+            Parameter("correction", correction, by_sex=True, ages=ages),
+        ]
+        expectancy = None
+        if self.method == "matched":
+            expectancy = Expectancy.fit(data.years, life_expectancy(rates), aims)
+            parameters += expectancy.parameters(data.years[-1])
+
+        def simulate(sim: Simulation) -> Iterator[Floats]:
+            if expectancy is None:
+                yield from self._patterns(patterns, sim, sim.paths)
+                return
+            paths = expectancy.simulate(sim, self.parameter_uncertainty, self.max_width)
+            for wanted, table in zip(paths, self._patterns(patterns, sim, _TABLE), strict=True):
+                yield self._matched(table, wanted, sim)
+
+        return Fit(data.years[-1], ages, simulate, parameters)
+
+    def _aims(self, years: Ints, rates: Floats) -> list[dict[int, float]]:
+        """Each sex's life expectancy by the number of years ahead."""
+        aims, last = [], int(years[-1])
+        by_trend = continued(years, rates, _AHEAD)
+        for sex, targets, values in zip(SEXES, self._targets, by_trend, strict=True):
+            if targets and min(targets) <= last:
+                raise PopdbError(
+                    f"It is fitted up to {last}, so it cannot aim at {min(targets)}. Give {sex}= "
+                    f"years from {last + 1} on."
+                )
+            if targets or self.trend == "free":
+                aims.append({year - last: value for year, value in targets.items()})
+            else:
+                aims.append(dict(zip(_AHEAD.tolist(), values, strict=True)))
+        return aims
+
+    def _shifts(
+        self, patterns: list[Patterns], aims: list[dict[int, float]], note: Callable[[str], None]
+    ) -> Floats:
+        """For each sex, the change in the old-age trend that meets the aim nearest 50 years on."""
+        steps = [min(aim, key=lambda ahead: abs(ahead - 50), default=1) for aim in aims]
+        central = [each.central(step, _SHIFTS) for each, step in zip(patterns, steps, strict=True)]
+        reached, shifts = life_expectancy(np.stack(central)), np.zeros(len(SEXES))
+        for sex in np.flatnonzero([len(aim) for aim in aims]):
+            miss = np.abs(reached[sex] - aims[sex][steps[sex]])
+            best = miss.argmin()
+            shifts[sex] = _SHIFTS[best]
+            given = len(self._targets[sex])
+            if self.method == "direct" and given and (given > 1 or miss[best] > 0.1):
+                note(
+                    f"method=direct aims {SEXES[sex]}s at {aims[sex][steps[sex]]:g} alone, and its "
+                    f"central curve reaches {reached[sex, best]:.1f}; +target is exact"
+                )
+        return shifts
+
+    def _patterns(self, patterns: list[Patterns], sim: Simulation, count: int) -> Iterator[Floats]:
+        steps, drawn = len(sim.years), self.parameter_uncertainty
+        series = [
+            each.process.simulate(steps, count, sim.stream(sex), drawn)
+            for sex, each in zip(SEXES, patterns, strict=True)
+        ]
+        for step in range(steps):
+            rates = np.stack([each.rates(series[i][step]) for i, each in enumerate(patterns)])
+            if self.method == "direct":
+                self._cap_girls(rates, sim)
+            yield rates
+
+    def _matched(self, table: Floats, wanted: Floats, sim: Simulation) -> Floats:
+        own = life_expectancy(table)
+        rates, current = np.empty((*table.shape[:2], sim.paths)), np.empty(wanted.shape)
+        for sex in range(len(SEXES)):
+            match = nearest(own[sex], wanted[sex])
+            np.take(table[sex], match, axis=1, out=rates[sex], mode="clip")
+            current[sex] = own[sex, match]
+        rates = with_life_expectancy(rates, wanted, current=current, tolerance=1e-5)
+        self._cap_girls(rates, sim)
+        return rates
+
+    def _cap_girls(self, rates: Floats, sim: Simulation) -> None:
+        if self.girls_below_boys:
+            girls, boys = rates[:, 1:11]
+            sim.tally("girls' rates lowered to the boys'", (girls > boys).sum(), girls.size)
+            np.minimum(girls, boys, out=girls)
