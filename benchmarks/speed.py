@@ -13,7 +13,8 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -26,9 +27,13 @@ SWAPS = {
         *("auto", "functional", "heligman-pollard", "panel-ou", "li-lee", "cbd", "frozen", "table"),
         *("mix:of=[(lee-carter),(auto)]", "lee-carter+kannisto", "lee-carter+hold:after=20"),
         "lee-carter+target:female={2070:90},male={2070:88}",
+        "lee-carter+blend:towards=(frozen),life_expectancy=86,year=2050",
     ],
     "fertility": ["auto", "functional", "gamma", "frozen", "table"],
-    "migration": ["auto", "functional", "rogers-castro", "rate", "frozen", "none", "table"],
+    "migration": [
+        *("auto", "functional", "gross-ar:data=synthetic", "rogers-castro", "rate", "frozen"),
+        *("none", "table"),
+    ],
     "projector": ["poisson", "leslie"],
 }
 
@@ -47,7 +52,7 @@ def run(paths: int = 10_000, *more: str, **models: str) -> list[str]:
     return ["run", "country", "--paths", str(paths), *flags, *more]
 
 
-def jobs() -> Iterator[Job]:
+def jobs(start: int) -> Iterator[Job]:
     yield Job(FIRST, run(), 1.0)
     yield Job("`functional` three times, `poisson`; 10,000 paths", run(**FUNCTIONAL), 2.5)
     yield Job("the same, 1,000 paths", run(1000, **FUNCTIONAL), 0.7)
@@ -55,17 +60,17 @@ def jobs() -> Iterator[Job]:
     others = [word for kind in CLASSIC for m in ("functional", "auto") for word in (f"--{kind}", m)]
     yield Job("a 3 x 3 x 3 grid, 1,000 paths", run(1000, *others), 2.5)
     yield Job("that grid with `--workers 2`", run(1000, *others, "--workers", "2"), 2.5)
+    slowest = {
+        "mortality": ("heligman-pollard", "panel-ou"),
+        "fertility": ("gamma", "functional"),
+        "migration": ("rogers-castro", "functional"),
+    }
+    others = [word for kind, each in slowest.items() for m in each for word in (f"--{kind}", m)]
+    yield Job("a 3 x 3 x 3 grid with the slowest models", run(1000, *others), 2.5)
     yield Job("the first job, 100,000 paths", run(100_000), None, False)
-    yield Job(
-        "the first job, 100 years, no paths kept",
-        run(10_000, "--keep-paths", "0", "--end", "2124"),
-        None,
-    )
-    yield Job(
-        "the first job, 25 years, no paths kept",
-        run(10_000, "--keep-paths", "0", "--end", "2049"),
-        None,
-    )
+    for years in (25, 100):
+        words = run(100_000, "--end", str(start + years))
+        yield Job(f"the first job, 100,000 paths, {years} years", words, None, False)
     yield Job("`popdb --help`", ["--help"], 0.05)
     series = "run = 'run 250' AND variable = 'population' AND sex = 'total' AND age IS NULL"
     yield Job(
@@ -87,6 +92,21 @@ def measure(command: Sequence[str | Path]) -> tuple[float, float]:
             said.seek(0)
             sys.exit(f"{' '.join(map(str, command))} failed:\n{said.read()}")
     return seconds, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
+
+
+def add_synthetic(db: Path) -> None:
+    """HMD has no gross flows, so `gross-ar` borrows those of the demo's country."""
+    from popdb.data.synthetic import synthetic_country
+    from popdb.store.database import Database
+    from popdb.store.datasets import save_dataset
+
+    save_dataset(Database(db), synthetic_country(last_year=2019), {})
+
+
+def apart(function: Callable[..., None], *arguments: object) -> None:
+    """In a process of its own: a child's peak memory starts from its parent's."""
+    with ProcessPoolExecutor(1) as pool:
+        pool.submit(function, *arguments).result()
 
 
 def fill(db: Path, count: int) -> None:
@@ -119,6 +139,10 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         empty, db = Path(scratch, "empty.duckdb"), Path(scratch, "job.duckdb")
         measure([*POPDB, "--db", empty, "import", "country", given.folder])
+        apart(add_synthetic, empty)
+        latest = "SELECT max(year) FROM observations WHERE dataset = 'country'"
+        words = [*POPDB, "--db", str(empty), "sql", latest, "--format", "csv"]
+        start = int(subprocess.check_output(words).split()[-1])
         baseline = min(
             measure([sys.executable, given.baseline, "10000"])[0] for _ in range(given.repeat)
         )
@@ -126,21 +150,19 @@ def main() -> None:
         print(
             "| job | seconds | baselines | goal | peak GB | stored MB |\n|---|--:|--:|--:|--:|--:|"
         )
-        for job in (each for each in jobs() if given.only in each.title):
+        for job in (each for each in jobs(start) if given.only in each.title):
             tries = []
             for attempt in range(given.repeat if job.repeated else 1):
                 if attempt == 0 or job.words[0] == "run":
                     shutil.copy(empty, db)
                 if attempt == 0 and job.words[0] == "sql":
-                    # In a process of its own: a child's peak memory starts from its parent's.
-                    code = f"import runpy; runpy.run_path({__file__!r})['fill']({str(db)!r}, 500)"
-                    measure([sys.executable, "-c", code])
+                    apart(fill, db, 500)
                 tries.append(measure([*POPDB, "--db", db, *job.words]))
             seconds, peak = min(tries)
             stored = (db.stat().st_size - empty.stat().st_size) / 1e6
             cells = [
                 job.title,
-                f"{seconds:.1f}",
+                f"{seconds:.2f}",
                 f"{seconds / baseline:.2f}",
                 job.goal or "",
                 f"{peak:.2f}",

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from popdb import Fit, Floats, History, Many, MigrationModel, Parameter, Simulation, option
 from popdb.stats import Arma
 from popdb_plugins.common.net_migrants import SMOOTHING, SOURCE, Source, age_pattern
@@ -36,9 +38,8 @@ class NetAr(MigrationModel):
             history.note("the autoregression did not converge")
 
         def spread(total: Floats) -> Floats:
-            migrants = b[..., None] * (total - usual[:, None])[:, None]
-            migrants += a[..., None]
-            return migrants
+            change = total - usual[:, None]
+            return np.dstack([a, b]) @ np.stack([np.ones_like(change), change], axis=1)
 
         def simulate(sim: Simulation) -> Iterator[Floats]:
             paths = process.iterate(len(sim.years), sim.paths, sim.rng, self.parameter_uncertainty)

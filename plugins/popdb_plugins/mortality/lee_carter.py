@@ -66,13 +66,14 @@ class LeeCarter(MortalityModel):
             if (rising := data.ages[trend > 0.002]).size:
                 history.note(f"{sex} death rates keep rising at ages {spans(rising)}, as they did")
 
+        loadings = np.dstack([np.log(jump_off), b])
+
         def simulate(sim: Simulation) -> Iterator[Floats]:
             index = walk.iterate(len(sim.years), sim.paths, sim.rng, self.parameter_uncertainty)
             for kt in index:
-                rates = b[..., None] * (kt - k[:, -1:])[:, None]
-                np.exp(rates, out=rates)
-                rates *= jump_off[..., None]
-                yield rates
+                change = kt - k[:, -1:]
+                rates = loadings @ np.stack([np.ones_like(change), change], axis=1)
+                yield np.exp(rates, out=rates)
 
         parameters = [
             Parameter("ax", a, by_sex=True, ages=data.ages),
