@@ -6,7 +6,8 @@ import gc
 import os
 import sys
 
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+_GLIBC = {"M_TRIM_THRESHOLD": (-1, -1), "M_MMAP_MAX": (-4, 0), "M_ARENA_MAX": (-8, 1)}
+"""Each parameter's number and value: one heap for all threads, which never shrinks."""
 
 
 def tune_process() -> None:
@@ -19,5 +20,5 @@ def tune_process() -> None:
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
         # Each year frees arrays of the very size that the next one needs. glibc would hand them
         # back to the system, and fault them in again page by page.
-        for parameter, size in ((_M_TRIM_THRESHOLD, 256 << 20), (_M_MMAP_THRESHOLD, 32 << 20)):
-            mallopt(parameter, size)
+        for parameter, value in _GLIBC.values():
+            mallopt(parameter, value)

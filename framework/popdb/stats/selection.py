@@ -36,13 +36,13 @@ class SortedRuns:
         runs.sort()
 
     def at(self, ranks: Ints) -> NDArray[Any]:
-        """Exactly np.sort(rows)[:, ranks], for `ranks` [level, 2] that are neighbours or equal."""
+        """Exactly the order statistics of `ranks` [row, level, 2], which are neighbours or equal."""
         if self._runs.shape[1] <= 2:
-            return self._merged()[:, ranks]
+            return _taken(self._merged(), ranks)
         found, proved = self._near_guess(ranks)
         # As where many paths tie, or are not in random order.
         if len(rest := self._runs[~proved]):
-            found[~proved] = np.sort(rest.reshape(len(rest), -1))[:, ranks]
+            found[~proved] = _taken(np.sort(rest.reshape(len(rest), -1)), ranks[~proved])
         return found
 
     def _merged(self) -> NDArray[Any]:
@@ -60,23 +60,35 @@ class SortedRuns:
         sorted together. Also gives the rows for which nothing else could have had those ranks."""
         rows, count, width = self._runs.shape
         flat = self._runs.ravel()
-        guess = self._runs.take(ranks[:, 0] // count, axis=2).mean(axis=1, dtype=float)
-        # A binary search of every run at once. These arrays are [run, row, level].
+        # These arrays are [run, row, level].
         starts = np.arange(0, flat.size, width).reshape(rows, count, 1).swapaxes(0, 1)
-        at, wanted = np.repeat(starts, len(ranks), axis=2), guess.astype(flat.dtype)
+        column, part = np.divmod(ranks[..., 0] + 1 - count // 2, count)
+        own = starts + column.clip(0, self._length - 2)
+        below, above = (
+            flat.take(own).mean(axis=0, dtype=float),
+            flat[1:].take(own).mean(axis=0, dtype=float),
+        )
+        guess = (below + (above - below) * part / count).astype(flat.dtype)
+        # A binary search of every run at once.
+        at = np.repeat(starts, ranks.shape[1], axis=2)
         for step in width >> np.arange(1, width.bit_length()):
-            at += step * (flat[step - 1 :].take(at, mode="clip") < wanted)
+            at += step * (flat[step - 1 :].take(at, mode="clip") < guess)
         at -= starts
-        at += (ranks[:, 0] + count // 2 - at.sum(axis=0)) // count - _REACH
+        at += (ranks[..., 0] + count // 2 - at.sum(axis=0)) // count - _REACH
         skipped = at.clip(0, width - 2 * _REACH)
         first = starts + skipped
         floor = np.where(skipped, flat.take(first), -np.inf).max(axis=0)
         ceiling = flat[2 * _REACH - 1 :].take(first).min(axis=0)
         windows = sliding_window_view(flat, 2 * _REACH)[np.moveaxis(first, 0, -1).copy()]
-        near = windows.reshape(rows, len(ranks), -1)
-        near.sort()
+        near = windows.reshape(guess.size, -1)
         places = ranks - skipped.sum(axis=0)[..., None]
-        within = places.clip(0, near.shape[2] - 1)
-        found = np.take_along_axis(near, within, axis=2)
+        within = places.clip(0, near.shape[1] - 1)
+        inner = SortedRuns(*near.shape, flat.dtype.type)
+        inner.fill(np.s_[:], near)
+        found = inner.at(within.reshape(-1, 1, 2)).reshape(ranks.shape)
         enclosed = (floor <= found[..., 0]) & (found[..., 1] <= ceiling)
         return found, enclosed.all(axis=1) & (places == within).all(axis=(1, 2))
+
+
+def _taken(ordered: NDArray[Any], ranks: Ints) -> NDArray[Any]:
+    return ordered.take(ranks + np.arange(0, ordered.size, ordered.shape[1])[:, None, None])

@@ -40,6 +40,8 @@ def _summary(values: Floats, exact: bool) -> Floats:
     sd = np.sqrt(np.maximum(squares - paths * shift**2, 0) / max(paths - 1, 1))
     position = np.array(LEVELS) * (paths - 1)
     ranks = np.array([np.floor(position), np.ceil(position)], np.int64).T
-    below, beyond = runs.at(ranks).astype(float).transpose(2, 0, 1)
+    below, beyond = (
+        runs.at(np.broadcast_to(ranks, (rows, *ranks.shape))).astype(float).transpose(2, 0, 1)
+    )
     quantiles = below + position % 1 * (beyond - below) + (0 if exact else lowest[:, None])
     return np.column_stack([lowest + shift, sd, quantiles])
