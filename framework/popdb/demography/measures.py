@@ -6,20 +6,16 @@ from popdb.arrays import Floats, Ints
 
 
 def median_age(population: Floats) -> Floats:
-    """The age that halves the population, with people spread evenly within each age."""
-    half = population.sum(axis=0) / 2
+    """The age that halves a population [age, path], with people spread evenly within each age."""
+    ages, paths = population.shape
     # First the ten years of age that hold it, and then only those ages singly.
-    age, below = np.zeros(half.shape, dtype=np.intp), np.zeros(half.shape)
-    through = np.zeros(half.shape)
-    for first in range(0, len(population), 10):
-        through += population[first : first + 10].sum(axis=0)
-        passed = through < half
-        age += 10 * passed
-        np.copyto(below, through, where=passed)
-    rows = age + np.arange(10).reshape(-1, *[1] * half.ndim)
-    people = np.take_along_axis(population, np.minimum(rows, len(population) - 1), axis=0)
-    wanted = half - below - (people.cumsum(axis=0) - people)
-    return age + (np.clip(wanted, 0, people) / np.maximum(people, 1e-300)).sum(axis=0)
+    below = (np.arange(ages) < np.arange(0, ages + 10, 10)[:, None]) @ population
+    half, path = below[-1] / 2, np.arange(paths)
+    decade = (below[1:] < half).sum(axis=0)
+    rows = np.minimum(10 * decade + np.arange(10)[:, None], ages - 1)
+    people = population.take(rows * paths + path)
+    wanted = half - below[decade, path] - np.tri(10, k=-1) @ people
+    return 10 * decade + (np.clip(wanted, 0, people) / np.maximum(people, 1e-300)).sum(axis=0)
 
 
 def mean_age_at_birth(rates: Floats, ages: Ints) -> Floats:

@@ -8,11 +8,13 @@ from functools import lru_cache
 from typing import NamedTuple, Self
 
 import numpy as np
+import pyarrow as pa
 
 from popdb.arrays import Floats, distinct, read_only
 from popdb.demography import HIGHEST_RATE, fold, fold_rates, net_migrants
 from popdb.engine import variables
 from popdb.engine.fitting import simulate_component
+from popdb.engine.parameters import parameter_table
 from popdb.engine.plan import Plan
 from popdb.engine.recorder import Measured, Recorder
 from popdb.notes import Notes
@@ -41,6 +43,7 @@ class _Trace:
     measured: dict[int, list[Measured]] = field(default_factory=dict)
     drawn: list[Drawn] | None = None
     size: int = 0
+    table: pa.Table | None = None
 
 
 class Shared:
@@ -160,9 +163,12 @@ class Component:
         self._own.measured[year] = recorder.measure(list(outputs), year)
         return self._own.measured[year]
 
-    def finish(self) -> tuple[list[Parameter], Notes]:
+    def finish(self) -> tuple[pa.Table, Notes]:
+        """The table of its parameters, and its notes."""
         trace = self._earlier or self._own
+        if trace.table is None:
+            trace.table = parameter_table(self._kind, trace.parameters)
         # Migrants that depend on the population differ from run to run.
         if self._key in self._shared.repeated and not self._asked:
             self._shared.traces[self._key] = trace
-        return trace.parameters, trace.notes
+        return trace.table, trace.notes

@@ -15,9 +15,10 @@ from popdb.arrays import Floats, read_only
 from popdb.engine import variables
 from popdb.engine.components import Component, Drawn, Shared
 from popdb.engine.fitting import simulate_component
+from popdb.engine.parameters import parameter_table
 from popdb.engine.plan import Plan
 from popdb.engine.projecting import Projecting
-from popdb.engine.recorder import Measured, Recorder, parameter_table
+from popdb.engine.recorder import Measured, Recorder
 from popdb.engine.threads import INLINE, cores, thread_pool
 from popdb.notes import Notes
 from popdb.plugin.boundary import blame, breach, speaker
@@ -167,16 +168,16 @@ class _Run:
 
     def finish(self) -> tuple[dict[str, pa.Table], list[str]]:
         self._record()
-        finished = {kind: each.finish() for kind, each in self.components.items()}
-        parameters = {kind: listed for kind, (listed, _) in finished.items()}
+        finished = [each.finish() for each in self.components.values()]
+        parameters = [table for table, _ in finished]
         if self.projecting:
             name, sex_ratio = self.projecting.projector.name, self.projecting.sex_ratio
-            parameters["projector"] = [Parameter("sex_ratio", sex_ratio, model=name)]
-        parameters["indicator"] = [
-            replace(parameter, model="_".join(filter(None, [indicator.name, indicator.label])))
-            for indicator, projection, _ in self.meters
-            for parameter in projection._parameters
-        ]
-        tables = self.recorder.tables() | {"run_parameters": parameter_table(parameters)}
-        notes = [*(own for _, own in finished.values()), self.notes]
+            stored = Parameter("sex_ratio", sex_ratio, model=name)
+            parameters.append(parameter_table("projector", [stored]))
+        for indicator, projection, _ in self.meters:
+            name = "_".join(filter(None, [indicator.name, indicator.label]))
+            named = (replace(each, model=name) for each in projection._parameters)
+            parameters.append(parameter_table("indicator", named))
+        tables = self.recorder.tables() | {"run_parameters": pa.concat_tables(parameters)}
+        notes = [*(own for _, own in finished), self.notes]
         return tables, [text for each in notes for text in each.messages()]

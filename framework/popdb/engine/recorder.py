@@ -1,7 +1,7 @@
 """Summaries and kept paths, gathered year by year into the run's tables."""
 
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
@@ -15,7 +15,6 @@ from popdb.arrays import SEXES, Floats, distinct
 from popdb.data.result import STATISTICS
 from popdb.engine.labels import Claims, Labels, label_table
 from popdb.plugin.boundary import breach, checked, shaped
-from popdb.plugin.fit import Parameter
 from popdb.plugin.projection import Output
 from popdb.stats.summary import summarise
 
@@ -169,24 +168,3 @@ def _lists(values: Any) -> pa.Array:
     """One list over the paths for each row."""
     offsets = np.arange(0, values.size + 1, values.shape[-1])
     return pa.LargeListArray.from_arrays(offsets, pa.array(values.ravel()))
-
-
-def parameter_table(parameters: Mapping[str, Sequence[Parameter]]) -> pa.Table:
-    """The finite values of each component's parameters, one a row."""
-    schema = pa.schema(
-        [(name, pa.string()) for name in ("component", "model", "parameter", "term", "sex")]
-        + [("age", pa.int16()), ("year", pa.int16()), ("value", pa.float64())]
-    )
-    tables = [schema.empty_table()]
-    for component, listed in parameters.items():
-        for parameter in listed:
-            values = np.asarray(parameter.values, dtype=float)
-            known = np.flatnonzero(np.isfinite(values))
-            index = np.unravel_index(known, values.shape) if values.ndim else ()
-            columns = {name: pa.nulls(len(known)) for name in schema.names}
-            for (axis, labels), at in zip(parameter.axes().items(), index, strict=True):
-                columns[axis] = pa.array(np.asarray(labels)).take(at)
-            fixed = {"component": component, "model": parameter.model, "parameter": parameter.name}
-            columns |= {name: pa.repeat(text, len(known)) for name, text in fixed.items()}
-            tables.append(pa.table(columns | {"value": values.ravel()[known]}).cast(schema))
-    return pa.concat_tables(tables)

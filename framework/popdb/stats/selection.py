@@ -36,7 +36,7 @@ class SortedRuns:
         runs.sort()
 
     def at(self, ranks: Ints) -> NDArray[Any]:
-        """Exactly the order statistics of `ranks` [row, level, 2], which are neighbours or equal."""
+        """The exact order statistics at `ranks` [row, level, 2], which are neighbours or equal."""
         if self._runs.shape[1] <= 2:
             return _taken(self._merged(), ranks)
         found, proved = self._near_guess(ranks)
@@ -83,7 +83,7 @@ class SortedRuns:
         near = windows.reshape(guess.size, -1)
         places = ranks - skipped.sum(axis=0)[..., None]
         within = places.clip(0, near.shape[1] - 1)
-        inner = SortedRuns(*near.shape, flat.dtype.type)
+        inner = SortedRuns(len(near), near.shape[1], flat.dtype.type)
         inner.fill(np.s_[:], near)
         found = inner.at(within.reshape(-1, 1, 2)).reshape(ranks.shape)
         enclosed = (floor <= found[..., 0]) & (found[..., 1] <= ceiling)
@@ -91,4 +91,6 @@ class SortedRuns:
 
 
 def _taken(ordered: NDArray[Any], ranks: Ints) -> NDArray[Any]:
+    if ranks.strides[0] == 0:
+        return ordered.take(ranks[0], axis=1)
     return ordered.take(ranks + np.arange(0, ordered.size, ordered.shape[1])[:, None, None])
