@@ -11,6 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import duckdb
+import psutil
 import pytest
 
 import popdb
@@ -49,6 +50,10 @@ finally:
 def start(db, *words, **how):
     how = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True} | how
     return subprocess.Popen([sys.executable, "-m", "popdb", "--db", db, *words], **how)
+
+
+def heed_ctrl_c():
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
 
 
 def finish(process):
@@ -119,16 +124,23 @@ def test_ctrl_c_keeps_the_finished_combinations(db, workers, monkeypatch):
     words = [*RUN, "--fertility", "auto", "--fertility", "frozen+slow", "--plugin", "slow.py"]
     words += ["--workers", workers]
     monkeypatch.setenv("POPDB_THREADS", "2")
-    process = start(
-        db,
-        *words,
-        start_new_session=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-    )
+    process = start(db, *words, start_new_session=True, preexec_fn=heed_ctrl_c)
     wait_until(lambda: Path("stuck").exists() and len(popdb.runs(db=db)) == 1)
     os.killpg(process.pid, signal.SIGINT)
     assert finish(process)[0] == 130
     assert list(popdb.runs(db=db)["fertility"]) == ["auto"]
+
+
+def test_ctrl_c_while_workers_start_prints_no_traceback(db):
+    process = start(db, *GRID, "--workers", "2", start_new_session=True, preexec_fn=heed_ctrl_c)
+
+    def workers():
+        children = psutil.Process(process.pid).children()
+        return [each for each in children if "LokyProcess" in " ".join(each.cmdline())]
+
+    wait_until(lambda: any(each.cpu_times().user > 0.05 for each in workers()))
+    os.killpg(process.pid, signal.SIGINT)
+    assert finish(process)[0] == 130
 
 
 def test_eight_writers_all_succeed(db):
@@ -182,7 +194,7 @@ def test_popdb_says_who_holds_the_file_and_waits(db):
 def test_ctrl_c_does_not_wait_for_a_lock_and_keeps_the_run(db, monkeypatch):
     monkeypatch.setenv("POPDB_WAIT", "3600")
     with held(db):
-        process = start(db, *RUN, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
+        process = start(db, *RUN, preexec_fn=heed_ctrl_c)
         next(line for line in process.stderr if "waiting" in line)
         process.send_signal(signal.SIGINT)
         status, said = finish(process)

@@ -19,19 +19,17 @@ _YEARLY_VARIABLES = 50
 
 
 def estimate(plan: Plan) -> float:
-    """The peak in bytes: a year's arrays for all paths, the models' indices, and the kept paths."""
+    """The peak in bytes: a year's arrays for all paths, the indices of models that need their whole
+    horizon at once, the kept paths, and the paths that a grid's runs share."""
     cells, years = 2 * (plan.inputs.max_age + 1), plan.inputs.end - plan.inputs.start + 1
     arrays = _ARRAYS if plan.projector else _ARRAYS_OF_ONE_COMPONENT
     kept = 4 * cells * bool(plan.projector) + 8 * _YEARLY_VARIABLES
+    shared = 8 * plan.paths * years * cells * len(plan.grid_models) if plan.grid else 0
     return (
         _PROGRAM
-        + (
-            min(SHARED_BYTES, 8 * plan.paths * years * cells * len(plan.grid_models))
-            if plan.grid
-            else 0
-        )
         + 8 * plan.paths * (arrays * cells + _INDICES * years)
         + _COPIES_WHILE_STORING * plan.keep_paths * years * kept
+        + min(shared, SHARED_BYTES)
     )
 
 

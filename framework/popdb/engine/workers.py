@@ -4,6 +4,7 @@ Tasks are pure functions of their arguments, so the results are the same whereve
 """
 
 import signal
+import sys
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
@@ -134,11 +135,12 @@ class _Processes(_Remote):
         return loky.ProcessPoolExecutor(count, initializer=_start_worker, env=settings)
 
     def submit(self, payload: bytes) -> Future[bytes]:
-        try:
-            return self.pool.submit(_perform, payload)
-        except BrokenExecutor:
-            self.pool = self._pool(self.count)
-            return self.pool.submit(_perform, payload)
+        with _interrupts_blocked():
+            try:
+                return self.pool.submit(_perform, payload)
+            except BrokenExecutor:
+                self.pool = self._pool(self.count)
+                return self.pool.submit(_perform, payload)
 
     def recover(self, payload: bytes, error: Exception) -> Any:
         if not isinstance(error, BrokenExecutor):
@@ -154,6 +156,19 @@ class _Processes(_Remote):
             )
         finally:
             alone.shutdown(kill_workers=True)
+
+
+@contextmanager
+def _interrupts_blocked() -> Iterator[None]:
+    """Workers that start meanwhile inherit the block, and so print nothing at an early Ctrl-C."""
+    if sys.platform == "win32":
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _start_worker() -> None:
