@@ -10,9 +10,9 @@ from popdb.engine.components import SHARED_BYTES
 from popdb.engine.plan import Plan
 from popdb.errors import PopdbError
 
-# Set a little above the peaks that benchmarks/speed.py measures for the bundled models.
+# Set a little above the peaks of the most demanding combinations of the bundled models.
 _PROGRAM = 400e6
-_ARRAYS, _ARRAYS_OF_ONE_COMPONENT = 10, 5
+_ARRAYS, _ARRAYS_OF_ONE_COMPONENT = 15, 5
 _INDICES = 8
 _COPIES_WHILE_STORING = 4
 _YEARLY_VARIABLES = 50
