@@ -44,9 +44,10 @@ def probability(
     limits = pd.DataFrame({"above": above, "below": below}, values.index, dtype=float)
     if variants is not None:
         limits = _variants(Sheet.read(variants, ("year", "low", "high")), values)
-    for year in set(as_list(years)) - set(limits.index):
+    asked = set(as_list(years))
+    for year in asked - set(limits.index):
         raise PopdbError(f"There is no year {year} to judge. Choose from {spans(limits.index)}.")
-    limits = limits.loc[sorted(set(as_list(years)))] if as_list(years) else limits
+    limits = limits.loc[sorted(asked)] if asked else limits
     paths = values.loc[limits.index].to_numpy()
     low, high = limits.to_numpy().T[..., None]
     if variants is None:

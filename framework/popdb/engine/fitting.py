@@ -53,12 +53,11 @@ def fit_component(chain: Chain, inputs: Inputs, diagnostics: bool = False) -> Fi
         alone = all(owner is plugin or span in windows for owner, span in history._windows)
         return plugin.model_copy(update={"years": windows.pop()}) if single and alone else plugin
 
+    stood_for = {type(each) for _, model in history._stand_ins for each in walk(model)}
     software = {
         f"{entry.plugin.kind} {entry.plugin.name}": f"{entry.package} {entry.version}"
         for entry in registry().entries()
-        if any(
-            type(each) is entry.plugin for _, model in history._stand_ins for each in walk(model)
-        )
+        if entry.plugin in stood_for
     }
     checks = list(_diagnostics(chain.kind, fit)) if diagnostics else []
     return Fitted(fit, notes.messages(), to_table(chain.plugins(), settled), checks, software)

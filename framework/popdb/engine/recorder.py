@@ -4,7 +4,6 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -88,17 +87,20 @@ class Recorder:
 
     def reduce(self, listed: Sequence[Rows]) -> list[Floats]:
         """[cell, column] of each. Those with few cells go together, which spares many calls."""
-        few = [
-            each.values
-            for each in listed
-            if len(each.values) < _MANY_AGES and each.values.shape[1] == self._paths
-        ]
-        together = iter(summarise(np.vstack(few)) if few else ())
+        values = [each.values for each in listed]
+        few = {
+            at: rows
+            for at, rows in enumerate(values)
+            if len(rows) < _MANY_AGES and rows.shape[1] == self._paths
+        }
+        done: dict[int, Floats] = {}
+        if few:
+            ends = np.cumsum([len(rows) for rows in few.values()])
+            together = summarise(np.vstack(list(few.values())))
+            done = dict(zip(few, np.split(together, ends[:-1]), strict=True))
         return [
-            np.array(list(islice(together, len(each.values))))
-            if any(each.values is values for values in few)
-            else summarise(each.values, exact=len(each.values) < _MANY_AGES)
-            for each in listed
+            done[at] if at in done else summarise(rows, exact=len(rows) < _MANY_AGES)
+            for at, rows in enumerate(values)
         ]
 
     def measure(self, outputs: Sequence[object], year: int, suffix: str = "") -> list[Measured]:

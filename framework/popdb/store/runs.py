@@ -79,10 +79,9 @@ def differing_rows(db: Database, run_id: int, result: Result) -> dict[str, int]:
     with db.read() as connection:
         for name in sorted(result.tables.keys() - {"run_variables", "run_diagnostics"}):
             # A nested model's label changes when its spec is spelled out; its numbers must not.
-            labels = ("model", "term")
-            columns = ", ".join(c for c in result.tables[name].column_names if c not in labels)
-            connection.register("fresh", result.tables[name].select(columns.split(", ")))
-            stored = f"SELECT {columns} FROM {name} WHERE run_id = $1"
+            columns = [c for c in result.tables[name].column_names if c not in ("model", "term")]
+            connection.register("fresh", result.tables[name].select(columns))
+            stored = f"SELECT {', '.join(columns)} FROM {name} WHERE run_id = $1"
             counts[name] = connection.execute(
                 f"SELECT greatest((SELECT count(*) FROM ({stored} EXCEPT ALL FROM fresh)), "
                 f"(SELECT count(*) FROM (FROM fresh EXCEPT ALL {stored})))",
