@@ -29,10 +29,10 @@ SWAPS = {
         "lee-carter+target:female={2070:90},male={2070:88}",
         "lee-carter+blend:towards=(frozen),life_expectancy=86,year=2050",
     ],
-    "fertility": ["auto", "functional", "gamma", "frozen", "table"],
+    "fertility": ["auto", "functional", "gamma", "frozen", "table", "mix:of=[(lee),(auto)]"],
     "migration": [
         *("auto", "functional", "gross-ar:data=synthetic", "rogers-castro", "rate", "frozen"),
-        *("none", "table"),
+        *("none", "table", "mix:of=[(net-ar),(auto)]"),
     ],
     "projector": ["poisson", "leslie"],
 }
