@@ -85,7 +85,9 @@ def _plans(
     database: Database, base: Spec, datasets: Sequence[str], starts: Sequence[int], horizon: int
 ) -> list[list[Plan]]:
     """Those of each dataset and start."""
+    fixed: dict[str, Any]
     fixed = {"name": None, "keep_paths": 0, "indicators": (), "diagnostics": False}
+    fixed["observed_until"] = None
     origins, names = [], set()
     for reference in dict.fromkeys(datasets):
         own = base.model_copy(update=fixed | {"dataset": type(base.dataset)(reference)})

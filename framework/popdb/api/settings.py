@@ -26,6 +26,8 @@ def settled(given: Mapping[str, Any], spec: File | None, plugin: Files) -> Spec:
     given = {key: native(v) for key, v in given.items() if native(v) not in (None, (), [])}
     # A flag overrides the file, and with it whatever in the file would contradict it.
     unused = {"workers", "scheduler"} if {"workers", "scheduler"} & given.keys() else set()
+    if "start" in given:
+        unused.add("observed_until")
     if only := given.get("only"):
         unused |= {"mortality", "fertility", "migration", "projector", "age_groups"} - {only}
     settings = {key: value for key, value in settings.items() if key not in unused} | given

@@ -16,6 +16,7 @@ import pandas as pd
 from popdb.arrays import Floats
 from popdb.data.variables import BEFORE_CHANGE
 from popdb.engine.components import Shared
+from popdb.engine.covered import covered_tables
 from popdb.engine.fitting import Fitted, fit_component
 from popdb.engine.forecast import forecast
 from popdb.engine.labels import Cell, Labels
@@ -82,7 +83,9 @@ class _Scorer(Recorder):
 
 def _outcomes(plan: Plan) -> dict[Cell, float]:
     inputs = plan.inputs
-    observed = observed_variables(plan.dataset, inputs.max_age, plan.age_groups, plan.working_ages)
+    observed = observed_variables(
+        plan.dataset, inputs.max_age, plan.age_groups, plan.working_ages, inputs.only
+    )
     return {
         (variable, int(years[at]), None, sex, age): values[at]
         for (variable, sex, age), (years, values) in observed.items()
@@ -110,12 +113,14 @@ def score_start(plans: Sequence[Plan], by_age: bool, threads: int | None) -> lis
         scorer = _Scorer(plan.paths, outcomes, by_age)
         models = {kind: each.fit for kind, each in fitted.items()}
         tables, notes = forecast(plan, models, threads, recorder=scorer, shared=shared)
+        tables = covered_tables(tables, plan.inputs.coverage)
         rows = tables["run_summaries"].to_pandas().query("wanted == 1")
         return Trial(
             plan.settings() | {kind: each.table for kind, each in fitted.items()},
             scores=rows.dropna(subset="observed")[[*_TARGET, *SCORES]],
             unobserved=int(rows["observed"].isna().sum()),
             warnings=[
+                *plan.inputs.notes,
                 *_changes(plan),
                 *(n for each in fitted.values() for n in each.notes),
                 *notes,

@@ -159,7 +159,8 @@ class Component:
         if drawn.detail is None:
             outputs = variables.fertility_variables(drawn.values, self._fit.ages, self._own.notes)
         else:
-            outputs = variables.mortality_variables(drawn.values, drawn.detail)
+            first_age = self._plan.inputs.coverage.first_age
+            outputs = variables.mortality_variables(drawn.values, drawn.detail, first_age)
         self._own.measured[year] = recorder.measure(list(outputs), year)
         return self._own.measured[year]
 

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from popdb.arrays import Floats
+from popdb.engine import known_rates
+from popdb.engine.caveats import unusual_last_year
 from popdb.engine.plan import Plan
 from popdb.engine.threads import thread_pool
 from popdb.notes import Notes, spans
@@ -15,7 +17,8 @@ from popdb.plugin.base import Plugin, to_table, walk
 from popdb.plugin.boundary import speaker
 from popdb.plugin.chain import Chain
 from popdb.plugin.fit import Fit, Parameter, Simulation
-from popdb.plugin.history import History, Inputs
+from popdb.plugin.history import History
+from popdb.plugin.inputs import Inputs
 from popdb.plugin.kinds import Model
 from popdb.plugin.registry import registry
 from popdb.stats.diagnostics import box_jenkins
@@ -33,7 +36,8 @@ class Fitted:
 
 
 def fit_component(chain: Chain, inputs: Inputs, diagnostics: bool = False) -> Fitted:
-    notes = Notes()
+    notes, run_start = Notes(), inputs.start
+    inputs = known_rates.inputs_for(chain.kind, inputs)
     history = History(inputs, notes)
     with thread_pool(1):
         fit = history.fit(chain)
@@ -42,6 +46,13 @@ def fit_component(chain: Chain, inputs: Inputs, diagnostics: bool = False) -> Fi
         notes.add(f"{who}: the fit ends in {fit.last_year}, so it forecasts across {spans(gap)}")
     if chain.kind == "mortality" and fit.ages[-1] < inputs.max_age:
         notes.add(f"{who}: its rate for {fit.ages[-1]}+ is used at every age to {inputs.max_age}+")
+
+    if history._windows:
+        fitted_to = inputs.known[chain.model.data or inputs.dataset].dataset
+        if unusual := unusual_last_year(fitted_to, chain.kind, fit.last_year):
+            notes.add(f"{who}: {unusual}")
+    if inputs.start > run_start:
+        fit = known_rates.observed_first(fit, chain.kind, inputs, run_start, notes)
 
     def settled(plugin: Plugin) -> Plugin:
         for owner, model in history._stand_ins:

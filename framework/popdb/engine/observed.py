@@ -5,6 +5,8 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from popdb.arrays import SEXES, Floats, Ints
+from popdb.data.completion import completed
+from popdb.data.completion.oldest_ages import low_open_age
 from popdb.data.dataset import Dataset
 from popdb.data.derive import births_by_sex
 from popdb.engine import variables
@@ -17,10 +19,20 @@ Observed = dict[tuple[str, str, int | None], tuple[Ints, Floats]]
 
 
 def observed_variables(
-    dataset: Dataset, max_age: int, age_groups: tuple[Span, ...], working_ages: Span
+    dataset: Dataset,
+    max_age: int,
+    age_groups: tuple[Span, ...],
+    working_ages: Span,
+    only: str | None = None,
 ) -> Observed:
+    """Measures of all ages rest on the data as a run completes them, so that the past joins the
+    forecast. What lies within the data's own open group was not observed, and is left out."""
+    whole = completed(dataset, only)
+    top = min(low_open_age(dataset) or max_age, max_age)
+    groups = tuple(group for group in age_groups if group.first <= top > (group.last or 0))
+    first_age = whole.coverage.first_age
     found: Observed = {}
-    for years, outputs in _outputs(dataset, max_age, age_groups, working_ages):
+    for years, outputs in _outputs(whole.dataset, max_age, groups, working_ages, first_age):
         for output in outputs if len(years) else ():
             sexes = output.sexes or ("total",)
             ages = [None] if output.ages is None else [int(age) for age in output.ages]
@@ -29,6 +41,7 @@ def observed_variables(
                 found |= {
                     (output.variable, sex, age): (years, series)
                     for age, series in zip(ages, row, strict=True)
+                    if top == max_age or (age or 0) < top or output.variable == "life_expectancy"
                 }
     return found
 
@@ -39,7 +52,7 @@ def _complete(years: Ints, values: Floats) -> tuple[Ints, Floats]:
 
 
 def _outputs(
-    dataset: Dataset, max_age: int, age_groups: tuple[Span, ...], working_ages: Span
+    dataset: Dataset, max_age: int, age_groups: tuple[Span, ...], working_ages: Span, first_age: int
 ) -> Iterator[tuple[Ints, Iterable[Output]]]:
     """Years take the place of paths."""
     if not dataset.series:
@@ -47,7 +60,8 @@ def _outputs(
     every = np.unique(np.concatenate([series.years for series in dataset.series.values()]))
     # Life expectancy is what it was, whatever open age a run chose.
     years, finest = _complete(every, dataset.life_table_rates(every, max(max_age, 100)))
-    yield years, variables.mortality_variables(dataset.life_table_rates(years, max_age), finest)
+    rates = dataset.life_table_rates(years, max_age)
+    yield years, variables.mortality_variables(rates, finest, first_age)
     fertility = dataset.series.get("fertility_rate")
     if fertility and fertility.by_age:
         common = (fertility.ages >= 18) & (fertility.ages <= 42)

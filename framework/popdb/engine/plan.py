@@ -7,17 +7,19 @@ from typing import Any
 
 import numpy as np
 
+from popdb.data.completion import completed
 from popdb.data.dataset import Dataset
+from popdb.engine.known_rates import last_observed_year
 from popdb.engine.spec import Spec, check_name
 from popdb.errors import PopdbError
 from popdb.plugin.base import Plugin, to_table, walk
 from popdb.plugin.chain import Chain
-from popdb.plugin.history import Inputs
+from popdb.plugin.inputs import Inputs
 from popdb.plugin.kinds import Indicator, Projector
 from popdb.plugin.options import DatasetName, Span
 
 _HORIZON, _LONGEST_HORIZON = 50, 500
-_OPEN_AGE, _COARSE = 100, 85
+_OPEN_AGE, _COARSE = 100, 95
 _KEPT_PATHS = 1000
 
 
@@ -76,6 +78,7 @@ class Plan:
             "only": None if self.projector else next(iter(self.models)),
             "working_ages": str(self.working_ages),
             "diagnostics": self.diagnostics,
+            **({"observed_until": until} if (until := self.inputs.observed_until) else {}),
         }
 
 
@@ -90,18 +93,22 @@ def plan(
     """A plan for each combination of models."""
     dataset = datasets[spec.dataset]
     name = check_name(dataset.name if spec.name is None else spec.name, "run")
-    start = _latest_start(dataset, spec.only) if spec.start is None else spec.start
+    whole = completed(dataset, spec.only).dataset
+    start = _latest_start(whole, spec.only) if spec.start is None else spec.start
+    observed_until = spec.observed_until
+    if spec.start is None and not spec.only:
+        observed_until = observed_until or last_observed_year(dataset, start)
     end = start + _HORIZON if spec.end is None else spec.end
     if not start <= end <= start + _LONGEST_HORIZON:
         raise PopdbError(
             f"The run starts in {start} and cannot end in {end}. Give an --end from {start} to "
             f"{start + _LONGEST_HORIZON}, or another --start."
         )
-    max_age, notes = _open_age(spec, dataset)
+    max_age, notes = _open_age(spec, whole)
     if max_age < _COARSE and spec.only != "fertility":
         notes += (
             f"everyone aged {max_age} and over shares one death rate, however they age, which "
-            "can distort deaths, the old and life expectancy",
+            "can distort deaths, the old and life expectancy; without --max-age they do not",
         )
     if not spec.only:
         check_ages(spec.age_groups, spec.working_ages, max_age)
@@ -115,7 +122,9 @@ def plan(
     combinations = list(product(*choices, _distinct(spec.projector) or [None]))
     grid = len(combinations) > 1
     keep = (0 if grid else _KEPT_PATHS) if spec.keep_paths is None else spec.keep_paths
-    inputs = Inputs(spec.dataset, datasets, start, end, max_age, scores or {})
+    inputs = Inputs(
+        spec.dataset, datasets, start, end, max_age, scores or {}, spec.only, observed_until
+    )
     return [
         Plan(
             name="/".join([name, *(str(each) for each in chosen if each)]) if grid else name,
@@ -132,7 +141,7 @@ def plan(
             age_groups=tuple(_distinct(spec.age_groups)),
             working_ages=spec.working_ages,
             diagnostics=spec.diagnostics,
-            notes=notes,
+            notes=(*inputs.notes, *notes),
         )
         for position, chosen in enumerate(combinations, 1)
     ]

@@ -10,7 +10,9 @@ from importlib.metadata import version
 import pyarrow as pa
 
 from popdb.data.result import Result
+from popdb.engine.caveats import data_caveats
 from popdb.engine.components import Shared
+from popdb.engine.covered import covered_notes, covered_tables
 from popdb.engine.fitting import Fitted
 from popdb.engine.forecast import forecast
 from popdb.engine.plan import Plan
@@ -56,12 +58,14 @@ def run_plan(
     tables, notes = forecast(plan, fits, threads, on_year, shared=shared)
     if checks := [row for each in fitted.values() for row in each.diagnostics]:
         tables["run_diagnostics"] = pa.Table.from_pylist(checks)
+    tables = covered_tables(tables, plan.inputs.coverage)
     synthetic = [
         f"dataset {dataset.name} is synthetic: these figures describe no real population"
         for dataset in map(plan.inputs.datasets.__getitem__, plan.references())
         if dataset.synthetic
     ]
     fit_notes = [text for each in fitted.values() for text in each.notes]
+    fit_notes = covered_notes(fit_notes, plan.inputs.coverage)
     return Result(
         name=plan.name,
         grid=plan.grid,
@@ -72,6 +76,8 @@ def run_plan(
         inputs=inputs(plan),
         software={k: v for each in fitted.values() for k, v in each.software.items()}
         | dict(versions),
-        warnings=list(dict.fromkeys([*synthetic, *plan.notes, *fit_notes, *notes])),
+        warnings=list(
+            dict.fromkeys([*synthetic, *plan.notes, *data_caveats(plan), *fit_notes, *notes])
+        ),
         tables=tables,
     )

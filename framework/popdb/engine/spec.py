@@ -52,6 +52,7 @@ class Spec(BaseModel):
     only: Literal["mortality", "fertility"] | None = None
     working_ages: Span = Span(20, 64)
     diagnostics: bool = True
+    observed_until: int | None = None
     workers: int = Field(1, ge=1)
     scheduler: str | None = None
 

@@ -15,19 +15,23 @@ _WITH_TOTAL = (*SEXES, "total")
 _EXPECTANCY_AGES = (0, 65)
 
 
-def mortality_variables(rates: Floats, model_rates: Floats) -> Iterator[Output]:
-    """`rates` are at the run's ages; `model_rates` may go on above them."""
+def mortality_variables(rates: Floats, model_rates: Floats, first_age: int = 0) -> Iterator[Output]:
+    """`rates` are at the run's ages; `model_rates` may go on above them.
+
+    Life expectancy is also given at the first age of a table that does not begin at birth.
+    """
+    ages = tuple(sorted({*_EXPECTANCY_AGES, min(first_age, rates.shape[1] - 1)}))
     model_rates = distinct(model_rates)
     rates = rates[..., : model_rates.shape[-1]]
-    pooled, expectancy = both_sexes(rates, _EXPECTANCY_AGES)
+    pooled, expectancy = both_sexes(rates, ages)
     if model_rates.shape[1] > rates.shape[1]:
-        expectancy = both_sexes(model_rates, _EXPECTANCY_AGES)[1]
+        expectancy = both_sexes(model_rates, ages)[1]
     yield from _by_age("death_rate", rates, pooled, "Death rate", "per person")
     yield Output(
         "life_expectancy",
         expectancy,
         sexes=_WITH_TOTAL,
-        ages=_EXPECTANCY_AGES,
+        ages=ages,
         title="Life expectancy",
         unit="years",
     )

@@ -1,8 +1,8 @@
 """A plugin's view of the data: only what was known at the start, in the years chosen."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import partial
 from typing import TYPE_CHECKING, Literal, Self
 
 import numpy as np
@@ -19,6 +19,7 @@ from popdb.plugin.base import Plugin
 from popdb.plugin.boundary import blame, breach, guarded, speaker
 from popdb.plugin.chain import CHAINS, Chain
 from popdb.plugin.fit import Fit, Parameter
+from popdb.plugin.inputs import Inputs
 from popdb.plugin.kinds import Model
 from popdb.plugin.observed import FertilityData, MigrationData, MortalityData, too_few
 from popdb.plugin.options import Span
@@ -28,20 +29,6 @@ if TYPE_CHECKING:
 
 ASSUMED = "assumes"
 """The word by which the notes flag data from the start year on."""
-
-
-@dataclass(frozen=True, eq=False)
-class Inputs:
-    """The data of a run, uncut. Plugins reach them only through a History."""
-
-    dataset: str
-    datasets: Mapping[str, Dataset]
-    """By the name under which the spec or an option refers to each."""
-    start: int
-    end: int
-    max_age: int
-    scores: Mapping[str, "pd.DataFrame"] = field(default_factory=dict)
-    """Of the backtests that options name."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +51,7 @@ class History:
 
     @property
     def start(self) -> int:
+        """The first year to forecast: the run's start, or the year after any observed rates."""
         return self._inputs.start
 
     @property
@@ -123,17 +111,18 @@ class History:
         return rows[rows["year"] < self.start].copy()
 
     def population(self) -> Floats:
-        """[sex, age] on 1 January of the start year, at the run's ages."""
+        """[sex, age] on 1 January of the run's first year, at the run's ages."""
+        year = self._inputs.population_year or self.start
         series = self._known.require("population", whole_of_life=True)
-        values = series.at(np.array([self.start]))[..., 0]
+        values = series.at(np.array([year]))[..., 0]
         if np.isnan(values).all():
             raise MissingDataError(
-                f"Dataset {self.name} has no population for 1 January {self.start}. Choose a "
+                f"Dataset {self.name} has no population for 1 January {year}. Choose a "
                 f"--start from {self._whole.series['population'].describe_years()}."
             )
         for sex, age in np.argwhere(np.isnan(values))[:1]:
             raise PopdbError(
-                f"Dataset {self.name} lacks the population of {self.start} for {SEXES[sex]}s aged "
+                f"Dataset {self.name} lacks the population of {year} for {SEXES[sex]}s aged "
                 f"{age}. Add it (0 if there is nobody), or choose another --start."
             )
         return np.array(fold(values, self.max_age))
@@ -284,9 +273,10 @@ class History:
         dataset = self._inputs.datasets[self._source or self._inputs.dataset]
         return dataset if self._group is None else dataset.groups[self._group]
 
-    @cached_property
+    @property
     def _known(self) -> Dataset:
-        return self._whole.before(self.start)
+        dataset = self._inputs.known[self._source or self._inputs.dataset].dataset
+        return dataset if self._group is None else dataset.groups[self._group]
 
     def _window(self, series: Series, complete: ArrayLike, span: int, at_least: int) -> Ints:
         available = years = series.select(complete).years

@@ -1,0 +1,54 @@
+"""The data of a run, and what of them was known at its start."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property, reduce
+from operator import and_
+from typing import TYPE_CHECKING, Self
+
+from popdb.data.completion import Completed, completed
+from popdb.data.completion.coverage import Coverage
+from popdb.data.dataset import Dataset
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """Plugins reach these only through a History."""
+
+    dataset: str
+    datasets: Mapping[str, Dataset]
+    """Uncut, by the name under which the spec or an option refers to each."""
+    start: int
+    end: int
+    max_age: int
+    scores: Mapping[str, "pd.DataFrame"] = field(default_factory=dict)
+    """Of the backtests that options name."""
+    only: str | None = None
+    observed_until: int | None = None
+    """Rates that go on past the start and end by this year are used as observed."""
+    population_year: int | None = None
+    """The run's start, where a model starts later because its rates are observed until then."""
+
+    @cached_property
+    def known(self) -> dict[str, Completed]:
+        """Each dataset as of the start, and as models need it."""
+        return {
+            name: completed(dataset.before(self.start), self.only)
+            for name, dataset in self.datasets.items()
+        }
+
+    @property
+    def coverage(self) -> Coverage:
+        """The sexes and ages that can be reported."""
+        return reduce(and_, [each.coverage for each in self.known.values()])
+
+    @property
+    def notes(self) -> list[str]:
+        return [text for each in self.known.values() for text in each.notes]
+
+    def starting_in(self, year: int) -> Self:
+        """For a model whose rates are observed up to the year before."""
+        return replace(self, start=year, end=max(self.end, year), population_year=self.start)
