@@ -9,15 +9,17 @@ takes both for a change in mortality. So the group is split, year by year:
   group, with the slope that gives the group's own deaths. The curve bends toward a rate of one
   half at 100+, since a straight line would pass on to the oldest the progress of the younger.
 
-Every total is kept, and no year uses a later one.
+Every total is kept.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import islice
+from typing import Self
 
 import numpy as np
 
-from popdb.arrays import SEXES, Floats, Ints
+from popdb.arrays import Floats, Ints
 from popdb.data.dataset import Dataset, per_person
 from popdb.data.derive import births_by_sex
 from popdb.data.series import Series
@@ -42,6 +44,8 @@ _CURVE_ERROR = 0.004
 _GROWTH_RATES = np.linspace(-0.03, 0.08, 111)
 _SINGLE_AGE_STEP = 1.19
 """A rate that is less than this many times that of the age before is not of an open group."""
+_FIRST_YEARS, _USUAL_STEEPENING, _CORRECTED_SHARE = 12, 0.0006, 0.6
+"""The slope usually grows by this much a year. A departure from that is partly real."""
 _DEATHS_IF_UNKNOWN = 2000
 
 _ON_1_JANUARY = ("population", BEFORE_CHANGE)
@@ -81,7 +85,7 @@ def extended(dataset: Dataset, notes: Notes, closed: bool = False) -> Dataset:
     closed = closed or _ends_in_single_age(dataset, top)
     first = min(series.years[0] for series in own.values())
     years = np.arange(first, max(series.years[-1] for series in own.values()) + 1)
-    oldest = _Oldest.of(*_deaths_and_people(dataset, years, top), years, closed)
+    oldest = _Oldest.of(dataset, years, top, closed)
     split = {name: oldest.split(series, closed) for name, series in own.items()}
     result = replace(dataset, series={**dataset.series, **split})
     if "net_migration" in split:
@@ -127,10 +131,18 @@ class _Oldest:
     """Person-years."""
 
     @classmethod
-    def of(cls, deaths: Floats, people: Floats, years: Ints, closed: bool) -> "_Oldest":
-        sexes = [
-            list(_year_by_year(deaths[sex].T, people[sex].T, closed)) for sex in range(len(SEXES))
-        ]
+    def of(cls, dataset: Dataset, years: Ints, top: int, closed: bool) -> Self:
+        counts = (each.swapaxes(1, 2) for each in _deaths_and_people(dataset, years, top))
+        rates_alone = not {"exposure", "population"} & dataset.series.keys()
+        sexes = []
+        for deaths, people in zip(*counts, strict=True):
+            if rates_alone:
+                # Each year is a life table, whose people owe nothing to the year before.
+                pairs = zip(deaths, people, strict=True)
+                sexes.append([_first_year(*pair, closed, None) for pair in pairs])
+            else:
+                growth = None if closed else _further_growth(deaths, people)
+                sexes.append(list(_year_by_year(deaths, people, closed, growth)))
         rates, people = np.array(sexes).transpose(2, 0, 3, 1)
         return cls(years, rates, people)
 
@@ -165,30 +177,74 @@ class _Oldest:
         return rates * people if series.variable == "deaths" else people
 
 
-def _year_by_year(deaths: Floats, people: Floats, closed: bool) -> Iterator[tuple[Floats, Floats]]:
+def _further_growth(deaths: Floats, people: Floats) -> float:
+    """A correction to the first year's growth rate, from the years after it.
+
+    A first mix of ages that is wrong dies out in a decade, and meanwhile bends the curve's trend.
+    """
+    whole = np.isfinite(deaths + people)[:, -_BAND - 1 :].all(axis=1)
+    years = np.flatnonzero(whole)[:_FIRST_YEARS]
+    if len(years) < _FIRST_YEARS / 2:
+        return 0
+
+    def steepening(growth: float) -> float:
+        first = islice(_year_by_year(deaths, people, False, growth), years[-1] + 1)
+        rates = np.array([rates[:_FIRST_YEARS] for rates, _ in first])[years]
+        slopes = np.log(rates[:, -1] / rates[:, 0]) / (rates.shape[1] - 1)
+        return np.polyfit(years, slopes, 1)[0] - _USUAL_STEEPENING
+
+    now, nudged = steepening(0), steepening(0.01)
+    if nudged == now:
+        return 0
+    return float(np.clip(_CORRECTED_SHARE * 0.01 * now / (now - nudged), -0.03, 0.03))
+
+
+def _year_by_year(
+    deaths: Floats, people: Floats, closed: bool, growth: float | None
+) -> Iterator[tuple[Floats, Floats]]:
     """From one sex's counts [year, age]: each year's rates and people, from the age below the
-    group to 100+."""
-    top = people.shape[1] - 1
-    rates = _curves(_usual_rate(top - 3), top)[np.abs(_SLOPES - _USUAL_SLOPE).argmin()]
-    previous = None
+    group to 100+. A year without deaths keeps the rates of the year before."""
+    rates = previous = None
     for died, lived in zip(deaths, people, strict=True):
-        counted = np.isfinite(lived[-_BAND - 1 :]).all() and lived[-_BAND - 1 : -1].sum() > 0
-        # The people depend on the rates and the rates on the people, but only in the first year.
-        for _ in range(3 if previous is None else 1):
-            if previous is None:
-                members = _stable(rates, lived if counted and not closed else None)
-            else:
-                members = _a_year_on(previous, rates)
-            if np.isfinite(died[-_BAND - 1 :]).all() and counted:
+        if rates is None or previous is None or not _known(lived):
+            rates, previous = _first_year(died, lived, closed, growth)
+        else:
+            members = _a_year_on(previous, rates)
+            if _known(died + lived):
                 rates = _fitted(died, lived, members, closed)
-        if not counted:
-            previous = None
-            yield rates, np.append(members[0], members)
-            continue
-        size = lived[-1] / (members[0] if closed else members.sum())
-        # A village can have nobody of an age, and the shares must stay defined.
-        previous = np.append(lived[-2], members * size) + 1e-6 * _lived(rates)
+            previous = _sized(members, lived, rates, closed)
         yield rates, previous
+        if not _known(lived):
+            previous = None
+
+
+def _first_year(
+    died: Floats, lived: Floats, closed: bool, growth: float | None
+) -> tuple[Floats, Floats]:
+    """A stable population with that further `growth`, or without one, a stationary one."""
+    top = len(lived) - 1
+    rates = _curves(_usual_rate(top - 3), top)[np.abs(_SLOPES - _USUAL_SLOPE).argmin()]
+    # The people depend on the rates, and the rates on the people.
+    for _ in range(4):
+        members = _lived(rates[1:])
+        if growth is not None and _known(lived):
+            members = _stable(rates, lived) * np.exp(-growth * np.arange(len(members)))
+        if _known(died + lived):
+            rates = _fitted(died, lived, members, closed)
+    if not _known(lived):
+        return rates, _lived(rates)
+    return rates, _sized(members, lived, rates, closed)
+
+
+def _known(counts: Floats) -> bool:
+    return bool(np.isfinite(counts[-_BAND - 1 :]).all() and counts[-_BAND - 1 : -1].sum() > 0)
+
+
+def _sized(members: Floats, lived: Floats, rates: Floats, closed: bool) -> Floats:
+    """The people of the age below the group, and its `members` at the observed size."""
+    size = lived[-1] / (members[0] if closed else members.sum())
+    # A village can have nobody of an age, and the shares must stay defined.
+    return np.append(lived[-2], members * size) + 1e-6 * _lived(rates)
 
 
 def _fitted(died: Floats, lived: Floats, members: Floats, closed: bool) -> Floats:
@@ -236,13 +292,11 @@ def _usual_rate(age: float) -> float:
     return 1 / (1 + np.exp(-_USUAL_LOGIT_AT_85 - _USUAL_SLOPE * (age - 85)))
 
 
-def _stable(rates: Floats, lived: Floats | None) -> Floats:
+def _stable(rates: Floats, lived: Floats) -> Floats:
     """The group as a stable population, as large beside the ages below it as is observed."""
     # Five ages below and not one, since a single cohort can be of any size.
     below = rates[0] * (rates[0] / rates[1]) ** np.arange(_BAND - 1, 0, -1)
     stationary = _lived(np.append(below, rates))
-    if lived is None:
-        return stationary[_BAND:]
     stable = stationary * np.exp(-np.outer(_GROWTH_RATES, np.arange(len(stationary))))
     sizes = stable[:, _BAND:].sum(axis=1) / stable[:, :_BAND].sum(axis=1)
     observed = lived[-1] / lived[-_BAND - 1 : -1].sum()
@@ -266,11 +320,11 @@ def _half_a_year_on(people: Floats, rates: Floats) -> Floats:
 
 def _lived(rates: Floats) -> Floats:
     """The stationary population [..., age] of rates whose last age is open."""
-    rates = np.maximum(rates, 1e-9)
-    alive = np.exp(rates - rates.cumsum(axis=-1))
-    dying = alive * -np.expm1(-rates)
-    dying[..., -1] = alive[..., -1]
-    return dying / rates
+    rates = np.clip(rates, 1e-9, 1.9)
+    survival = (2 - rates) / (2 + rates)
+    lived = 2 / (2 + rates)
+    lived[..., -1] = 1 / rates[..., -1]
+    return survival.cumprod(axis=-1) / survival * lived
 
 
 def _with_new_residual(dataset: Dataset, top: int) -> Series:
