@@ -82,7 +82,7 @@ def test_a_life_table_keeps_its_life_expectancy(synthetic):
     rates = fold_rates(series.values, 85)
     cut = with_values(series, rates, ages=ages, age_ends=np.append(ages[:-1], np.inf))
     whole = completed(imported({"death_rate": cut}), "mortality").dataset.series["death_rate"]
-    assert_allclose(life_expectancy(whole.values), life_expectancy(rates), atol=0.02)
+    assert_allclose(life_expectancy(whole.values), life_expectancy(rates), atol=0.002)
     assert_allclose(whole.values[:, 92].mean(-1), series.values[:, 92].mean(-1), rtol=0.05)
 
 

@@ -129,6 +129,8 @@ class _Oldest:
     rates: Floats
     people: Floats
     """Person-years."""
+    stationary: bool
+    """Whether the people are those of each year's life table, and so change with its rates."""
 
     @classmethod
     def of(cls, dataset: Dataset, years: Ints, top: int, closed: bool) -> Self:
@@ -144,20 +146,21 @@ class _Oldest:
                 growth = None if closed else _further_growth(deaths, people)
                 sexes.append(list(_year_by_year(deaths, people, closed, growth)))
         rates, people = np.array(sexes).transpose(2, 0, 3, 1)
-        return cls(years, rates, people)
+        return cls(years, rates, people, rates_alone)
 
     def split(self, series: Series, closed: bool) -> Series:
         """The series with its last age spread over the ages from there to 100+."""
         shape, total = self._shape(series), series.values[:, -1:]
-        if series.variable == "death_rate":
-            people = self.people[:, 1:, series.years - self.years[0]]
-            weights = people / people.sum(axis=1, keepdims=True)
-        else:
-            weights = np.ones(shape.shape)
         if closed:
             split = total * shape / shape[:, :1]
+        elif series.variable != "death_rate":
+            split = total * shape / shape.sum(axis=1, keepdims=True)
         else:
-            split = total * shape / (weights * shape).sum(axis=1, keepdims=True)
+            people = self.people[:, 1:, series.years - self.years[0]]
+            for _ in range(10 if self.stationary else 1):
+                mean = np.average(shape, axis=1, weights=people, keepdims=True)
+                split = total * shape / mean
+                people = _lived(np.nan_to_num(split).swapaxes(1, 2)).swapaxes(1, 2)
         values = np.concatenate([series.values[:, :-1], split], axis=1)
         derived = np.concatenate([series.derived[:, :-1], np.isfinite(split)], axis=1)
         ages = np.arange(OPEN_AGE + 1.0)
