@@ -43,6 +43,16 @@ def test_rates_by_age_are_held_too(db):
     assert relative[2055] == pytest.approx(relative[2029], rel=0.25)
 
 
+def test_every_age_is_held_alike(db):
+    """The model is almost sure of the oldest ages, which a factor on all ages would undo."""
+    run(db, "free", "mortality", "lee-carter")
+    run(db, "held", "mortality", "lee-carter+hold:after=5")
+    for age in (0, 40, 70, 90, 100):
+        free, held = (forecast(db, name, "death_rate", "female", age) for name in ("free", "held"))
+        free, held = (np.log(rate["upper_80"] / rate["lower_80"]) for rate in (free, held))
+        assert held[2055] / free[2029] == pytest.approx(1.1, abs=0.15)
+
+
 def test_a_case_worked_by_hand():
     limits = deviations(np.array([7.0, 10, 11, 9, 14]))
     # The lowest is drawn in from -10 to -3; the highest is within its limit of +4, and stays.

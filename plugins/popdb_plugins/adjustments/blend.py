@@ -23,6 +23,7 @@ from popdb import (
 )
 from popdb.demography import both_sexes, fold_rates, life_expectancy
 from popdb_plugins.common.levels import distinct
+from popdb_plugins.common.pilot import Pilot
 from popdb_plugins.common.steering import LifeExpectancy, declare
 from popdb_plugins.common.yearly import log_mix
 
@@ -71,7 +72,8 @@ class Blend(Adjustment):
         parameters = [replace(each, model=f"blend/{each.model}") for each in other.parameters]
         if self.year and self.life_expectancy:
             target = {self.year: self.life_expectancy}
-            parameters.append(declare(history, self.sex, "a life expectancy", target))
+            whose = {"female": "women", "male": "men", "total": "both sexes"}[self.sex]
+            parameters.append(declare(history, self.sex, f"a life expectancy for {whose}", target))
 
         def pairs(sim: Simulation, until: int) -> Iterator[tuple[Floats, Floats]]:
             # On the same random numbers: a mean of independent shocks would narrow the intervals.
@@ -89,7 +91,8 @@ class Blend(Adjustment):
         def simulate(sim: Simulation) -> Iterable[Floats]:
             k = self.weight
             if k is None:
-                k = self._solve(*deque(pairs(sim, self.year or sim.end), maxlen=1).pop())
+                ahead = pairs(Pilot.of(sim), self.year or sim.end)
+                k = self._solve(*deque(ahead, maxlen=1).pop())
             sim.store(Parameter("weight", k))
             return (log_mix(one, two, k) for one, two in pairs(sim, sim.years[-1]))
 

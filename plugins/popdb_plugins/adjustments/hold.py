@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import model_validator
 
 from popdb import Adjustment, Fit, Floats, History, Parameter, PopdbError, Simulation, option
+from popdb_plugins.common.decline import moved_along
 from popdb_plugins.common.levels import distinct, level_of, with_level
 from popdb_plugins.common.steering import deviations, no_wider
 
@@ -59,7 +60,13 @@ class Hold(Adjustment):
                 shrink = np.divide(by_age, width, out=np.ones(width.shape), where=width > by_age)
                 narrowed = values * shrink
                 narrowed += centre * (1 - shrink)
-                yield with_level(component, narrowed, level_of(component, narrowed), wanted, sim)
+                level = level_of(component, narrowed)
+                if component == "mortality":
+                    # One factor for all ages would widen those of which the model is surest.
+                    spread = np.log1p(np.minimum(width, by_age)[..., 0])
+                    yield moved_along(narrowed, level, wanted, spread)[0]
+                else:
+                    yield with_level(component, narrowed, level, wanted, sim)
 
         return replace(base, simulate=simulate, parameters=[Parameter("hold_year", last)])
 

@@ -1,14 +1,26 @@
 """A model's uncertainty about somebody else's central assumption."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
 
-from popdb import Adjustment, Fit, Floats, History, PopdbError, Simulation, option
-from popdb_plugins.common.levels import distinct, level_of, with_level
+from popdb import (
+    SEXES,
+    Adjustment,
+    Fit,
+    Floats,
+    History,
+    Parameter,
+    PopdbError,
+    Simulation,
+    option,
+    spans,
+)
+from popdb_plugins.common.decline import YEARS, moved_along, simulated_decline
+from popdb_plugins.common.levels import distinct, floored, level_of, with_level
 from popdb_plugins.common.steering import Course, LifeExpectancy, Targets, declare
 
 _OPTIONS = {
@@ -22,6 +34,8 @@ _EXAMPLES = {
     "fertility": "tfr={2050:1.8}",
     "migration": "net={2050:10000}",
 }
+_LARGE_SHIFT = 1.0
+"""Years of life expectancy. One factor then changes the oldest death rates by about a tenth."""
 
 
 class Target(Adjustment):
@@ -34,6 +48,7 @@ class Target(Adjustment):
     name = "target"
     examples = (
         "lee-carter+target:female={2030:85,2050:87},male={2030:82}",
+        "lee-carter+target:female={2030:85,2050:87},pattern=model",
         "lee+target:tfr={2030:1.8}",
         "net-ar+target:net={2030:1000}",
     )
@@ -50,6 +65,10 @@ class Target(Adjustment):
     )
     beyond: Literal["level", "trend"] | None = option(
         None, "After the last target, stay level or follow the model's trend (mortality's default)."
+    )
+    pattern: Literal["proportional", "model"] = option(
+        "proportional",
+        "Scale the death rates of all ages alike, or move along the model's age pattern of change.",
     )
 
     def adjust(self, base: Fit, history: History) -> Fit:
@@ -68,12 +87,26 @@ class Target(Adjustment):
 
         def simulate(sim: Simulation) -> Iterator[Floats]:
             courses = {row: Course(each, trend) for row, each in targets.items()}
+            pattern = _own_pattern(base, sim, targets) if self.pattern == "model" else None
+            largest = 0.0
             for year, values in zip(sim.years, map(distinct, base.simulate(sim)), strict=True):
                 level = level_of(component, values)
                 wanted = level.copy()
                 for row, course in courses.items():
                     median = float(np.median(level[row]))
-                    wanted[row] += course.at(year, median) - median
+                    shift = course.at(year, median) - median
+                    wanted[row] += shift
+                    largest = max(largest, abs(shift))
+                if pattern is not None:
+                    yield _along(pattern, values, level, wanted, sim)
+                    continue
+                if component == "mortality" and year == sim.end and largest >= _LARGE_SHIFT:
+                    sim.note(
+                        f"life expectancy is moved by up to {largest:.1f} years by scaling the "
+                        "death rates of all ages alike, which changes the number of the very old "
+                        "more than past change would; with pattern=model, the target moves them "
+                        "along the model's own age pattern"
+                    )
                 yield with_level(component, values, level, wanted, sim)
 
         return replace(base, simulate=simulate, parameters=parameters)
@@ -85,7 +118,39 @@ class Target(Adjustment):
             for name in names:
                 if other != component and getattr(self, name):
                     raise PopdbError(f"{name}= is a target for {other}. {advice}")
+        if self.pattern == "model" and component != "mortality":
+            raise PopdbError(f"pattern=model is for mortality. {advice}")
         given = [getattr(self, name) for name in _OPTIONS[component]]
         if not any(given):
             raise PopdbError(f"It was given no target. {advice}")
         return {row: each for row, each in enumerate(given) if each}
+
+
+def _own_pattern(base: Fit, sim: Simulation, aimed: Iterable[int]) -> Floats:
+    """The model's decline, without the ages that go against the rest. `aimed` are sexes' rows."""
+    decline = simulated_decline(base, sim)
+    for row in aimed:
+        sex, own = SEXES[row], decline[row]
+        if not own.any():
+            sim.note(f"the model's {sex} death rates never change, so it has no age pattern")
+        elif (own < 0).any():
+            sim.note(
+                f"the model's {sex} death rates at ages {spans(base.ages[own < 0])} change in the "
+                "opposite direction to the rest, and are left out of its age pattern"
+            )
+    pattern = np.maximum(decline, 0)
+    sim.store(Parameter("pattern", pattern / YEARS, by_sex=True, ages=base.ages))
+    return pattern
+
+
+def _along(
+    pattern: Floats, rates: Floats, level: Floats, wanted: Floats, sim: Simulation
+) -> Floats:
+    moved, beyond = moved_along(rates, level, floored("mortality", wanted, sim), pattern)
+    sim.tally(
+        f"life expectancies lay beyond twice the model's change in {YEARS} years, and went the "
+        "rest of the way along the usual age pattern of low-mortality countries",
+        beyond.mean() * len(beyond) * sim.paths,
+        len(beyond) * sim.paths,
+    )
+    return moved

@@ -27,7 +27,7 @@ def with_life_expectancy(
     miss = np.log(life_expectancy(rates) if current is None else current) - goal
     moved = np.array(np.broadcast_to(rates, (*rates.shape[:2], miss.shape[1])), order="C")
     if pattern is not None:
-        pattern = (pattern / pattern.max(axis=1, keepdims=True))[..., None]
+        pattern = (pattern / np.maximum(pattern.max(axis=1, keepdims=True), 1e-300))[..., None]
     k, slope = np.zeros(miss.shape), np.full(miss.shape, _USUAL_SLOPE)
     # The secant method. Life expectancy falls as k rises, and short steps cannot overshoot far.
     for _ in range(60):

@@ -26,14 +26,20 @@ def level_of(component: str, values: Floats) -> Floats:
     return net_migrants(values).sum(axis=(0, 1))[None]
 
 
+def floored(component: str, wanted: Floats, sim: Simulation) -> Floats:
+    """The levels, with any that are impossibly low raised and counted."""
+    if component not in _FLOORS:
+        return wanted
+    floor, what = _FLOORS[component]
+    sim.tally(f"{what} below {floor} were raised to it", (wanted < floor).sum(), wanted.size)
+    return np.maximum(wanted, floor)
+
+
 def with_level(
     component: str, values: Floats, level: Floats, wanted: Floats, sim: Simulation
 ) -> Floats:
     """A new array like `values`, whose level is `wanted` in place of `level`."""
-    if component in _FLOORS:
-        floor, what = _FLOORS[component]
-        sim.tally(f"{what} below {floor} were raised to it", (wanted < floor).sum(), wanted.size)
-        wanted = np.maximum(wanted, floor)
+    wanted = floored(component, wanted, sim)
     if component == "mortality":
         return with_life_expectancy(values, wanted, current=level)
     if component == "fertility":
