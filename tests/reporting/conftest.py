@@ -1,3 +1,6 @@
+import shutil
+
+import duckdb
 import numpy as np
 import pytest
 
@@ -43,3 +46,18 @@ def stored(tmp_path_factory, synthetic):
 @pytest.fixture
 def hostile():
     return HOSTILE
+
+
+@pytest.fixture
+def cut(stored):
+    """A copy of `stored` in which the run `one` has only the rows that meet a condition."""
+
+    def keeping(condition):
+        db = shutil.copy(stored, "cut.duckdb")
+        with duckdb.connect(db) as connection:
+            connection.execute(
+                f"DELETE FROM run_summaries WHERE run_id = 1 AND ({condition}) IS NOT TRUE"
+            )
+        return db
+
+    return keeping

@@ -109,3 +109,29 @@ def test_a_backtest_shows_coverage_by_horizon_and_pit_histograms(db, visit):
     page.select_option("select", label="frozen")
     assert page.locator(".pit").inner_html() != before
     assert page.evaluate("document.documentElement.scrollWidth") == 380
+
+
+def test_an_imposed_target_is_not_headlined_as_a_forecast(db, visit):
+    mortality = ["lee-carter+target:female={2040:91}", "lee-carter"]
+    popdb.run("synthetic", name="g", end=2040, paths=50, mortality=mortality, db=db)
+    page = visit(popdb.report("g", output="r.html", db=db), width=390)
+    population, women, men = page.locator("article").all_inner_texts()[:3]
+    assert "91.0 years Assumption" in women
+    assert "given a female life expectancy of 91 in 2040" in women
+    assert "chance" not in women
+    assert "Given the assumed mortality, there is a 4 in 5 chance" in population
+    assert "4 in 5 chance" in men
+    assert page.locator("article mark").count() == 1
+    assert "91 in 2040" in page.inner_text("#assumed")
+    page.select_option("#variable", label="Life expectancy at birth, women")
+    assert "Assumption" in page.inner_text("#fan-title")
+    assert page.inner_text("#comparison").count("(assumed)") == 1
+    assert page.evaluate("document.documentElement.scrollWidth") == 390
+    page.select_option("#lead", index=1)
+    assert "Assumption" not in page.inner_text("#fan-title")
+
+
+def test_a_run_of_one_sex_is_drawn(cut, visit):
+    page = visit(popdb.report("one", output="r.html", db=cut("sex = 'male'")))
+    assert page.locator("#fan .median").count() == page.locator("#pyramid .median").count() == 1
+    assert "Population, men" in page.locator("article").first.inner_text()

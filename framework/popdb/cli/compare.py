@@ -4,7 +4,7 @@ import click
 
 import popdb
 from popdb.cli.output import format_option, print_frame, print_rows, series_options
-from popdb.cli.show import interval_cells
+from popdb.cli.show import interval_cells, marked, print_assumptions
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -42,6 +42,9 @@ def command(
 def print_comparison(
     db: str | None, runs: tuple[str, ...], part: str | None, **options: Any
 ) -> None:
+    from popdb.reporting.selection import Selection
+    from popdb.store.database import Database
+
     # Everything is worked out first, so that a mistake prints no half of a comparison.
     parts: Any = [part] if part else ["options", "figures", "spread"]
     tables = {name: popdb.compare(*runs, part=name, db=db, **options) for name in parts}
@@ -54,6 +57,8 @@ def print_comparison(
             click.echo("The runs have the same settings.")
     if "figures" in tables:
         _print_figures(tables["figures"], options.get("interval", 80))
+        baseline = [options["baseline"]] if options.get("baseline") else []
+        print_assumptions(Selection(Database(db), [*baseline, *runs]))
     if len(tables.get("spread", ())):
         _print_spread(tables["spread"], bool(options.get("years")))
     elif part == "spread":
@@ -70,7 +75,8 @@ def _print_figures(figures: "pd.DataFrame", width: int) -> None:
         for _, run in cells.groupby("run_id", sort=False):
             gaps = run[run["year"] == years[-1]]["difference"].dropna()
             gap = scale.text(gaps.iloc[0], signed=True) if len(gaps) else ""
-            rows.append([run["label"].iloc[0], *interval_cells(run, years, scale, width), gap])
+            label = marked(run["label"].iloc[0], run)
+            rows.append([label, *interval_cells(run, years, scale, width), gap])
         click.echo()
         print_rows([scale.heading(title), *map(str, years), f"less baseline, {years[-1]}"], rows)
 

@@ -74,7 +74,7 @@ def command(db: str | None, /, style: str, **settings: Any) -> None:
         print_frame(popdb.show(int(made["run_id"].iloc[0]), db=db), style)
     else:
         print_forecast(db, int(made["run_id"].iloc[0]))
-        suggest_for_run(made["run"].iloc[0], "mortality" in made)
+        suggest_for_run(db, int(made["run_id"].iloc[0]), made["run"].iloc[0])
 
 
 def print_grid(made: "pd.DataFrame", style: str) -> None:
@@ -94,13 +94,19 @@ def print_grid(made: "pd.DataFrame", style: str) -> None:
         )
 
 
-def suggest_for_run(name: str, has_mortality: bool) -> None:
-    series = "variable = 'life_expectancy' AND sex = 'female' AND age = 0"
+def suggest_for_run(db: str | None, run_id: int, name: str) -> None:
+    from popdb.reporting.selection import Selection
+    from popdb.store.database import Database
+
+    headline = Selection(Database(db), [run_id]).choose()
+    shown = next((each for each in headline if each.variable == "life_expectancy"), headline[0])
+    series = f"variable = '{shown.variable}'"
+    if shown.age is not None:
+        series += f" AND sex = '{shown.sex}' AND age = {shown.age}"
     literal = name.replace("'", "''")
     query = (
         f"SELECT year, lower_80, median, upper_80 FROM forecasts WHERE run = '{literal}' AND "
-        + (series if has_mortality else "variable = 'tfr'")
-        + " ORDER BY year"
+        f"{series} ORDER BY year"
     )
     quoted = shlex.quote(query) if set(name) & set('"$`\\!') else f'"{query}"'
     run = shlex.quote(name)

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from popdb.reporting.numbers import Scale
+    from popdb.reporting.selection import Selection
 
 
 @click.command("show")
@@ -70,10 +71,27 @@ def print_forecast(db: str | None, run: str | int, years: tuple[int, ...] = ()) 
     shown, lines = sorted(set(figures["year"])), []
     for title, cells in figures.groupby("title", sort=False):
         scale = Scale.of(cells["unit"].iloc[0], cells["median"])
-        lines.append([scale.heading(title), *interval_cells(cells, shown, scale, 80)])
+        lines.append(
+            [marked(scale.heading(title), cells), *interval_cells(cells, shown, scale, 80)]
+        )
     click.echo()
     print_rows(["Median (80% interval)", *map(str, shown)], lines)
+    print_assumptions(selection)
     return row["warnings"]
+
+
+def marked(label: str, cells: "pd.DataFrame") -> str:
+    return f"{label} (assumed)" if cells["assumption"].notna().any() else label
+
+
+def print_assumptions(selection: "Selection") -> None:
+    from popdb.reporting.wording import assumed
+
+    if found := assumed(selection):
+        click.echo("\nAssumed, not forecast (figures that follow from these hold only if they do):")
+    for text, runs in found.items():
+        whose = runs[0] if len(runs) == 1 else f"in {len(runs)} runs"
+        click.echo(f"  - {text}" + (f" ({whose})" if len(runs) < len(selection.runs) else ""))
 
 
 def interval_cells(

@@ -57,7 +57,7 @@ def finish(figure: Figure, selection: Selection, caption: str = "") -> Figure:
     title = selection.runs[0]["run"] if len(selection.runs) == 1 else ", ".join(names)
     width = int(figure.get_figwidth() * 10)
     title = textwrap.shorten(title, 2 * width) + " (synthetic data)" * selection.synthetic
-    lines = [textwrap.fill(title, width), *filter(None, [caption])]
+    lines = [textwrap.fill(title, width), *textwrap.wrap(caption, width + 15)]
     figure.suptitle(literal("\n".join(lines)), x=0.01, ha="left", fontsize=11)
     entries: dict[str, Artist] = {}
     for axes in figure.axes:

@@ -23,6 +23,7 @@ _MOST_BANDS = 4
 def _draw_runs(
     axes: Axes,
     selection: Selection,
+    measure: Measure,
     rows: pd.DataFrame,
     x: str,
     factor: float,
@@ -30,11 +31,13 @@ def _draw_runs(
 ) -> None:
     """One run as a fan, a few with their 80% bands, and many as medians alone.
 
-    With `upright`, `x` runs up the page, as in a pyramid.
+    An assumed median is dashed. With `upright`, `x` runs up the page, as in a pyramid.
     """
     count, fill = len(selection.runs), axes.fill_betweenx if upright else axes.fill_between
     for index, run_id in enumerate(selection.ids):
         run = rows[rows["run_id"] == run_id]
+        if run.empty:
+            continue
         named = count <= len(COLOURS) or index == 0
         colour = COLOURS[index] if named else GREY
         if count == 1:
@@ -46,16 +49,38 @@ def _draw_runs(
             fill(run[x], *limits, color=colour, alpha=0.13, lw=0)
         points = [run[x], run["median"] * factor][:: -1 if upright else 1]
         style: dict[str, Any] = {"lw": 1.8, "zorder": 3 - index / 100} if named else {"lw": 0.7}
-        (line,) = axes.plot(*points, "o" if len(run) == 1 else "-", color=colour, **style)
+        assumed = selection.imposed(run_id, measure)
+        stroke = "--" if assumed else "-"
+        (line,) = axes.plot(*points, "o" if len(run) == 1 else stroke, color=colour, **style)
         label = "Median" if count == 1 else selection.labels[run_id]
-        name(line, label if named else f"{count - 1} other runs")
+        label = label if named else f"{count - 1} other runs"
+        name(line, f"{label} (assumed)" if assumed and named else label)
 
 
-def _caption(selection: Selection) -> str:
-    if len(selection.runs) == 1:
-        return ""
-    whose = "" if len(selection.runs) <= _MOST_BANDS else " of the first run"
-    return f"Lines are medians; shading is the 80% interval{whose}."
+def _mark(selection: Selection, measure: Measure) -> str:
+    """What a panel's title adds where medians were imposed."""
+    count = sum(bool(selection.imposed(run_id, measure)) for run_id in measure.runs)
+    if count == len(measure.runs):
+        return " (assumed)"
+    return f" (assumed in {count} of {len(measure.runs)} runs)" if count else ""
+
+
+def _caption(selection: Selection, measures: Sequence[Measure]) -> str:
+    sentences, count = [], len(selection.runs)
+    if count > 1:
+        whose = "" if count <= _MOST_BANDS else " of the first run"
+        sentences.append(f"Lines are medians; shading is the 80% interval{whose}.")
+    resting = {
+        run_id: kinds
+        for run_id in selection.ids
+        for each in measures
+        if (kinds := selection.rests_on(run_id, each.variable))
+    }
+    if len(resting) == count and len(set(resting.values())) == 1:
+        sentences.append(f"The population rests on the assumed {resting[selection.ids[0]]}.")
+    elif resting:
+        sentences.append(f"In {len(resting)} of {count} runs the population rests on assumptions.")
+    return " ".join(sentences)
 
 
 def fan(selection: Selection, measures: Sequence[Measure]) -> Figure:
@@ -64,7 +89,7 @@ def fan(selection: Selection, measures: Sequence[Measure]) -> Figure:
     for index, (axes, measure) in enumerate(zip(grid, measures, strict=True)):
         rows = figures[figures["measure"] == index]
         scale = Scale.of(measure.unit, rows["median"])
-        _draw_runs(axes, selection, rows, "year", scale.factor)
+        _draw_runs(axes, selection, measure, rows, "year", scale.factor)
         for run in {run["dataset"]: run for run in selection.runs}.values():
             years, values = map(np.array, selection.history(run, measure))
             shown = (years >= run["start_year"] - _YEARS_OF_HISTORY) & (years <= run["end_year"])
@@ -77,14 +102,14 @@ def fan(selection: Selection, measures: Sequence[Measure]) -> Figure:
                 if len(first) and line.index[-1] < first["year"].iloc[0]:
                     ends = [line.iloc[-1], first["median"].iloc[0] * scale.factor]
                     axes.plot([line.index[-1], first["year"].iloc[0]], ends, ":", color=INK, lw=1)
-        axes.set(title=measure.title, ylabel=scale.axis(measure.unit))
+        axes.set(title=measure.title + _mark(selection, measure), ylabel=scale.axis(measure.unit))
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
-    return finish(figure, selection, _caption(selection))
+    return finish(figure, selection, _caption(selection, measures))
 
 
 def _by_age(
     selection: Selection, variable: str, years: Sequence[int], sexes: Sequence[str]
-) -> tuple[pd.DataFrame, Measure]:
+) -> tuple[pd.DataFrame, list[Measure]]:
     measures = [
         each
         for each in selection.measures
@@ -94,22 +119,23 @@ def _by_age(
         by_age = {each.variable for each in selection.measures if each.age is not None}
         raise PopdbError(
             f"These runs have no {variable} by age. "
-            f"Choose --variable from {', '.join(sorted(by_age))}."
+            f"Use --kind schedule with a --variable from {', '.join(sorted(by_age))}."
         )
     measures = [each for each in measures if each.sex in sexes] or measures
     selection.require_years(measures[:1], years)
-    return selection.figures(measures, years).sort_values("age"), measures[0]
+    return selection.figures(measures, years).sort_values("age"), measures
 
 
 def pyramid(selection: Selection, years: Sequence[int]) -> Figure:
     """A panel for each year, with the start population in outline."""
     years, lead = list(years) or selection.years()[-1:], selection.runs[0]
-    rows, _ = _by_age(selection, "population", [lead["start_year"], *years], SEXES)
+    rows, measures = _by_age(selection, "population", [lead["start_year"], *years], SEXES)
     figure, grid = panels(len(years), height=5.2)
     for axes, year in zip(grid, years, strict=True):
         for sex, side in (("male", -1), ("female", 1)):
             own = rows[rows["sex"] == sex]
-            _draw_runs(axes, selection, own[own["year"] == year], "age", side, upright=True)
+            shown = own[own["year"] == year]
+            _draw_runs(axes, selection, measures[0], shown, "age", side, upright=True)
             start = own[(own["run_id"] == lead["run_id"]) & (own["year"] == lead["start_year"])]
             (outline,) = axes.plot(side * start["median"], start["age"], color=INK, lw=1, zorder=4)
             name(outline, f"Population of {lead['start_year']}")
@@ -121,7 +147,7 @@ def pyramid(selection: Selection, years: Sequence[int]) -> Figure:
         axes.set(xlabel="persons at each age", ylabel="age", ylim=(0, rows["age"].max()))
         axes.xaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{abs(x):,.0f}"))
         axes.xaxis.set_major_locator(MaxNLocator(5, symmetric=True))
-    caption = f"{_caption(selection)} The top age is {rows['age'].max()} and over."
+    caption = f"{_caption(selection, measures[:1])} The top age is {rows['age'].max()} and over."
     return finish(figure, selection, caption.strip())
 
 
@@ -133,8 +159,8 @@ def schedule(
     variables = variables or [each for each in ("death_rate", "fertility_rate") if each in have]
     years = list(years) or selection.years()[-1:]
     views = [
-        (measure, cells)
-        for rows, measure in (
+        (measures[cells["measure"].iloc[-1]], cells)
+        for rows, measures in (
             _by_age(selection, v, years, [sex] if sex else SEXES) for v in variables
         )
         for _, cells in rows.groupby(["year", "sex"])
@@ -142,7 +168,7 @@ def schedule(
     figure, grid = panels(len(views))
     lead = selection.runs[0]
     for axes, (measure, cells) in zip(grid, views, strict=True):
-        _draw_runs(axes, selection, cells, "age", 1)
+        _draw_runs(axes, selection, measure, cells, "age", 1)
         year, own = cells["year"].iloc[0], cells["sex"].iloc[0]
         observed = pd.DataFrame(
             {"age": each.age, "year": when, "value": value}
@@ -156,7 +182,8 @@ def schedule(
             (dots,) = axes.plot(last["age"], last["value"], ".", color=INK, ms=3.5, zorder=4)
             name(dots, f"Observed in {last['year'].iloc[0]}")
         who = {"female": ", women", "male": ", men"}.get(own, "")
-        axes.set(title=f"{measure.name} in {year}{who}", xlabel="age", ylabel=measure.unit)
+        title = f"{measure.name} in {year}{who}{_mark(selection, measure)}"
+        axes.set(title=title, xlabel="age", ylabel=measure.unit)
         if measure.variable == "death_rate":
             axes.set_yscale("log", nonpositive="mask")
-    return finish(figure, selection, _caption(selection))
+    return finish(figure, selection, _caption(selection, [measure for measure, _ in views]))

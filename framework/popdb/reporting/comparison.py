@@ -24,7 +24,10 @@ def figures(
     interval: int = 80,
     baseline: int | None = None,
 ) -> pd.DataFrame:
-    """Medians and intervals, and with the id of a `baseline`, each median less that run's."""
+    """Medians and intervals, and with the id of a `baseline`, each median less that run's.
+
+    `assumption` says what a median was set to, and is missing for one that was forecast.
+    """
     if interval not in INTERVALS:
         raise PopdbError(f"No {interval}% interval is stored. Choose from {INTERVALS}.")
     rows = selection.figures(measures, years)
@@ -40,6 +43,10 @@ def figures(
         base = rows[cells].merge(rows[rows["run_id"] == baseline], on=cells, how="left")["median"]
         table["difference"] = rows["median"] - base
         table["difference_percent"] = 100 * table["difference"] / base.abs().where(base != 0)
+    table["assumption"] = [
+        selection.imposed(run_id, measures[index]) or None
+        for run_id, index in zip(rows["run_id"], rows["measure"], strict=True)
+    ]
     return table
 
 

@@ -34,6 +34,7 @@ def render(selection: Selection | None, backtests: list[dict[str, Any]], title: 
         "selection": selection,
         "lead": lead,
         "cards": wording.cards(selection, headline),
+        "assumed": wording.assumed(selection),
         "spread": comparison.records(spread.dropna(subset=["chance"])) if len(spread) else [],
         "sources": [*KINDS, "interaction", "chance"],
         "options": comparison.options(selection).fillna("").drop(columns=["run_id", "run"]),
@@ -43,7 +44,11 @@ def render(selection: Selection | None, backtests: list[dict[str, Any]], title: 
         "diagnostics": comparison.records(comparison.diagnostics(selection)),
         "data": {
             "runs": [
-                {"label": selection.labels[run["run_id"]], "start": run["start_year"]}
+                {
+                    "label": selection.labels[run["run_id"]],
+                    "start": run["start_year"],
+                    "restsOn": selection.rests_on(run["run_id"], "population"),
+                }
                 for run in selection.runs
             ],
             "years": selection.years(),
@@ -105,6 +110,8 @@ def _measures(selection: Selection) -> list[dict[str, Any]]:
                 "years": cells["year"].tolist(),
                 "bands": [_short(cells[name] * scale.factor) for name in _STATISTICS],
                 "history": histories.index(past),
+                "assumed": selection.imposed(run_id, measure),
+                "restsOn": selection.rests_on(run_id, measure.variable),
             }
         listed.append(
             {
@@ -127,7 +134,8 @@ def _pyramids(selection: Selection) -> dict[int, dict[int, Any]]:
         if each.variable == "population" and each.sex in SEXES
         if each.age is not None and not each.group
     ]
-    if not measures:
+    # The page draws a pyramid's rows upwards from age 0.
+    if not any(each.age == 0 for each in measures):
         return {}
     count = sum(run["end_year"] - run["start_year"] + 1 for run in selection.runs)
     step = next((step for step in (1, 5) if count / step <= _MOST_PYRAMIDS), 10)

@@ -1,7 +1,7 @@
 """Which runs and which of their series to show, and what to call them."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import groupby
@@ -12,6 +12,7 @@ import pandas as pd
 
 from popdb.errors import PopdbError, suggest
 from popdb.notes import spans
+from popdb.reporting.assumptions import Assumption, assumptions
 from popdb.store.database import Database
 from popdb.store.lookup import Row, find_runs
 
@@ -34,6 +35,8 @@ class Measure:
     unit: str
     added: bool
     """Whether it is there by request: an age group, or an indicator's variable."""
+    runs: tuple[int, ...] = ()
+    """The ids of those that have it."""
 
     @property
     def key(self) -> tuple[str, str, int | None, str | None]:
@@ -97,6 +100,26 @@ class Selection:
         return any(dataset["synthetic"] for dataset in self.datasets)
 
     @cached_property
+    def assumptions(self) -> dict[int, list[Assumption]]:
+        """What each run was given, and did not forecast."""
+        with self.db.read():
+            return {run["run_id"]: assumptions(self.db, run) for run in self.runs}
+
+    def imposed(self, run_id: int, measure: Measure) -> str:
+        """The assumptions that set the run's median of a series, in words; empty for a forecast."""
+        return "; ".join(
+            f"{each.text} in {each.part}" if each.part else each.text
+            for each in self.assumptions[run_id]
+            if each.sets(measure.variable, measure.sex)
+        )
+
+    def rests_on(self, run_id: int, variable: str) -> str:
+        """The assumed components from which a variable is projected: `fertility and migration`."""
+        assumed = {each.kind for each in self.assumptions[run_id] if each.underlies(variable)}
+        kinds = [kind for kind in KINDS if kind in assumed]
+        return " and ".join(filter(None, [", ".join(kinds[:-1]), *kinds[-1:]]))
+
+    @cached_property
     def measures(self) -> list[Measure]:
         """Every series that any of the runs has, in the order that they report them."""
         rows = self.db.rows(
@@ -104,7 +127,8 @@ class Selection:
                       first(title ORDER BY run_id) AS name,
                       string_agg(DISTINCT unit, ' or ' ORDER BY unit) AS unit,
                       bool_or(indicator IS NOT NULL)
-                          OR regexp_matches(variable, '^(population|share)_') AS added
+                          OR regexp_matches(variable, '^(population|share)_') AS added,
+                      list(run_id) AS runs
                FROM (SELECT DISTINCT run_id, variable, sex, age, group_name FROM run_summaries
                      WHERE run_id IN (SELECT unnest($1)))
                JOIN run_variables USING (run_id, variable) GROUP BY variable, sex, age, group_name
@@ -113,7 +137,7 @@ class Selection:
             self.ids,
             list(_HEADLINE),
         )
-        return [Measure(**row) for row in rows]
+        return [Measure(**row | {"runs": tuple(row["runs"])}) for row in rows]
 
     def choose(
         self,
@@ -125,11 +149,15 @@ class Selection:
         """The variables' series; by default the headline ones and those added by request.
 
         Without a sex, it is the total (for life expectancy, each sex); without an age, all ages
-        together, or else the lowest.
+        together, or else the lowest. A run that lacks that series adds the nearest that it has.
         """
         known = list(dict.fromkeys(each.variable for each in self.measures))
         usual = [each.variable for each in self.measures if each.added and each.group == group]
         default = [name for name in known if name in _HEADLINE or name in usual]
+        for run_id in self.ids:
+            own = [each.variable for each in self.measures if run_id in each.runs]
+            if not set(own) & set(default):
+                default += own[:1]
         for axis, wanted in (("group", group), ("age", age)) if not variables else ():
             offered = list(dict.fromkeys(getattr(each, axis) for each in self.measures))
             if wanted is not None and wanted not in offered:
@@ -145,18 +173,13 @@ class Selection:
                     f"Choose from: {', '.join(known)}."
                 )
             series = [each for each in self.measures if each.variable == variable]
-            for axis, wanted in (("group", group), ("age", age), ("sex", sex)):
-                offered = list(dict.fromkeys(getattr(each, axis) for each in series))
-                if wanted is not None and wanted not in offered and variables:
-                    raise _not_offered(variable, axis, wanted, offered)
-                if wanted in offered:
-                    offered = [wanted]
-                elif axis == "sex" and (variable == "life_expectancy" or "total" not in offered):
-                    offered = [each for each in offered if each != "total"]
-                else:
-                    offered = offered[:1]
-                series = [each for each in series if getattr(each, axis) in offered]
-            chosen += series
+            asked = {"group": group, "age": age, "sex": sex}
+            picked = _narrowed(series, asked, strict=bool(variables))
+            for run_id in self.ids:
+                if not any(run_id in each.runs for each in picked):
+                    own = [each for each in series if run_id in each.runs]
+                    picked += [each for each in _narrowed(own, asked) if _is(each, asked)]
+            chosen += picked
         return list(dict.fromkeys(chosen))
 
     def years(self, wanted: Sequence[int] = ()) -> list[int]:
@@ -221,6 +244,33 @@ class Selection:
             )
         years, values = self._observed[key].get(measure.key[:3], (np.array([]), np.array([])))
         return years.tolist(), values.tolist()
+
+
+def _narrowed(
+    series: list[Measure], asked: Mapping[str, object], strict: bool = False
+) -> list[Measure]:
+    """Of one variable's series, those asked for on each axis, or else the usual ones."""
+    for axis, wanted in asked.items():
+        offered = list(dict.fromkeys(getattr(each, axis) for each in series))
+        if strict and wanted is not None and wanted not in offered:
+            raise _not_offered(series[0].variable, axis, wanted, offered)
+        apart = [each for each in offered if each != "total"]
+        if wanted in offered:
+            offered = [wanted]
+        elif (
+            axis == "sex"
+            and apart
+            and (series[0].variable == "life_expectancy" or apart == offered)
+        ):
+            offered = apart
+        else:
+            offered = offered[:1]
+        series = [each for each in series if getattr(each, axis) in offered]
+    return series
+
+
+def _is(measure: Measure, asked: Mapping[str, object]) -> bool:
+    return all(wanted in (None, getattr(measure, axis)) for axis, wanted in asked.items())
 
 
 def _not_offered(variable: str, axis: str, wanted: object, offered: list[object]) -> PopdbError:

@@ -17,6 +17,9 @@ function shownRuns() {
     { run, label: data.runs[run].label, colour: at === 0 || shown.length <= COLOURS.length ? COLOURS[at] : GREY }));
 }
 
+const named = (run) => run.label + (run.assumed ? " (assumed)" : "");
+const restsOn = (run) => (run.restsOn ? `It rests on the assumed ${run.restsOn}.` : "");
+
 function interval(series, year, decimals) {
   const at = series.years.indexOf(year);
   if (at < 0) return ["–", ""];
@@ -30,11 +33,12 @@ function drawFan() {
   byId("fan-title").textContent = measure.title + (measure.unit ? ` (${measure.unit})` : "");
   byId("fan-readout").textContent = "";
   if (!runs.length) {
-    for (const id of ["fan-legend", "comparison"]) byId(id).replaceChildren();
+    for (const id of ["fan-legend", "fan-note", "comparison-title", "comparison"]) byId(id).replaceChildren();
     byId("fan").replaceChildren(make("p", {}, "None of the chosen runs has this variable."));
     return;
   }
   const [first] = runs;
+  if (first.assumed) byId("fan-title").append(" ", make("mark", {}, "Assumption"));
   const points = (run, band) => run.years.map((year, at) => [year, run.bands[band][at]]);
   const pasts = [...new Set(runs.map((run) => run.history))].map((at) => measure.histories[at]);
   const all = [...pasts.flat(), ...points(first, LOWER_95), ...points(first, UPPER_95), ...runs.flatMap((run) => points(run, MEDIAN))];
@@ -49,7 +53,8 @@ function drawFan() {
   plot.area(points(first, LOWER_95), points(first, UPPER_95), first.colour, 0.12);
   plot.area(points(first, LOWER_80), points(first, UPPER_80), first.colour, 0.2);
   for (const run of [...runs].reverse()) {
-    plot.line(points(run, MEDIAN), run.colour, run === first ? 2.5 : run.colour === GREY ? 1 : 1.6, run.label, { class: "median" });
+    plot.line(points(run, MEDIAN), run.colour, run === first ? 2.5 : run.colour === GREY ? 1 : 1.6, named(run),
+      { class: "median", ...(run.assumed ? { "stroke-dasharray": "7 4" } : {}) });
   }
   for (const past of pasts) {
     // The line breaks where years are missing.
@@ -65,17 +70,18 @@ function drawFan() {
     const year = Math.round(from + ((to - from) * (across - plot.x(from))) / (plot.x(to) - plot.x(from) || 1));
     const seen = past.find(([when]) => when === year);
     const parts = seen ? [`observed ${format(seen[1], measure.decimals)}`] : [];
-    if (first.years.includes(year)) parts.push(`forecast ${interval(first, year, measure.decimals).join("")}`);
+    if (first.years.includes(year)) parts.push(`${first.assumed ? "assumed" : "forecast"} ${interval(first, year, measure.decimals).join("")}`);
     byId("fan-readout").textContent = parts.length ? `${year}: ${parts.join(", ")}` : "";
   });
   const grey = runs.filter((run) => run.colour === GREY && run !== first);
   legend(byId("fan-legend"), [
     ...(pasts.flat().length ? [["Observed", INK]] : []),
-    [data.runs.length > 1 ? first.label : "Middle forecast", first.colour],
-    ["4 in 5 chance", first.colour, 0.32],
-    ["19 in 20 chance", first.colour, 0.12],
-    ...(grey.length ? [[`${grey.length} other runs`, GREY]] : runs.slice(1).map((run) => [run.label, run.colour])),
+    [data.runs.length > 1 ? named(first) : first.assumed ? "Assumed course" : "Middle forecast", first.colour],
+    [first.assumed ? "4 in 5 futures" : "4 in 5 chance", first.colour, 0.32],
+    [first.assumed ? "19 in 20 futures" : "19 in 20 chance", first.colour, 0.12],
+    ...(grey.length ? [[`${grey.length} other runs`, GREY]] : runs.slice(1).map((run) => [named(run), run.colour])),
   ]);
+  byId("fan-note").textContent = first.assumed ? `The run was given ${first.assumed}.` : restsOn(first);
   drawTable(measure, runs);
 }
 
@@ -91,10 +97,13 @@ function drawTable(measure, runs) {
   };
   const early = (year) => (year < years.at(-1) ? { class: "early" } : {});
   const versus = runs.length > 1 ? [`Against the first, ${years.at(-1)}`] : [];
+  byId("comparison-title").textContent = runs.some((run) => run.assumed)
+    ? "Middle values, with the range that holds 4 in 5 simulated futures:"
+    : "Middle forecasts, with the range that has a 4 in 5 chance:";
   byId("comparison").replaceChildren(
     make("tr", {}, ...["Run", ...years, ...versus].map((name) => make("th", early(name), name))),
     ...runs.map((run) => make("tr", run === first ? { class: "main" } : {},
-      make("td", {}, swatch(run.colour), run.label),
+      make("td", {}, swatch(run.colour), named(run)),
       ...years.map((year) => {
         const [middle, range] = interval(run, year, measure.decimals);
         return make("td", early(year), middle, make("span", { class: "quiet" }, range));
@@ -107,9 +116,9 @@ function drawPyramid() {
   const byYear = data.pyramids[run], years = Object.keys(byYear), start = data.runs[run].start;
   byId("year").max = years.length - 1;
   const year = years[byId("year").value];
-  const top = byYear[year].female[0].length - 1;
+  const top = Object.values(byYear[year])[0][0].length - 1;
   // One scale for all years, so that moving the slider shows the change.
-  const reach = 1.04 * extent(Object.values(byYear).flatMap((each) => [...each.female[2], ...each.male[2]]))[1] || 1;
+  const reach = 1.04 * extent(Object.values(byYear).flatMap((each) => Object.values(each).flatMap((limits) => limits[2])))[1] || 1;
   const title = `People at each age on 1 January ${year}` + (data.runs.length > 1 ? `: ${data.runs[run].label}` : "");
   byId("year-shown").textContent = year;
   byId("pyramid-title").textContent = title;
@@ -118,6 +127,7 @@ function drawPyramid() {
     xLabel: (v) => Math.abs(v).toLocaleString("en", { notation: "compact" }),
   });
   for (const [sex, side, name] of [["male", -1, "Men"], ["female", 1, "Women"]]) {
+    if (!(sex in byYear[year])) continue;
     const steps = (counts) => counts.flatMap((count, age) => [[side * count, age], [side * count, age + 1]]);
     const [lower, median, upper] = byYear[year][sex].map(steps);
     plot.area([[0, 0], [0, top + 1]], median, "#8fa3b3", 0.2);
@@ -129,6 +139,7 @@ function drawPyramid() {
   plot.line([[0, 0], [0, top + 1]], "#fff", 1.5, "");
   legend(byId("pyramid-legend"), [["Middle forecast", COLOURS[0]], ["4 in 5 chance", COLOURS[0], 0.3], [`Population of ${start}`, INK]]);
   byId("pyramid-legend").append(make("span", {}, `The top row is everyone aged ${top} and over.`));
+  byId("pyramid-note").textContent = restsOn(data.runs[run]);
 }
 
 function draw() {

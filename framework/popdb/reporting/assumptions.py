@@ -1,0 +1,151 @@
+"""Which of a run's medians were given to it, and not forecast.
+
+It goes by what every run records, so it needs no plugin to be installed, and holds for old runs.
+"""
+
+import json
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from popdb.arrays import SEXES
+from popdb.plugin.expression import write
+from popdb.plugin.history import ASSUMED
+from popdb.store.database import Database
+from popdb.store.lookup import Row, find_run
+
+_VARIABLES = {
+    "mortality": ("life_expectancy", "death_rate", "sex_gap"),
+    "fertility": ("tfr", "fertility_rate"),
+    "migration": ("net_migration", "immigrants", "emigrants"),
+}
+"""What each kind of model gives by itself. The first is its level."""
+_LEVELS = {"mortality": "a life expectancy", "fertility": "a TFR", "migration": "net migration"}
+_PROJECTED = re.compile(r"population.*|share_.*|age_share|births|deaths|median_age|old_age_ratio")
+_NOTE = re.compile(rf"(\w+) \S+: {ASSUMED} (.+)", re.DOTALL)
+_ONE_SEX = re.compile(r"a (female|male) ")
+_CENTRES = {"mean": "a long-run mean", "drift": "a yearly drift"}
+"""The options that set where a process of `popdb.stats` goes, by the names that it gives them."""
+
+
+@dataclass(frozen=True)
+class Assumption:
+    kind: str
+    """The kind of plugin that made it."""
+    text: str
+    """What was assumed, such as `a TFR of 1.8 in 2050`."""
+    sex: str | None = None
+    """The only sex that it concerns, if there is one."""
+    part: str | None = None
+    """In a combined run, the run that made it."""
+
+    def __str__(self) -> str:
+        return f"{self.kind}{f' in {self.part}' if self.part else ''}: {self.text}"
+
+    def sets(self, variable: str, sex: str) -> bool:
+        """Whether it imposes the median of that series."""
+        concerned = self.sex is None or sex in (self.sex, "total")
+        return concerned and variable in _VARIABLES.get(self.kind, ())
+
+    def underlies(self, variable: str) -> bool:
+        """Whether that variable is projected from what it sets."""
+        return self.kind in _VARIABLES and bool(_PROJECTED.fullmatch(variable))
+
+
+def assumptions(db: Database, run: Row) -> list[Assumption]:
+    spec = json.loads(run["spec"])
+    if "combine" in spec:
+        return [
+            Assumption(each.kind, each.text, each.sex, part["run"])
+            for part in (find_run(db, run_id) for run_id in spec["combine"]["runs"])
+            for each in assumptions(db, part)
+        ]
+    found = list(_declared(db, run))
+    for kind in _VARIABLES:
+        if run[kind]:
+            found += [Assumption(kind, text) for text in _given(spec[kind], run[kind])]
+    # A target that stays level is already accounted for.
+    constant = [
+        each
+        for each in _constant(db, run)
+        if not any(other.kind == each.kind and other.sex in (None, each.sex) for other in found)
+    ]
+    return list(dict.fromkeys(found + constant))
+
+
+def _declared(db: Database, run: Row) -> Iterator[Assumption]:
+    """Notes that say what a plugin assumes, and the stored targets of plugins that wrote none."""
+    noted: set[tuple[str, str | None]] = set()
+    for match in filter(None, map(_NOTE.fullmatch, run["warnings"])):
+        kind, text = match.groups()
+        sex = named[1] if (named := _ONE_SEX.match(text)) else None
+        noted.add((kind, sex))
+        yield Assumption(kind, text, sex)
+    targets = db.rows(
+        """SELECT component, parameter[8:] AS name, arg_max(value, coalesce(year, 0)) AS value,
+                  max(year) AS year
+           FROM run_parameters WHERE run_id = ? AND starts_with(parameter, 'target_')
+           GROUP BY ALL ORDER BY ALL""",
+        run["run_id"],
+    )
+    for row in targets:
+        kind, sex = row["component"], row["name"] if row["name"] in SEXES else None
+        if not noted & {(kind, None), (kind, sex)}:
+            when = f" in {row['year']}" if row["year"] else ""
+            text = f"a target ({row['name']}) of {row['value']:,.10g}{when}"
+            yield Assumption(kind, text, sex)
+
+
+def _given(options: Any, expression: str) -> Iterator[str]:
+    """The centres that the user gave to a model in a spec, or to any model within it."""
+    if isinstance(options, list):
+        for each in options:
+            yield from _given(each, expression)
+    if not _is_model(options):
+        return
+    centres = dict(_CENTRES)
+    for value in options.values():
+        if _is_model(value):
+            centres["weight"] = f"a weight on {value['model']}"
+    for name, value in options.items():
+        # The expression has only the options that differ from their defaults.
+        typed = re.search(rf"[:,]{re.escape(name)}=", expression)
+        if name in centres and typed and value != {} and type(value) in (int, float, dict, list):
+            shown = f"{value:,.10g}" if isinstance(value, int | float) else write(value)
+            yield f"{centres[name]} of {shown}"
+        yield from _given(value, expression)
+
+
+def _is_model(value: Any) -> bool:
+    return isinstance(value, Mapping) and "model" in value
+
+
+def _constant(db: Database, run: Row) -> Iterator[Assumption]:
+    """Levels that end the same in every path, and are 0 or the same as the year before."""
+    rows = db.rows(
+        """SELECT variable, list(DISTINCT sex) FILTER (constant) AS sexes,
+                  bool_and(constant) AS all_sexes, bool_and(zero) AS zero
+           FROM (SELECT variable, sex, max(abs(lower_95) + abs(upper_95)) = 0 AS zero,
+                        zero OR count(*) = 2 AND max(upper_95) - min(lower_95)
+                                                 <= 1e-9 * max(abs(median)) AS constant
+                 FROM run_summaries
+                 WHERE run_id = $1 AND year >= $2 - 1 AND list_contains($3, variable)
+                       AND group_name IS NULL
+                 GROUP BY variable, sex, age)
+           GROUP BY variable HAVING bool_or(constant)""",
+        run["run_id"],
+        run["end_year"],
+        [names[0] for names in _VARIABLES.values()],
+    )
+    found = {row["variable"]: row for row in rows}
+    for kind, (level, *_) in _VARIABLES.items():
+        if (row := found.get(level)) is None:
+            continue
+        if row["all_sexes"]:
+            yield Assumption(
+                kind, f"{_LEVELS[kind]} {'of zero' if row['zero'] else 'that stays level'}"
+            )
+        elif kind == "mortality":
+            for sex in sorted(set(row["sexes"]) - {"total"}):
+                yield Assumption(kind, f"a {sex} life expectancy that stays level", sex)
