@@ -137,7 +137,7 @@ class Selection:
             self.ids,
             list(_HEADLINE),
         )
-        return [Measure(**row | {"runs": tuple(row["runs"])}) for row in rows]
+        return [Measure(runs=tuple(row.pop("runs")), **row) for row in rows]
 
     def choose(
         self,
@@ -155,9 +155,9 @@ class Selection:
         usual = [each.variable for each in self.measures if each.added and each.group == group]
         default = [name for name in known if name in _HEADLINE or name in usual]
         for run_id in self.ids:
-            own = [each.variable for each in self.measures if run_id in each.runs]
-            if not set(own) & set(default):
-                default += own[:1]
+            names = [each.variable for each in self.measures if run_id in each.runs]
+            if not set(names) & set(default):
+                default += names[:1]
         for axis, wanted in (("group", group), ("age", age)) if not variables else ():
             offered = list(dict.fromkeys(getattr(each, axis) for each in self.measures))
             if wanted is not None and wanted not in offered:

@@ -68,6 +68,8 @@ def moved_along(
     reached = np.where(beyond, limit, wanted)
     moved = with_life_expectancy(rates, reached, pattern, current=level)
     if beyond.any():
-        usual = np.interp(np.arange(rates.shape[1]), *zip(*USUAL_DECLINE.items(), strict=True))
+        usual = np.interp(
+            np.arange(rates.shape[1]), list(USUAL_DECLINE), list(USUAL_DECLINE.values())
+        )
         moved = with_life_expectancy(moved, wanted, np.tile(usual, (len(rates), 1)), reached)
     return moved, beyond
