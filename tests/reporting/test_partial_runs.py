@@ -7,7 +7,7 @@ import duckdb
 import pytest
 
 import popdb
-from helpers import command
+from helpers import command, tidy
 from popdb.cli.run import suggest_for_run
 
 MORTALITY = "variable IN ('life_expectancy', 'death_rate')"
@@ -53,3 +53,16 @@ def test_a_run_that_begins_with_observed_years_is_set_against_the_last(db):
     page = popdb.report("x", output="r.html", db=db).read_text()
     assert " in 2024. There is a 4 in 5 chance" in page
     assert popdb.show("x", db=db)["assumption"].isna().all()
+
+
+def test_a_run_of_older_men_has_its_past_and_lines_up_with_a_whole_one(db, synthetic):
+    cells = tidy(synthetic, "deaths", "exposure")
+    older = cells["age"].str.rstrip("+").astype(int) >= 55
+    cells[older & (cells["sex"] == "male")].to_csv("men.csv", index=False)
+    popdb.import_("men", "men.csv", db=db)
+    for dataset in ("men", "synthetic"):
+        popdb.run(dataset, only="mortality", end=2040, paths=20, db=db)
+    ages = popdb.compare("men", "synthetic", db=db).groupby("run")["age"].agg(set)
+    assert ages.to_dict() == {"men": {55, 65}, "synthetic": {0, 65}}
+    page = popdb.report("men", output="r.html", db=db).read_text()
+    assert page.count(" in 2024. There is a 4 in 5 chance") == 2

@@ -132,7 +132,8 @@ class Selection:
                FROM (SELECT DISTINCT run_id, variable, sex, age, group_name FROM run_summaries
                      WHERE run_id IN (SELECT unnest($1)))
                JOIN run_variables USING (run_id, variable) GROUP BY variable, sex, age, group_name
-               ORDER BY added, list_position($2, variable), min(position), variable,
+               ORDER BY added, list_position($2, variable),
+                        min(min(position)) OVER (PARTITION BY variable), variable,
                         group_name NULLS FIRST, age NULLS FIRST, sex = 'total' DESC, sex""",
             self.ids,
             list(_HEADLINE),
@@ -149,7 +150,8 @@ class Selection:
         """The variables' series; by default the headline ones and those added by request.
 
         Without a sex, it is the total (for life expectancy, each sex); without an age, all ages
-        together, or else the lowest. A run that lacks that series adds the nearest that it has.
+        together, or else the lowest (for life expectancy, at birth or else at every age). A run
+        that lacks that series adds the nearest that it has.
         """
         known = list(dict.fromkeys(each.variable for each in self.measures))
         usual = [each.variable for each in self.measures if each.added and each.group == group]
@@ -234,13 +236,16 @@ class Selection:
         if run["dataset_version"] is None or measure.group:
             return [], []
         spec, dataset = json.loads(run["spec"]), f"{run['dataset']}@{run['dataset_version']}"
-        key = repr([dataset, spec["max_age"], spec["age_groups"], spec["working_ages"]])
+        key = repr(
+            [dataset, spec["max_age"], spec["age_groups"], spec["working_ages"], spec.get("only")]
+        )
         if key not in self._observed:
             self._observed[key] = observed_variables(
                 load_dataset(self.db, dataset),
                 spec["max_age"],
                 tuple(map(Span.parse, spec["age_groups"])),
                 Span.parse(spec["working_ages"]),
+                spec.get("only"),
             )
         years, values = self._observed[key].get(measure.key[:3], (np.array([]), np.array([])))
         return years.tolist(), values.tolist()
@@ -250,6 +255,7 @@ def _narrowed(
     series: list[Measure], asked: Mapping[str, object], strict: bool = False
 ) -> list[Measure]:
     """Of one variable's series, those asked for on each axis, or else the usual ones."""
+    expectancy = any(each.variable == "life_expectancy" for each in series)
     for axis, wanted in asked.items():
         offered = list(dict.fromkeys(getattr(each, axis) for each in series))
         if strict and wanted is not None and wanted not in offered:
@@ -257,11 +263,9 @@ def _narrowed(
         apart = [each for each in offered if each != "total"]
         if wanted in offered:
             offered = [wanted]
-        elif (
-            axis == "sex"
-            and apart
-            and (series[0].variable == "life_expectancy" or apart == offered)
-        ):
+        elif axis == "age" and expectancy:
+            offered = [0] if 0 in offered else offered
+        elif axis == "sex" and apart and (expectancy or apart == offered):
             offered = apart
         else:
             offered = offered[:1]
