@@ -111,6 +111,11 @@ def test_fertility_at_some_ages_has_no_tfr(synthetic):
     assert run.last(*cell) == pytest.approx(Run(synthetic, **settings).last(*cell), rel=0.05)
 
 
+def test_a_target_cannot_rest_on_stand_ins(counts):
+    with pytest.raises(PopdbError, match=r"needs all ages, and the data have ages 55\+ only"):
+        Run(imported(of_ages(counts, 55)), mortality="auto+target:male={2040:86}", **ALONE)
+
+
 def test_too_few_ages_are_refused(counts):
     with pytest.raises(PopdbError, match=r"ages 60-64 only\. Import at least 10 ages"):
         Run(imported(of_ages(counts, 60, 64)), **ALONE)

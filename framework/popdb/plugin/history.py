@@ -64,6 +64,12 @@ class History:
         return self._inputs.max_age
 
     @property
+    def observed_ages(self) -> Span:
+        """`0+`, unless the run is on part of a table. Data at other ages are then stand-ins."""
+        coverage = self._inputs.coverage
+        return Span(coverage.first_age, coverage.last_age)
+
+    @property
     def name(self) -> str:
         """The name of the dataset in view."""
         return self._whole.name

@@ -7,7 +7,7 @@ from typing import Annotated, TypeAlias, TypeVar
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from popdb import Floats, History, Parameter
+from popdb import Floats, History, Parameter, PopdbError, Span
 
 T = TypeVar("T")
 
@@ -33,6 +33,11 @@ LifeExpectancy: TypeAlias = Annotated[float, Field(ge=20, le=120)]
 
 def declare(history: History, name: str, what: str, targets: Mapping[int, float]) -> Parameter:
     """Record targets as an assumption of the run, and return them as a parameter to store."""
+    if history.observed_ages != Span(0, None):
+        raise PopdbError(
+            f"A target for {what} needs all ages, and the data have ages "
+            f"{history.observed_ages} only. Import the other ages, or leave the target out."
+        )
     listed = [f"{value:,.10g} in {year}" for year, value in targets.items()]
     if len(listed) > 3:
         listed = [listed[0], f"{len(listed) - 2} further values", listed[-1]]
