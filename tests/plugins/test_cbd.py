@@ -44,7 +44,7 @@ def test_matches_a_binomial_glm_where_some_ages_have_no_deaths(db):
 
     town = synthetic_country("town", size=10_000)
     store(db, town)
-    run(db, "cbd", dataset="town")
+    run(db, "cbd:sampling_noise=keep", dataset="town")
     deaths, exposure = (town.series[name].values[0, 55:90, -1] for name in ("deaths", "exposure"))
     assert (deaths == 0).any()
     outcomes = np.column_stack([deaths, exposure - deaths / 2])

@@ -141,7 +141,8 @@ def test_the_interval_is_held_at_max_width(db):
 def test_the_open_age_does_not_change_life_expectancy(db):
     store(db, synthetic_country("town", size=300_000))
     for age in (65, 130):
-        run(db, "years=2010-2024,exclude=2022-2023", "town", f"to{age}", end=2027, max_age=age)
+        options = "years=2010-2024,exclude=2022-2023,sampling_noise=keep"
+        run(db, options, "town", f"to{age}", end=2027, max_age=age)
     low, high = (forecast(db, name, "life_expectancy", "male", 0) for name in ("to65", "to130"))
     assert low["median"].to_numpy() == pytest.approx(high["median"].to_numpy(), abs=0.01)
     assert "negative-binomial" in notes(db, "to65")

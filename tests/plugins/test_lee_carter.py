@@ -77,7 +77,7 @@ def test_poisson_recovers_known_parameters():
 @pytest.mark.parametrize("fit", ["poisson", "svd"])
 def test_an_observed_zero_does_not_stay_zero(db, fit):
     store(db, synthetic_country("small", size=100_000))
-    name = run(db, "small", f"fit={fit}", end=2030, paths=20)
+    name = run(db, "small", f"fit={fit},sampling_noise=keep", end=2030, paths=20)
     lowest = popdb.sql("SELECT min(lower_95) FROM forecasts WHERE variable = 'death_rate'", db=db)
     assert lowest.iloc[0, 0] > 1e-7
     assert "those start from the fitted rate" in notes(db, name)
@@ -93,7 +93,7 @@ def test_the_jump_off_does_not_overstate_a_small_populations_mortality(db):
         for x in ("observed", "fitted")
     )
     assert observed["median"][2025] == pytest.approx(fitted["median"][2025], abs=1)
-    assert "intervals are far too wide" in notes(db, "lee-carter:jump_off=fitted")
+    assert "the rates are graduated" in notes(db, "lee-carter:jump_off=fitted")
 
 
 def test_the_sexes_move_together_as_they_did(db):

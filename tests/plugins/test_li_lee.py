@@ -105,8 +105,8 @@ def test_a_town_is_told_to_join_a_group(db):
     store(db, synthetic_country("town", size=10_000))
     run(db, "town", "li-lee", "alone")
     run(db, "town", "li-lee:group=synthetic", "joined")
-    assert "mostly chance" in notes(db, "alone")
-    assert "mostly chance" not in notes(db, "joined")
+    assert "add group=" in notes(db, "alone")
+    assert "add group=" not in notes(db, "joined")
 
 
 def test_too_few_shared_years_are_named(db):

@@ -143,13 +143,14 @@ class Component:
         if self._kind == "migration":
             immigrants = values[0].sum(axis=1) if values.ndim == 4 else None
             return Drawn(read_only(fold(net_migrants(values), top)), immigrants)
-        closed, above = values[:, :-1], 0
-        if distinct(closed).max() > HIGHEST_RATE:
-            above = int((closed > HIGHEST_RATE).sum())
-            values = np.concatenate([np.minimum(closed, HIGHEST_RATE), values[:, -1:]], axis=1)
+        above = 0
+        # The open group too: at this rate its members live half a year, as at a closed age.
+        if distinct(values).max() > HIGHEST_RATE:
+            above = int((values > HIGHEST_RATE).sum())
+            values = np.minimum(values, HIGHEST_RATE)
         who = speaker(self._plan.models["mortality"].model)
         text = f"{who}: death rates capped at {HIGHEST_RATE:g}, at which nobody survives the year"
-        self._own.notes.tally(text, above, closed.size)
+        self._own.notes.tally(text, above, values.size)
         return Drawn(read_only(fold_rates(values, top)), values)
 
     def measure(self, year: int, drawn: Drawn, recorder: Recorder) -> list[Measured]:

@@ -5,11 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from popdb.arrays import Floats, Ints
+from popdb.arrays import Bools, Floats, Ints
 from popdb.demography import close_rates
 from popdb.errors import MissingDataError, PopdbError
 from popdb.notes import spans
 from popdb.plugin.fit import Parameter
+
+_VILLAGE_DEATHS = 10
+"""If a sex usually has deaths at fewer ages than this, a year can have none by chance."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,6 +93,19 @@ class MigrationData:
     counts: Floats
     """Net migrants [sex, age, year] by age at the end of the year, or gross flows
     [flow, sex, age, year] by age at the move, immigrants first."""
+
+
+def usable_years(rates: Floats) -> Bools:
+    """The years of death rates [sex, age, year] that are observations, and not holes or blanks.
+
+    In a village most ages can be empty, and a year without deaths is as true as any other. To leave
+    it out would overstate mortality.
+    """
+    known, dying = np.isfinite(rates[:, :90]).mean(axis=1), (rates > 0).sum(axis=1)
+    reported = (dying > 0).any(axis=0)
+    if reported.any() and np.median(dying[:, reported], axis=1).min() < _VILLAGE_DEATHS:
+        return (known > np.median(known[:, reported]) / 2).all(axis=0)
+    return ((known > 0.5) & (dying > 0)).all(axis=0)
 
 
 def too_few(dataset: str, variable: str, available: Ints, used: int, needed: int) -> PopdbError:

@@ -5,7 +5,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from popdb import Floats, MortalityData, PopdbError, option, spans
+from popdb import Floats, MortalityData, PopdbError, Simulation, option, spans
 
 JumpOff: TypeAlias = Literal["observed", "fitted"]
 JUMP_OFF = option(
@@ -15,6 +15,8 @@ JUMP_OFF = option(
 _FEW_DEATHS = 10
 """With fewer deaths than this in all the years together, an age cannot show a trend of its own."""
 _TOO_FEW_TO_START_FROM, _RECENT = 3, 10
+_RUNAWAY = 300
+"""A log rate near which the life table's arithmetic overflows."""
 
 
 def fit_svd(log_rates: Floats) -> tuple[Floats, Floats, Floats]:
@@ -36,7 +38,7 @@ def fit_poisson(
     if (exposure.sum(axis=1) == 0).any() or deaths.sum(axis=0).min() == 0:
         raise PopdbError(
             f"Some age has no {sex}s in any year, or some year no {sex} deaths. Lower --max-age, "
-            "or fit a larger population with data=NAME."
+            "use auto, or fit a larger population with data=NAME."
         )
     sparse = deaths.sum(axis=1) < _FEW_DEATHS
     if sparse.mean() > 1 / 3:
@@ -75,6 +77,19 @@ def fit_poisson(
     else:
         note(f"the Poisson fit for {sex}s did not converge")
     return np.log(totals / (exposure * np.exp(np.outer(b, k))).sum(axis=1)), b, k
+
+
+def rates_of(loadings: Floats, indices: Floats, sim: Simulation) -> Floats:
+    """exp of `loadings` [sex, age, term] times `indices` [sex, term, path], unless it runs away."""
+    logs = loadings @ indices
+    # The bound is cheap, so that the rates themselves are seldom searched.
+    bound = np.abs(loadings) @ np.abs(indices).max(axis=-1, keepdims=True)
+    if bound.max() > _RUNAWAY and np.abs(logs).max() > _RUNAWAY:
+        raise PopdbError(
+            f"The death rates run away before {sim.end}, because some ages' trends are chance. "
+            "Use --mortality auto, or lower --max-age, widen years= or remove sampling_noise=keep."
+        )
+    return np.exp(logs, out=logs)
 
 
 def observed_jump_off(data: MortalityData, fitted: Floats, note: Callable[[str], None]) -> Floats:

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from popdb import (
-    FertilityData,
     FertilityModel,
     Fit,
     Floats,
@@ -17,13 +16,14 @@ from popdb import (
     spans,
 )
 from popdb.demography import mean_age_at_birth
+from popdb_plugins.common.small.counts import birth_counts
+from popdb_plugins.common.small.fertility import FEW_BIRTHS, SmallFertility
 from popdb_plugins.common.wandering import fading, persistent, robust_sd, slope_weights, turbulence
 
 _LOWEST, _REPLACEMENT, _HIGHEST = 0.4, 2.1, 9
 _MOMENTUM_KEPT, _STEP_SD, _LEVEL_SD = 0.8, 0.014, 0.25
 _FALL_FROM_ABOVE, _STRONGEST_PULL = 0.04, 0.025
 _DELAY_KEPT, _DELAY_SD, _LONGEST_DELAY = 0.96, 0.08, 6
-_ENOUGH_BIRTHS = 2000
 
 
 class AdaptiveFertility(FertilityModel):
@@ -42,13 +42,19 @@ class AdaptiveFertility(FertilityModel):
 
     def fit(self, history: History) -> Fit:
         data = history.fertility(at_least=5)
+        counts, level_se = birth_counts(data), 0.0
+        noise = max(counts.yearly, 1) ** -0.5
+        if counts.yearly < FEW_BIRTHS:
+            small = SmallFertility.fit(data, counts, history)
+            history.note(small.describe())
+            data, noise, level_se = small.as_data(data), 0.0, small.level_se
         years, ages, tfr = data.years, data.ages, data.rates.sum(axis=0)
         if not tfr.all():
             raise MissingDataError(
                 f"There were no births in {spans(years[tfr == 0])}. Leave those years out with "
                 "exclude=, or fit a larger population with data=NAME."
             )
-        jump_off, noise = _recent(data, history)
+        jump_off = data.rates[:, -1]
         logs, changes = np.log(tfr), np.diff(np.log(tfr))
         # One odd year must not set the trend, nor must the chance of small numbers.
         limit = max(3 * robust_sd(changes), 0.06)
@@ -75,6 +81,7 @@ class AdaptiveFertility(FertilityModel):
             scale = turbulence(sim, 0.3)
             goal = level + _LEVEL_SD * sim.stream("level").standard_normal(sim.paths)
             now, later = np.full(sim.paths, np.log(jump_off.sum())), np.zeros(sim.paths)
+            now += level_se * sim.stream("jump-off").standard_normal(sim.paths)
             for ahead in range(1, len(sim.years) + 1):
                 above = np.maximum(now - np.log(max(_REPLACEMENT, self.level)), 0)
                 pull = self.pull * (goal - now) - _FALL_FROM_ABOVE * above
@@ -100,21 +107,3 @@ class AdaptiveFertility(FertilityModel):
             Parameter("delay", delay),
         ]
         return Fit(years[-1], ages, simulate, parameters)
-
-
-def _recent(data: FertilityData, history: History) -> tuple[Floats, float]:
-    """The last rates, pooled over more years if births are few, and one year's relative noise."""
-    if data.exposure is not None:
-        births = (data.rates * data.exposure).sum(axis=0)[::-1][:10]
-    else:
-        # Rates alone show how few the births were by how rough they are: a third difference of
-        # Poisson rates has the variance 20 rate / women.
-        rates = data.rates[:, -10:]
-        rough = (np.diff(rates, 3, axis=0) ** 2).sum() / 20
-        births = np.full(rates.shape[1], rates.sum() * rates.sum(axis=0).mean() / max(rough, 1e-12))
-    count = min(int((births.cumsum() < _ENOUGH_BIRTHS).sum()) + 1, len(births))
-    if count > 1:
-        history.note(
-            f"births are few, so it starts from the mean rates of {spans(data.years[-count:])}"
-        )
-    return data.rates[:, -count:].mean(axis=1), float(max(births.mean(), 1) ** -0.5)

@@ -9,6 +9,9 @@ from popdb_plugins.common.functional.curves import Rates, to_rates
 from popdb_plugins.common.functional.model import FunctionalModel
 from popdb_plugins.common.functional.options import PHI, POWER, Limits, Options, Power
 from popdb_plugins.common.functional.power import transformed
+from popdb_plugins.common.small import SAMPLING_NOISE, SamplingNoise
+from popdb_plugins.common.small.counts import birth_counts
+from popdb_plugins.common.small.fertility import FEW_BIRTHS, SmallFertility
 
 _HIGHEST_RATE = 1.0
 
@@ -27,14 +30,20 @@ class FunctionalFertility(Options, FertilityModel):
     power: Power = option(0.2, POWER, alias="lambda")
     # Postponement must end, and a trend that outlasts it sends late fertility to impossible levels.
     phi: Limits = option((0.8, 0.8), PHI)
+    sampling_noise: SamplingNoise = SAMPLING_NOISE
 
     def fit(self, history: History) -> Fit:
-        data = history.fertility()
+        data = given = history.fertility()
+        counts, small = birth_counts(given), None
+        if counts.yearly < FEW_BIRTHS and self.sampling_noise == "remove":
+            small = SmallFertility.fit(given, counts, history)
+            history.note(small.describe())
+            data = small.as_data(given)
         fertile = np.flatnonzero(data.rates.any(axis=1))
         if len(fertile) < 8:
             raise PopdbError(
                 f"Dataset {history.name} has births at only {len(fertile)} ages, too few for a "
-                "curve. Widen years=, or fit a larger population with data=NAME."
+                "curve. Widen years=, or use --fertility auto."
             )
         # Ages beyond these never had a birth, and keep a rate of 0.
         kept = np.s_[fertile[0] : fertile[-1] + 1]
@@ -53,10 +62,13 @@ class FunctionalFertility(Options, FertilityModel):
             return result
 
         def simulate(sim: Simulation) -> Iterator[Floats]:
+            factors = small.factors(sim) if small else None
             for drawn in map(at_every_age, model.simulate(sim)):
+                if factors:
+                    drawn *= next(factors)
                 beyond = ((drawn[kept] == 0) | (drawn[kept] > _HIGHEST_RATE)).sum()
                 sim.tally("fertility rates were held between 0 and 1", beyond, drawn[kept].size)
                 yield np.minimum(drawn, _HIGHEST_RATE, out=drawn)
 
-        parameters = [*chosen, *model.parameters(), data.residuals(at_every_age(model.fitted))]
+        parameters = [*chosen, *model.parameters(), given.residuals(at_every_age(model.fitted))]
         return Fit(data.years[-1], data.ages, simulate, parameters)

@@ -19,6 +19,10 @@ from popdb import (
 )
 from popdb.stats import Arma
 from popdb_plugins.common.scales import logistic
+from popdb_plugins.common.small.counts import birth_counts
+from popdb_plugins.common.small.fertility import FEW_BIRTHS, SmallFertility, require_births
+
+_FEWEST_BIRTHS = 50
 
 
 class Lee(FertilityModel):
@@ -58,14 +62,24 @@ class Lee(FertilityModel):
 
     def fit(self, history: History) -> Fit:
         data = history.fertility()
-        tfr, a = data.rates.sum(axis=0), data.rates.mean(axis=1)
+        counts, rates, tfr = birth_counts(data), data.rates, data.rates.sum(axis=0)
+        require_births(counts, _FEWEST_BIRTHS, history)
+        if counts.yearly < FEW_BIRTHS:
+            # The TFR stays as observed, since an ARMA process can itself tell chance from change.
+            graduated = SmallFertility.fit(data, counts, history).rates
+            rates = graduated * tfr / graduated.sum(axis=0)
+            history.note(
+                f"births are few (about {counts.yearly:,.0f} a year), so the age pattern is "
+                "graduated, and the TFR's intervals include the chance in each year's births"
+            )
+        a = rates.mean(axis=1)
         if self.bounds and not (self.bounds[0] < tfr.min() and tfr.max() < self.bounds[1]):
             raise PopdbError(
                 f"The TFR was between {tfr.min():.2f} and {tfr.max():.2f} in the fitted years, "
                 f"outside the bounds {list(self.bounds)}. Widen them, or choose other years=."
             )
         k = tfr - a.sum()
-        b = self._pattern(data.rates, k)
+        b = self._pattern(rates, k)
         mean = None if self.mean is None else self._to_index(np.array(self.mean))
         process = Arma.fit(
             data.years,
@@ -80,7 +94,7 @@ class Lee(FertilityModel):
         if not process.converged:
             history.note("the ARMA fit did not converge")
         fitted = a[:, None] + np.outer(b, k)
-        jump_off = (data.rates if self.jump_off == "observed" else fitted)[:, -1:]
+        jump_off = (rates if self.jump_off == "observed" else fitted)[:, -1:]
 
         def simulate(sim: Simulation) -> Iterator[Floats]:
             index = process.iterate(len(sim.years), sim.paths, sim.rng, self.parameter_uncertainty)

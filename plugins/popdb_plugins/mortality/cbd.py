@@ -26,6 +26,7 @@ from popdb.demography import HIGHEST_RATE
 from popdb.stats import RandomWalk, smooth
 from popdb_plugins.common.age_line import Line, evaluate, refine, regress
 from popdb_plugins.common.scales import logistic
+from popdb_plugins.common.small.mortality import FEW_FOR_SMOOTH_TRENDS, graduate_if_few
 
 _FEWEST_AGES = 5
 _LAST_AGE = 110
@@ -69,8 +70,11 @@ class Cbd(MortalityModel):
         return self
 
     def fit(self, history: History) -> Fit:
-        data = history.mortality(max_age=max(100, (self.ages.last or 0) + 1))
-        ages = self._fitted_ages(data, history)
+        observed = history.mortality(max_age=max(100, (self.ages.last or 0) + 1))
+        ages = self._fitted_ages(observed, history)
+        data, small = graduate_if_few(
+            observed, FEW_FOR_SMOOTH_TRENDS, self.sampling_noise, history.note
+        )
         k1, k2 = self._estimate(data, ages, history)
         walk = RandomWalk.fit(data.years, np.vstack([k1, k2]))
         if self.sampling_noise == "remove" and data.deaths is not None:
@@ -94,12 +98,17 @@ class Cbd(MortalityModel):
 
         def simulate(sim: Simulation) -> Iterator[Floats]:
             indices = walk.iterate(len(sim.years), sim.paths, sim.rng, self.parameter_uncertainty)
+            factors = None
+            if small:
+                factors = small.factors(sim, every[first:], errors=self.parameter_uncertainty)
             for k, young in zip(indices, sim.nested(below, "below"), strict=True):
                 sim.tally("lines fall with age", (k[2:] < 0).sum(), k[2:].size)
                 rates = np.empty((2, len(every), sim.paths))
                 rates[:, :first] = young[:, :first]
                 line = self._rates(evaluate((k[:2], k[2:]), centred[first:]))
                 np.multiply(line, departure[:, first:], out=rates[:, first:])
+                if factors:
+                    rates[:, first:] *= next(factors)
                 rates[:, blended] *= (young[:, blended] / rates[:, blended]) ** (1 - share)
                 yield rates
 
@@ -113,11 +122,11 @@ class Cbd(MortalityModel):
             Parameter("drift", walk.drift.reshape(2, 2), terms=terms, by_sex=True),
             Parameter("drift_se", walk.drift_se.reshape(2, 2), terms=terms, by_sex=True),
             Parameter("innovation_sd", walk.sd.reshape(2, 2), terms=terms, by_sex=True),
-            data.residuals(fitted),
+            observed.residuals(fitted),
             *below.parameters,
         ]
-        if data.deaths is not None:
-            parameters.append(Parameter("deviance", self._deviance(data, fitted), by_sex=True))
+        if observed.deaths is not None:
+            parameters.append(Parameter("deviance", self._deviance(observed, fitted), by_sex=True))
         return Fit(data.years[-1], every, simulate, parameters)
 
     def _fitted_ages(self, data: MortalityData, history: History) -> Ints:
@@ -125,7 +134,8 @@ class Cbd(MortalityModel):
         if len(ages) < _FEWEST_AGES:
             raise PopdbError(
                 f"Dataset {history.name} has single ages only up to {data.ages[-2]}, which leaves "
-                f"under {_FEWEST_AGES} of the ages {self.ages}. Choose lower ages=."
+                f"under {_FEWEST_AGES} of the ages {self.ages}. Choose lower ages=, or use "
+                "--mortality auto."
             )
         if ages[-1] != self.ages.last:
             history.note(
@@ -176,8 +186,8 @@ class Cbd(MortalityModel):
         if (failed := np.isnan(k1 + k2).any(axis=0)).any():
             raise PopdbError(
                 f"Dataset {history.name} has too few deaths at ages {self.ages} to fit a line in "
-                f"{spans(data.years[failed])}. Widen ages=, exclude those years, or fit a larger "
-                "population with data=NAME."
+                f"{spans(data.years[failed])}. Widen ages=, exclude those years, or use "
+                "--mortality auto."
             )
         return k1, k2
 

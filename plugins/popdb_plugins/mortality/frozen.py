@@ -2,32 +2,59 @@
 
 import numpy as np
 
-from popdb import Fit, History, MortalityModel, Parameter, spans
+from popdb import Fit, Floats, History, MortalityData, MortalityModel, Parameter, spans
 from popdb.demography import close_rates
+from popdb_plugins.common.small.counts import death_counts
+from popdb_plugins.common.small.mortality import pooled_rates
+
+_FEW_DEATHS, _MOST_YEARS = 1000, 10
 
 
 class FrozenMortality(MortalityModel):
     """The last year's death rates, for ever and without uncertainty: the benchmark to beat.
 
-    With years=, the rates of those years are pooled.
+    With years=, the rates of those years are pooled. Where deaths are few, more years are pooled,
+    and the rates are graduated.
     """
 
     name = "frozen"
 
     def fit(self, history: History) -> Fit:
         data = history.mortality(span=1, at_least=1)
-        if data.deaths is None or data.exposure is None:
-            rates = data.life_table_rates().mean(axis=-1, keepdims=True)
-        else:
-            exposure = data.exposure.sum(axis=-1, keepdims=True)
-            pooled = data.deaths.sum(axis=-1, keepdims=True) / np.where(exposure, exposure, np.nan)
-            rates = close_rates(pooled, exposure)
-            if np.isnan(rates).any():
-                rates = data.life_table_rates().mean(axis=-1, keepdims=True)
-        if (zero := (rates == 0).any(axis=(0, 2))).any():
+        if _is_mostly_chance(data):
+            wanted = _MOST_YEARS
+            if data.deaths is not None:
+                wanted = min(int(np.ceil(_FEW_DEATHS / max(data.deaths.sum(), 1))), wanted)
+            data = history.mortality(span=wanted, at_least=1)
+            rates = pooled_rates(data, death_counts(data))[..., None]
             history.note(
-                f"nobody of one sex died at ages {spans(data.ages[zero])}, and so nobody will; "
-                "pool more years with years= to avoid that"
+                f"deaths are few, so the rates are those of {spans(data.years)}, graduated"
             )
+        else:
+            rates = _as_observed(data, history)
         parameters = [Parameter("rate", rates[..., 0], by_sex=True, ages=data.ages)]
         return Fit(data.years[-1], data.ages, lambda sim: (rates for _ in sim.years), parameters)
+
+
+def _is_mostly_chance(data: MortalityData) -> bool:
+    zeros = (data.rates[:, :90] == 0).mean()
+    if data.deaths is None:
+        return bool(zeros > 0.3)
+    return bool(zeros > 0 and data.deaths.sum() < _FEW_DEATHS)
+
+
+def _as_observed(data: MortalityData, history: History) -> Floats:
+    if data.deaths is None or data.exposure is None:
+        rates = data.life_table_rates().mean(axis=-1, keepdims=True)
+    else:
+        exposure = data.exposure.sum(axis=-1, keepdims=True)
+        pooled = data.deaths.sum(axis=-1, keepdims=True) / np.where(exposure, exposure, np.nan)
+        rates = close_rates(pooled, exposure)
+        if np.isnan(rates).any():
+            rates = data.life_table_rates().mean(axis=-1, keepdims=True)
+    if (zero := (rates == 0).any(axis=(0, 2))).any():
+        history.note(
+            f"nobody of one sex died at ages {spans(data.ages[zero])}, and so nobody will; "
+            "pool more years with years= to avoid that"
+        )
+    return rates

@@ -18,6 +18,8 @@ from popdb_plugins.common.functional.curves import Rates, to_rates
 from popdb_plugins.common.functional.model import FunctionalModel
 from popdb_plugins.common.functional.options import POWER, Power, TwoSexOptions
 from popdb_plugins.common.functional.power import transformed
+from popdb_plugins.common.small import SAMPLING_NOISE, SamplingNoise
+from popdb_plugins.common.small.mortality import FEW_FOR_SMOOTH_TRENDS, graduate_if_few
 
 _AGE_POWER = 0.4
 """Mortality changes fastest in childhood, so the spline is in this power of age."""
@@ -37,10 +39,14 @@ class FunctionalMortality(TwoSexOptions, MortalityModel):
 
     power: Power = option(0.0, POWER, alias="lambda")
     rising_from: int = option(65, "The smoothed rates never fall from this age on.", ge=30, le=130)
+    sampling_noise: SamplingNoise = SAMPLING_NOISE
 
     def fit(self, history: History) -> Fit:
         data = history.mortality(max_age=max(history.max_age, 100))
-        observed = self._observed(data, history)
+        steady, small = graduate_if_few(
+            data, FEW_FOR_SMOOTH_TRENDS, self.sampling_noise, history.note
+        )
+        observed = self._observed(steady, history)
         power, curves, chosen = transformed(observed, self.power, self, history.note, self.coherent)
         model = FunctionalModel.fit(curves, self, history.note, self.coherent, self.correlated)
 
@@ -56,7 +62,10 @@ class FunctionalMortality(TwoSexOptions, MortalityModel):
 
         fitted = np.maximum(to_rates(model.fitted, power), _LOWEST_RATE)
         parameters = [*chosen, *model.parameters(), data.residuals(fitted)]
-        return Fit(data.years[-1], data.ages, simulate, parameters)
+        fit = Fit(data.years[-1], data.ages, simulate, parameters)
+        if small is None:
+            return fit
+        return small.widen(fit, errors=self.parameter_uncertainty, coherent=self.coherent)
 
     def _observed(self, data: MortalityData, history: History) -> Rates:
         rates, exposure = np.nan_to_num(data.rates), data.exposure

@@ -20,15 +20,25 @@ from popdb import (
 )
 from popdb.demography import life_expectancy
 from popdb.stats import RandomWalk
-from popdb_plugins.common.bilinear import JUMP_OFF, JumpOff, fit_poisson, fit_svd, observed_jump_off
+from popdb_plugins.common.bilinear import (
+    JUMP_OFF,
+    JumpOff,
+    fit_poisson,
+    fit_svd,
+    observed_jump_off,
+    rates_of,
+)
 from popdb_plugins.common.explained import explained_variance
+from popdb_plugins.common.small import SAMPLING_NOISE, SamplingNoise
+from popdb_plugins.common.small.counts import death_counts
+from popdb_plugins.common.small.mortality import CHANCE_IS_KEPT, FEW_FOR_AGE_TRENDS, SmallMortality
 
 
 class LeeCarter(MortalityModel):
     """Lee-Carter: one index of mortality for each sex, following a random walk with drift.
 
     log m(x, t) = a(x) + b(x) k(t), with b summing to 1. The sexes' innovations are correlated,
-    and each path draws its own drift.
+    and each path draws its own drift. In a small population, a, b and k have priors.
     """
 
     name = "lee-carter"
@@ -42,6 +52,7 @@ class LeeCarter(MortalityModel):
     jump_off: JumpOff = JUMP_OFF
     drift: float | None = option(None, "The yearly change in k, if it is not to be estimated.")
     parameter_uncertainty: bool = option(True, "Draw the drift for each path.")
+    sampling_noise: SamplingNoise = SAMPLING_NOISE
 
     @model_validator(mode="after")
     def _adjust_needs_svd(self) -> Self:
@@ -51,41 +62,54 @@ class LeeCarter(MortalityModel):
 
     def fit(self, history: History) -> Fit:
         data = history.mortality()
+        counts = death_counts(data)
+        if counts.total < FEW_FOR_AGE_TRENDS:
+            if self.sampling_noise == "remove":
+                return self._fit_small(data, SmallMortality.fit(data, counts, self.drift), history)
+            history.note(CHANCE_IS_KEPT)
         a, b, k = self._estimate(data, history.note)
         walk = RandomWalk.fit(data.years, k, drift=self.drift)
-        fitted = np.exp(a[..., None] + b[..., None] * k[:, None])
-        jump_off = fitted[..., -1]
+        jump_off = np.exp(a + b * k[:, -1:])
         if self.jump_off == "observed":
             jump_off = observed_jump_off(data, jump_off, history.note)
-        if _mostly_zeros(data):
-            history.note(
-                "so few die that chance is taken for change, and the intervals are far too wide; "
-                "use auto, or fit a larger population with data=NAME"
-            )
-        for sex, trend in zip(SEXES, b * walk.drift[:, None], strict=True):
-            if (rising := data.ages[trend > 0.002]).size:
-                history.note(f"{sex} death rates keep rising at ages {spans(rising)}, as they did")
-
         loadings = np.dstack([np.log(jump_off), b])
 
         def simulate(sim: Simulation) -> Iterator[Floats]:
             index = walk.iterate(len(sim.years), sim.paths, sim.rng, self.parameter_uncertainty)
             for kt in index:
                 change = kt - k[:, -1:]
-                rates = loadings @ np.stack([np.ones_like(change), change], axis=1)
-                yield np.exp(rates, out=rates)
+                yield rates_of(loadings, np.stack([np.ones_like(change), change], axis=1), sim)
 
-        parameters = [
-            Parameter("ax", a, by_sex=True, ages=data.ages),
-            Parameter("bx", b, by_sex=True, ages=data.ages),
-            Parameter("kt", k, by_sex=True, years=data.years),
-            Parameter("drift", walk.drift, by_sex=True),
-            Parameter("drift_se", walk.drift_se, by_sex=True),
-            Parameter("innovation_sd", walk.sd, by_sex=True),
-            Parameter("correlation", walk.covariance[0, 1] / (walk.sd.prod() or np.nan)),
-            explained_variance(data.rates, fitted),
-            data.residuals(fitted),
-        ]
+        _note_rising(data, b * walk.drift[:, None], history)
+        return Fit(data.years[-1], data.ages, simulate, _parameters(data, a, b, k, walk))
+
+    def _fit_small(self, data: MortalityData, small: SmallMortality, history: History) -> Fit:
+        history.note(small.describe())
+        if self.method == "svd":
+            history.note(
+                "an SVD of so few deaths would fit their chance, so fit=svd and adjust give way to "
+                "the Poisson likelihood; sampling_noise=keep insists on them"
+            )
+        jump_off = small.rates[..., -1]
+        if self.jump_off == "observed":
+            jump_off = jump_off * small.departure
+        trend = small.b * small.index.walk.drift[:, None]
+
+        def simulate(sim: Simulation) -> Iterator[Floats]:
+            factors = small.factors(sim, data.ages, errors=self.parameter_uncertainty)
+            for ahead, factor in enumerate(factors, 1):
+                yield factor * (jump_off * np.exp(ahead * trend))[..., None]
+
+        _note_rising(data, trend, history)
+        total, walk = small.b[0].sum(), small.index.walk
+        k = total * small.index.values
+        walk = RandomWalk(
+            k[:, -1],
+            total * walk.drift,
+            total**2 * walk.covariance,
+            total**2 * walk.drift_covariance,
+        )
+        parameters = _parameters(data, small.a, small.b / total, k, walk)
         return Fit(data.years[-1], data.ages, simulate, parameters)
 
     def _estimate(
@@ -102,14 +126,33 @@ class LeeCarter(MortalityModel):
             return a, b, k
         logs = data.log_rates()
         a, b, k = fit_svd(logs)
-        if _mostly_zeros(data):
+        if (data.rates == 0).mean() > 0.3:
             note("deaths are too few to show trends by age, so all ages share one")
             b, k = np.full(b.shape, 1 / b.shape[1]), (logs - a[..., None]).sum(axis=1)
         return a, b, k if adjust == "none" else _refit(a, b, k, data, adjust, note)
 
 
-def _mostly_zeros(data: MortalityData) -> bool:
-    return bool((data.rates == 0).mean() > 0.3)
+def _note_rising(data: MortalityData, trends: Floats, history: History) -> None:
+    for sex, trend in zip(SEXES, trends, strict=True):
+        if (rising := data.ages[trend > 0.002]).size:
+            history.note(f"{sex} death rates keep rising at ages {spans(rising)}, as they did")
+
+
+def _parameters(
+    data: MortalityData, a: Floats, b: Floats, k: Floats, walk: RandomWalk
+) -> list[Parameter]:
+    fitted = np.exp(a[..., None] + b[..., None] * k[:, None])
+    return [
+        Parameter("ax", a, by_sex=True, ages=data.ages),
+        Parameter("bx", b, by_sex=True, ages=data.ages),
+        Parameter("kt", k, by_sex=True, years=data.years),
+        Parameter("drift", walk.drift, by_sex=True),
+        Parameter("drift_se", walk.drift_se, by_sex=True),
+        Parameter("innovation_sd", walk.sd, by_sex=True),
+        Parameter("correlation", walk.covariance[0, 1] / (walk.sd.prod() or np.nan)),
+        explained_variance(data.rates, fitted),
+        data.residuals(fitted),
+    ]
 
 
 def _refit(

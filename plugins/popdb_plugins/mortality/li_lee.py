@@ -25,10 +25,22 @@ from popdb import (
     spans,
 )
 from popdb.stats import Arma, RandomWalk
-from popdb_plugins.common.bilinear import JUMP_OFF, JumpOff, fit_poisson, fit_svd, observed_jump_off
+from popdb_plugins.common.bilinear import (
+    JUMP_OFF,
+    JumpOff,
+    fit_poisson,
+    fit_svd,
+    observed_jump_off,
+    rates_of,
+)
+from popdb_plugins.common.small import SAMPLING_NOISE, SamplingNoise
+from popdb_plugins.common.small.counts import death_counts
+from popdb_plugins.common.small.mortality import (
+    FEW_FOR_AGE_TRENDS,
+    graduate_if_few,
+)
 
 _FEWEST_YEARS = 10
-_FEW_DEATHS = 200
 
 
 class LiLee(MortalityModel):
@@ -55,6 +67,7 @@ class LiLee(MortalityModel):
     drift: float | None = option(None, "The yearly change in K, if it is not to be estimated.")
     ar: float | None = option(None, "A given autoregressive coefficient of k.", gt=-1, lt=1)
     parameter_uncertainty: bool = option(True, "Draw the processes' parameters for each path.")
+    sampling_noise: SamplingNoise = SAMPLING_NOISE
 
     @model_validator(mode="after")
     def _something_is_shared(self) -> Self:
@@ -64,18 +77,27 @@ class LiLee(MortalityModel):
 
     def fit(self, history: History) -> Fit:
         members, shared, years = _members(history, self.group)
-        data = members[0]
+        observed = members[0]
+        data, small = graduate_if_few(
+            observed, FEW_FOR_AGE_TRENDS, self.sampling_noise, history.note
+        )
+        small_group = sum(death_counts(each).total for each in members) < FEW_FOR_AGE_TRENDS
+        # A large group's summed deaths show its trend, however small its members are.
+        summed = self.method == "poisson" and all(each.deaths is not None for each in members)
+        if self.sampling_noise == "remove" and (small_group or not summed):
+            others = (
+                graduate_if_few(each, FEW_FOR_AGE_TRENDS, "remove", lambda _: None)[0]
+                for each in members[1:]
+            )
+            members = [data, *others]
+        if small_group:
+            history.note("the trend is uncertain; to share a larger population's, add group=")
         counted = all(member.deaths is not None for member in members)
         if not counted and self.method == "poisson":
             history.note("without deaths and exposures, it is fitted by SVD with equal weights")
         poisson = counted and self.method == "poisson"
         populations = [_Population.of(member, counted, poisson) for member in members]
-        own = populations[0].at(years)
-        if counted and sum(p.deaths.sum() / len(p.years) for p in populations) < _FEW_DEATHS:
-            history.note(
-                f"with under {_FEW_DEATHS} deaths a year the trend is mostly chance, and the "
-                "intervals mean little; add a larger population with group="
-            )
+        own = (_Population.of(data, counted, poisson) if small else populations[0]).at(years)
 
         factors = [[0, 1]] if self.common == "both-sexes" else [[0], [1]]
         fits = [_common(populations, sexes, shared, years, history.note) for sexes in factors]
@@ -105,8 +127,7 @@ class LiLee(MortalityModel):
             for Kt, kt in zip(common, specific, strict=True):
                 # The walk ends in the last shared year, so it is its changes that count.
                 changes = Kt - walk.last[:, None], kt - k[:, -1:]
-                rates = loadings @ np.stack(np.broadcast_arrays(1.0, *changes), axis=1)
-                yield np.exp(rates, out=rates)
+                yield rates_of(loadings, np.stack(np.broadcast_arrays(1.0, *changes), axis=1), sim)
 
         by_sex = len(factors) == 2
         each = np.s_[:] if by_sex else 0
@@ -123,9 +144,13 @@ class LiLee(MortalityModel):
             Parameter("ar", process.ar.T, terms=[1], by_sex=True),
             Parameter("innovation_sd", process.sd, by_sex=True),
             Parameter("explanation_ratio", explained, terms=["common", "augmented"], by_sex=True),
-            data.residuals(fitted),
+            observed.residuals(fitted),
         ]
-        return Fit(years[-1], data.ages, simulate, parameters)
+        fit = Fit(years[-1], data.ages, simulate, parameters)
+        if small is None:
+            return fit
+        errors = self.parameter_uncertainty
+        return small.widen(fit, errors=errors, trend=small_group, coherent=not by_sex)
 
 
 @dataclass(frozen=True)

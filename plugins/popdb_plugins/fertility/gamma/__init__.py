@@ -20,6 +20,8 @@ from popdb import (
     option,
 )
 from popdb.stats import Var
+from popdb_plugins.common.small.counts import birth_counts
+from popdb_plugins.common.small.fertility import require_births
 from popdb_plugins.common.var_parameters import var_parameters
 from popdb_plugins.fertility.gamma.curve import HIGHEST_MIN_AGE, fit_gamma, gamma_rates, moments_of
 
@@ -28,6 +30,7 @@ _MOTHERS = np.arange(15, 65)
 _PERSISTENCE = 0.98
 """The largest root allowed: from 1 on, a change would never die out."""
 _BATCH, _FEWEST_KEPT = 2000, 0.02
+_FEWEST_BIRTHS = 50
 
 
 class Gamma(FertilityModel):
@@ -72,6 +75,7 @@ class Gamma(FertilityModel):
 
     def fit(self, history: History) -> Fit:
         data = history.fertility()
+        require_births(birth_counts(data), _FEWEST_BIRTHS, history)
         curves = fit_gamma(data, self.ages, self.weight_ages, self.min_age, history.note)
         process = Var.fit(
             data.years,
@@ -136,5 +140,6 @@ class Gamma(FertilityModel):
         return PopdbError(
             f"Under {_FEWEST_KEPT:.0%} of the paths stay within the limits up to {end}. Most leave "
             f"{_NAMES[row]}_limits=[{lower:g},{upper:g}]; the forecast starts at "
-            f"{np.exp(process.expected(1)[0, row]):.2f}. Widen those limits, or end the run sooner."
+            f"{np.exp(process.expected(1)[0, row]):.2f}. Widen those limits, end the run sooner, "
+            "or use --fertility auto."
         )

@@ -58,7 +58,7 @@ def fit_gamma(
     if (sparse := (rates > 0).sum(axis=0) < 8).any():
         raise PopdbError(
             f"In {spans(data.years[sparse])}, under 8 of the ages {ages} had births, too few for "
-            "a curve. Widen ages=, exclude those years, or fit a larger population with data=NAME."
+            "a curve. Widen ages=, exclude those years, or use --fertility auto."
         )
     weights = _precision(data, note)[used] if weighted else np.ones(rates.shape)
 

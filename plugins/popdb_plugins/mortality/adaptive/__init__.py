@@ -5,18 +5,20 @@ from collections.abc import Iterator
 import numpy as np
 
 from popdb import Fit, Floats, History, Ints, MortalityModel, Parameter, Simulation, option, spans
+from popdb_plugins.common.small.mortality import PACE_BY_AGE, TYPICAL_PACE, graduate_if_few
 from popdb_plugins.common.wandering import fading, persistent, slope_weights, turbulence
 from popdb_plugins.mortality.adaptive.relative import RelativeRisk, shock_years
 
-# Broken lines over age: the typical pace relative to that at 50, how much a change of pace bears
-# on each age, and a tilt between the young and the old.
-_TYPICAL = ([0, 10, 25, 50, 75, 90, 100, 110], [2, 2, 1, 1, 1.05, 0.55, 0.2, 0.1])
+# Broken lines over age: how much a change of pace bears on each age, and a tilt between the young
+# and the old.
 _BEARING = ([0, 60, 85, 100], [1.3, 1, 0.8, 0.4])
 _TILT = ([40, 70, 90], [-0.5, 0, 0.5])
 
 _LEAD_KEPT, _LEAD_SD = 0.93, 0.01
 _PACE_KEPT, _STEP_SD = 0.95, 0.008
 _MALE_BEARING, _OWN_TO_A_SEX = 1.2, 0.55
+_FEW_DEATHS = 300
+"""A year. With fewer, chance swamps the swings that set the width of the intervals."""
 
 
 class AdaptiveMortality(MortalityModel):
@@ -29,13 +31,17 @@ class AdaptiveMortality(MortalityModel):
 
     name = "adaptive"
 
-    pace: float = option(0.018, "The typical yearly fall in the rate at age 50.", ge=-0.1, le=0.1)
+    pace: float = option(
+        TYPICAL_PACE, "The typical yearly fall in the rate at age 50.", ge=-0.1, le=0.1
+    )
     trust: float = option(0.6, "The first weight of the country's own pace.", ge=0, le=1)
     half_life: float = option(8, "The years in which a past year's weight halves.", ge=2)
     wander: float = option(0.006, "The least standard deviation of the pace.", ge=0, le=0.05)
 
     def fit(self, history: History) -> Fit:
-        data = history.mortality(max_age=max(history.max_age, 100))
+        observed = history.mortality(max_age=max(history.max_age, 100))
+        enough = _FEW_DEATHS * len(observed.years)
+        data, small = graduate_if_few(observed, enough, "remove", history.note, self.pace)
         years, ages, risk = data.years, data.ages, RelativeRisk.of(data)
         if data.deaths is None:
             history.note("without deaths and exposures, rates are weighted by their life tables")
@@ -45,7 +51,7 @@ class AdaptiveMortality(MortalityModel):
         if shocks.size:
             history.note(f"mortality in {spans(shocks)} is taken as a passing shock")
 
-        typical = self.pace * np.interp(ages, *_TYPICAL)
+        typical = self.pace * np.interp(ages, *PACE_BY_AGE)
         logs, variance = risk.local(bandwidth=8)
         to_slope = slope_weights(years, fading(years, self.half_life) * calm)
         own = -logs @ to_slope
@@ -96,9 +102,11 @@ class AdaptiveMortality(MortalityModel):
             Parameter("wander", wander),
             Parameter("yearly_sd", yearly),
             Parameter("step_sd", step),
-            data.residuals(risk.schedule[..., None] * np.exp(logs)),
+            observed.residuals(risk.schedule[..., None] * np.exp(logs)),
         ]
-        return Fit(years[-1], ages, simulate, parameters)
+        fit = Fit(years[-1], ages, simulate, parameters)
+        # The pace has its own uncertainty here, so only that of the jump-off is missing.
+        return small.widen(fit, trend=False) if small else fit
 
 
 def _filtered(years: Ints, calm: Floats, logs: Floats, variance: Floats, pace: Floats) -> Floats:

@@ -8,6 +8,7 @@ import numpy as np
 from popdb import Floats, Ints, MortalityData
 from popdb.demography import life_table
 from popdb_plugins.common.scales import normal_kernel
+from popdb_plugins.common.small.counts import death_counts
 from popdb_plugins.common.wandering import robust_sd
 
 _BIRTHS_IF_UNKNOWN = 30_000
@@ -27,10 +28,12 @@ class RelativeRisk:
     def of(cls, data: MortalityData) -> Self:
         deaths, exposure = data.deaths, data.exposure
         if deaths is None or exposure is None:
-            # Rates alone do not tell their precision, so they get that of a middling country.
-            rates = data.life_table_rates()
-            exposure = _BIRTHS_IF_UNKNOWN * life_table(rates).Lx
-            deaths = rates * exposure
+            # Rates alone get the precision of a middling country, unless their scatter shows less.
+            deaths, exposure = counts = death_counts(data)
+            if counts.yearly > _BIRTHS_IF_UNKNOWN / 3:
+                rates = data.life_table_rates()
+                exposure = _BIRTHS_IF_UNKNOWN * life_table(rates).Lx
+                deaths = rates * exposure
         pairs = zip(deaths[..., -10:].sum(axis=-1), exposure[..., -10:].sum(axis=-1), strict=True)
         schedule = np.stack([_graduated(*pair) for pair in pairs])
         return cls(schedule, deaths, schedule[..., None] * exposure)

@@ -1,6 +1,7 @@
 """Heligman and Pollard (1980), forecast as in chapter 4 of Keilman, Pham and Hetland (2001)."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -18,6 +19,8 @@ from popdb import (
 )
 from popdb.demography import life_expectancy
 from popdb_plugins.common.expectancy import with_life_expectancy
+from popdb_plugins.common.small import SAMPLING_NOISE, SamplingNoise
+from popdb_plugins.common.small.mortality import FEW_FOR_AGE_TRENDS, graduate_if_few
 from popdb_plugins.common.steering import LifeExpectancy, Targets, declare
 from popdb_plugins.common.var_parameters import var_parameters
 from popdb_plugins.mortality.heligman_pollard.expectancy import Expectancy, continued
@@ -71,6 +74,7 @@ class HeligmanPollard(Graduation):
         "observed", "Correct the curves by their recent misfit at each age, or leave them."
     )
     parameter_uncertainty: bool = option(True, "Draw the time series' coefficients for each path.")
+    sampling_noise: SamplingNoise = SAMPLING_NOISE
 
     @property
     def _targets(self) -> list[dict[int, float]]:
@@ -79,6 +83,7 @@ class HeligmanPollard(Graduation):
     def fit(self, history: History) -> Fit:
         # The curve needs the old ages, however low the run's open group.
         data = history.mortality(max_age=max(100, (self.ages.last or 99) + 1))
+        data, small = graduate_if_few(data, FEW_FOR_AGE_TRENDS, self.sampling_noise, history.note)
         ages = np.arange(max(OPEN_AGE, history.max_age, data.ages[-1]) + 1)
         curves = self.graduate(data, history.note)
         correction = np.ones((len(SEXES), len(ages)))
@@ -119,10 +124,17 @@ class HeligmanPollard(Graduation):
             parameters += expectancy.parameters(data.years[-1])
 
         def simulate(sim: Simulation) -> Iterator[Floats]:
+            drawn = self.parameter_uncertainty
             if expectancy is None:
-                yield from self._patterns(patterns, sim, sim.paths)
+                factors = small.factors(sim, ages, errors=drawn) if small else None
+                for rates in self._patterns(patterns, sim, sim.paths):
+                    if factors:
+                        rates *= next(factors)
+                    self._cap_girls(rates, sim)
+                    yield rates
                 return
-            paths = expectancy.simulate(sim, self.parameter_uncertainty, self.max_width)
+            added = partial(small.expectancy_errors, errors=drawn) if small else None
+            paths = expectancy.simulate(sim, drawn, self.max_width, added)
             for wanted, table in zip(paths, self._patterns(patterns, sim, _TABLE), strict=True):
                 yield self._matched(table, wanted, sim)
 
@@ -170,10 +182,7 @@ class HeligmanPollard(Graduation):
             for sex, each in zip(SEXES, patterns, strict=True)
         ]
         for step in range(steps):
-            rates = np.stack([each.rates(series[i][step]) for i, each in enumerate(patterns)])
-            if self.method == "direct":
-                self._cap_girls(rates, sim)
-            yield rates
+            yield np.stack([each.rates(series[i][step]) for i, each in enumerate(patterns)])
 
     def _matched(self, table: Floats, wanted: Floats, sim: Simulation) -> Floats:
         own = life_expectancy(table)

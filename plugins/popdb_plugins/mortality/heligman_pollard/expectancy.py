@@ -1,6 +1,6 @@
 """The two sexes' life expectancy as one time series: section 4.2 of Keilman, Pham and Hetland."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -33,13 +33,21 @@ class Expectancy:
         return cls(replace(process.aimed(logs), largest_root=_RADIUS))
 
     def simulate(
-        self, sim: Simulation, parameter_uncertainty: bool, max_width: float | None
+        self,
+        sim: Simulation,
+        parameter_uncertainty: bool,
+        max_width: float | None,
+        added: Callable[[Simulation], Floats] | None = None,
     ) -> Floats:
-        """[year, sex, path], drawn towards the centre where the 95% interval passes `max_width`."""
+        """[year, sex, path], drawn towards the centre where the 95% interval passes `max_width`.
+
+        `added` gives further errors in the logs, for the paths of a simulation.
+        """
 
         def draw(paths: int, rng: np.random.Generator) -> Floats:
             steps = len(sim.years)
-            return self.process.simulate(steps, paths, rng, parameter_uncertainty)
+            logs = self.process.simulate(steps, paths, rng, parameter_uncertainty)
+            return logs + added(replace(sim, paths=paths)) if added else logs
 
         logs = draw(sim.paths, sim.rng)
         if max_width is not None:

@@ -20,6 +20,7 @@ from popdb import (
     spans,
 )
 from popdb_plugins.common.explained import explained_variance
+from popdb_plugins.common.small.mortality import FEW_FOR_SMOOTH_TRENDS, graduate_if_few
 from popdb_plugins.mortality.panel_ou.noise import (
     sampling_variance,
     steady_effects,
@@ -79,6 +80,9 @@ class PanelOu(MortalityModel):
                 f"Dataset {history.name} has death rates up to age {data.ages[-1]}+, which leaves "
                 f"under ten single ages in ages={self.ages}. Begin them lower."
             )
+        data, small = graduate_if_few(
+            data, FEW_FOR_SMOOTH_TRENDS, self.sampling_noise, history.note
+        )
         tables = Tables.pooled(data, self.pool, oldest, history.note)
         years, before, after = tables.steps()
         beta = after - before
@@ -142,7 +146,8 @@ class PanelOu(MortalityModel):
             explained_variance(np.exp(after), one_step),
             Parameter("residual", residuals, by_sex=True, ages=ages[: oldest + 1], years=years),
         ]
-        return Fit(middle + self.pool // 2, ages, simulate, parameters)
+        fit = Fit(middle + self.pool // 2, ages, simulate, parameters)
+        return small.widen(fit, errors=self.parameter_uncertainty) if small else fit
 
 
 def _to_rates(log_q: Floats, out: Floats) -> Floats:
