@@ -186,6 +186,7 @@ def test_a_place_without_any_births_is_sent_to_a_model_that_can():
 def test_a_year_without_deaths_is_an_observation_only_in_a_village():
     village, city = (made_up(False).town(n, 20).series["death_rate"].values for n in (200, TOWN))
     assert not (village > 0).any(axis=1).all()
+    city, village = city.copy(), village.copy()
     city[..., 3], village[..., 5] = 0, np.nan
     assert np.flatnonzero(~usable_years(city)).tolist() == [3]
     assert np.flatnonzero(~usable_years(village)).tolist() == [5]

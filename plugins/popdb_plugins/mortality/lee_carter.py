@@ -1,6 +1,7 @@
 """Lee and Carter (1992), with the Poisson fit of Brouhns, Denuit and Vermunt (2002)."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Literal, Self
 
 import numpy as np
@@ -67,6 +68,9 @@ class LeeCarter(MortalityModel):
             if self.sampling_noise == "remove":
                 return self._fit_small(data, SmallMortality.fit(data, counts, self.drift), history)
             history.note(CHANCE_IS_KEPT)
+        elif data.deaths is not None and data.deaths.sum() < FEW_FOR_AGE_TRENDS:
+            # Few deaths, but derived from a larger population's rates: no age is sparse.
+            data = replace(data, deaths=counts.events, exposure=counts.exposure)
         a, b, k = self._estimate(data, history.note)
         walk = RandomWalk.fit(data.years, k, drift=self.drift)
         jump_off = np.exp(a + b * k[:, -1:])

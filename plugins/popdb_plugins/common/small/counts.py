@@ -17,6 +17,8 @@ _EXACT = 1e9
 """The events a year that stand for rates without chance."""
 _TURBULENT = 500
 """Rates without a zero that scatter like more events a year than this are changing in earnest."""
+_SHOCK = 8
+"""A year whose scatter is this many times the median year's is no matter of chance."""
 
 
 class Counts(NamedTuple):
@@ -96,6 +98,9 @@ def _dispersion(counts: Counts, bands: Ints) -> float | None:
         return None
     changes = np.diff(actual / expected)
     weights = 1 / (1 / expected[:, 1:] + 1 / expected[:, :-1])
-    for axis in (0, 1):
-        changes -= np.average(changes, axis=axis, weights=weights, keepdims=True)
-    return float((weights * changes**2).sum() / ((len(changes) - 1) * (changes.shape[1] - 1)))
+    changes -= np.average(changes, axis=0, weights=weights)
+    changes -= np.median(changes, axis=1, keepdims=True)
+    yearly = (weights * changes**2).sum(axis=0) / (len(changes) - 1)
+    # A war or an epidemic in a large country must not pass for the chance of a small one.
+    ordinary = yearly[yearly <= _SHOCK * np.median(yearly)]
+    return float(ordinary.mean())
