@@ -11,7 +11,8 @@ from popdb.demography import life_expectancy, life_table
 from popdb.notes import Notes
 from popdb.plugin.chain import CHAINS
 from popdb.plugin.fit import Simulation
-from popdb.plugin.history import History, Inputs
+from popdb.plugin.history import History
+from popdb.plugin.inputs import Inputs
 
 START, HORIZON = 2000, 20
 MOTHERS = np.arange(15, 50)
