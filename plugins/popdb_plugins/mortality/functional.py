@@ -48,7 +48,9 @@ class FunctionalMortality(TwoSexOptions, MortalityModel):
         )
         observed = self._observed(steady, history)
         power, curves, chosen = transformed(observed, self.power, self, history.note, self.coherent)
-        model = FunctionalModel.fit(curves, self, history.note, self.coherent, self.correlated)
+        # The graduation has its own error of the trend, which must not count twice.
+        options = self.model_copy(update={"parameter_uncertainty": False}) if small else self
+        model = FunctionalModel.fit(curves, options, history.note, self.coherent, self.correlated)
 
         def simulate(sim: Simulation) -> Iterator[Floats]:
             for curve in model.simulate(sim):

@@ -30,7 +30,7 @@ def posterior(mean: Floats, covariance: Floats, score: Score) -> tuple[Floats, F
         mode += step / max(1, np.abs(step).max())
         if np.abs(step).max() < 1e-5:
             break
-    return mode, np.linalg.solve(system, covariance)
+    return mode, np.asarray(np.linalg.solve(system, covariance), dtype=float)
 
 
 def by_age(

@@ -21,7 +21,7 @@ from popdb import (
 )
 from popdb.stats import Var
 from popdb_plugins.common.small.counts import birth_counts
-from popdb_plugins.common.small.fertility import require_births
+from popdb_plugins.common.small.fertility import FEW_BIRTHS, require_births
 from popdb_plugins.common.var_parameters import var_parameters
 from popdb_plugins.fertility.gamma.curve import HIGHEST_MIN_AGE, fit_gamma, gamma_rates, moments_of
 
@@ -30,7 +30,7 @@ _MOTHERS = np.arange(15, 65)
 _PERSISTENCE = 0.98
 """The largest root allowed: from 1 on, a change would never die out."""
 _BATCH, _FEWEST_KEPT = 2000, 0.02
-_FEWEST_BIRTHS = 50
+_FEWEST_BIRTHS = 100
 
 
 class Gamma(FertilityModel):
@@ -75,7 +75,13 @@ class Gamma(FertilityModel):
 
     def fit(self, history: History) -> Fit:
         data = history.fertility()
-        require_births(birth_counts(data), _FEWEST_BIRTHS, history)
+        counts = birth_counts(data)
+        require_births(counts, _FEWEST_BIRTHS, history)
+        if counts.yearly < FEW_BIRTHS:
+            history.note(
+                f"births are few (about {counts.yearly:,.0f} a year), and their chance widens the "
+                "intervals; auto takes it out"
+            )
         curves = fit_gamma(data, self.ages, self.weight_ages, self.min_age, history.note)
         process = Var.fit(
             data.years,
