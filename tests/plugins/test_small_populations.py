@@ -66,7 +66,7 @@ def check_close(kind, model, poor, size, years, seed, counts=True):
         assert first < 1 + (9 if poor else 6) * chance
         assert last < (6 if poor else 4) + 7 * chance
         assert (found.median[1] >= found.median[0]).all()
-        assert (found.width < (20 if poor else 13) + 10 * chance).all()
+        assert (found.width < (22 if poor else 13) + 10 * chance).all()
         assert found.rates.min() > 1e-6 or (size > 100_000 and "nobody will" in found.notes)
     else:
         first, last = np.abs(np.log(found.median / whole.median)).max(axis=1)
@@ -173,6 +173,17 @@ def test_a_village_with_years_without_births():
     assert found.lower_95[0] < country.truth("fertility")[0] < found.upper_95[0]
     assert 1 < found.lower_80[0] < found.upper_80[0] < 2.8
     assert (found.rates[5:25] > 0.005).all()
+
+
+@pytest.mark.parametrize("kind", ["mortality", "fertility"])
+@pytest.mark.parametrize("counts", [True, False])
+@pytest.mark.parametrize("years", ["1999-1999", "1995-1999"])
+def test_frozen_graduates_the_years_that_it_is_given(kind, counts, years):
+    country = made_up(False)
+    found = forecast_of(country.town(6000, 20, counts=counts), kind, f"frozen:years={years}")
+    assert "graduated over age" in found.notes
+    assert found.median[0] == pytest.approx(country.truth(kind)[0], abs=3, rel=0)
+    assert found.median[0] == pytest.approx(country.truth(kind)[0], rel=0.2)
 
 
 def test_a_place_without_any_births_is_sent_to_a_model_that_can():

@@ -1,19 +1,16 @@
 """Fertility that never changes."""
 
-import numpy as np
-
 from popdb import FertilityData, FertilityModel, Fit, History, Parameter, spans
 from popdb_plugins.common.small.counts import birth_counts, zero_share
-from popdb_plugins.common.small.fertility import pooled_rates
+from popdb_plugins.common.small.fertility import SmallFertility, pooled_rates
 
-_FEW_BIRTHS, _MOST_YEARS = 400, 10
+_FEW_BIRTHS, _SPAN = 400, 10
 
 
 class FrozenFertility(FertilityModel):
     """The last year's fertility rates, for ever and without uncertainty: the benchmark to beat.
 
-    With years=, the mean of those years' rates. Where births are few, more years are pooled, and
-    the rates are graduated.
+    With years=, the mean of those years' rates. Where births are few, they are graduated.
     """
 
     name = "frozen"
@@ -22,16 +19,16 @@ class FrozenFertility(FertilityModel):
         data = history.fertility(span=1, at_least=1)
         rates = data.rates.mean(axis=-1, keepdims=True)
         if _is_mostly_chance(data):
-            wanted = _MOST_YEARS
-            if data.exposure is not None:
-                births = max((data.rates * data.exposure).sum(), 1)
-                wanted = min(int(np.ceil(_FEW_BIRTHS / births)), wanted)
-            data = history.fertility(span=wanted, at_least=1)
-            if (counts := birth_counts(data)).total:
-                rates = pooled_rates(data, counts)[:, None]
+            past = history.fertility(_SPAN, 1) if len(data.years) == 1 else data
+            counts = birth_counts(past)
+            if counts.total and len(data.years) == 1 and len(past.years) > 2:
+                rates = SmallFertility.fit(past, counts, history).rates[:, -1:]
                 history.note(
-                    f"births are few, so the rates are those of {spans(data.years)}, graduated"
+                    f"births are few, so the last rates are graduated over {spans(past.years)}"
                 )
+            elif counts.total:
+                rates = pooled_rates(past, counts)[:, None]
+                history.note("births are few, so the rates are graduated over age")
         parameters = [Parameter("rate", rates[:, 0], ages=data.ages)]
         return Fit(data.years[-1], data.ages, lambda sim: (rates for _ in sim.years), parameters)
 

@@ -5,33 +5,32 @@ import numpy as np
 from popdb import Fit, Floats, History, MortalityData, MortalityModel, Parameter, spans
 from popdb.demography import close_rates
 from popdb_plugins.common.small.counts import death_counts
-from popdb_plugins.common.small.mortality import pooled_rates
+from popdb_plugins.common.small.mortality import SmallMortality, pooled_rates
 
-_FEW_DEATHS, _MOST_YEARS = 1000, 10
+_FEW_DEATHS, _SPAN = 1000, 10
 
 
 class FrozenMortality(MortalityModel):
     """The last year's death rates, for ever and without uncertainty: the benchmark to beat.
 
-    With years=, the rates of those years are pooled. Where deaths are few, more years are pooled,
-    and the rates are graduated.
+    With years=, the rates of those years are pooled. Where deaths are few, they are graduated.
     """
 
     name = "frozen"
 
     def fit(self, history: History) -> Fit:
         data = history.mortality(span=1, at_least=1)
-        if _is_mostly_chance(data):
-            wanted = _MOST_YEARS
-            if data.deaths is not None:
-                wanted = min(int(np.ceil(_FEW_DEATHS / max(data.deaths.sum(), 1))), wanted)
-            data = history.mortality(span=wanted, at_least=1)
-            rates = pooled_rates(data, death_counts(data))[..., None]
+        if not _is_mostly_chance(data):
+            rates = _as_observed(data, history)
+        elif len(data.years) == 1 and len((past := history.mortality(_SPAN, 1)).years) > 2:
+            data, small = past, SmallMortality.fit(past, death_counts(past))
+            rates = small.as_data(past).rates[..., -1:]
             history.note(
-                f"deaths are few, so the rates are those of {spans(data.years)}, graduated"
+                f"deaths are few, so the last rates are graduated over {spans(data.years)}"
             )
         else:
-            rates = _as_observed(data, history)
+            rates = pooled_rates(data, death_counts(data))[..., None]
+            history.note("deaths are few, so the rates are graduated over age")
         parameters = [Parameter("rate", rates[..., 0], by_sex=True, ages=data.ages)]
         return Fit(data.years[-1], data.ages, lambda sim: (rates for _ in sim.years), parameters)
 

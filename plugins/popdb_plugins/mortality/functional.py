@@ -19,7 +19,7 @@ from popdb_plugins.common.functional.model import FunctionalModel
 from popdb_plugins.common.functional.options import POWER, Power, TwoSexOptions
 from popdb_plugins.common.functional.power import transformed
 from popdb_plugins.common.small import SAMPLING_NOISE, SamplingNoise
-from popdb_plugins.common.small.mortality import FEW_FOR_SMOOTH_TRENDS, graduate_if_few
+from popdb_plugins.common.small.mortality import FEW_FOR_AGE_TRENDS, graduate_if_few
 
 _AGE_POWER = 0.4
 """Mortality changes fastest in childhood, so the spline is in this power of age."""
@@ -43,9 +43,7 @@ class FunctionalMortality(TwoSexOptions, MortalityModel):
 
     def fit(self, history: History) -> Fit:
         data = history.mortality(max_age=max(history.max_age, 100))
-        steady, small = graduate_if_few(
-            data, FEW_FOR_SMOOTH_TRENDS, self.sampling_noise, history.note
-        )
+        steady, small = graduate_if_few(data, FEW_FOR_AGE_TRENDS, self.sampling_noise, history.note)
         observed = self._observed(steady, history)
         power, curves, chosen = transformed(observed, self.power, self, history.note, self.coherent)
         # The graduation has its own error of the trend, which must not count twice.
