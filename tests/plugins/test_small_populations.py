@@ -182,8 +182,9 @@ def test_frozen_graduates_the_years_that_it_is_given(kind, counts, years):
     country = made_up(False)
     found = forecast_of(country.town(6000, 20, counts=counts), kind, f"frozen:years={years}")
     assert "graduated over age" in found.notes
-    assert found.median[0] == pytest.approx(country.truth(kind)[0], abs=3, rel=0)
-    assert found.median[0] == pytest.approx(country.truth(kind)[0], rel=0.2)
+    # Three standard errors, for one year's 35 deaths of a sex or 70 births.
+    limit = 0.07 if kind == "mortality" else 0.35
+    assert found.median[0] == pytest.approx(country.truth(kind)[0], rel=limit)
 
 
 def test_a_place_without_any_births_is_sent_to_a_model_that_can():
