@@ -165,6 +165,16 @@ def test_a_towns_own_trend_shows_as_its_deaths_grow():
     assert weights[0] > 50 > weights[1]
 
 
+@pytest.mark.parametrize("model", ["auto", "lee-carter"])
+def test_a_village_with_years_without_deaths(model):
+    country = made_up(False)
+    village = country.town(250, 10)
+    assert not village.series["deaths"].values.sum(axis=1).all()
+    found, truth = forecast_of(village, "mortality", model), country.truth("mortality")
+    assert ((found.lower_95 < truth) & (truth < found.upper_95)).all()
+    assert (found.width < 25).all()
+
+
 def test_a_village_with_years_without_births():
     country = made_up(False)
     village = country.town(200, 30)

@@ -21,7 +21,7 @@ from popdb.plugin.chain import CHAINS, Chain
 from popdb.plugin.fit import Fit, Parameter
 from popdb.plugin.inputs import Inputs
 from popdb.plugin.kinds import Model
-from popdb.plugin.observed import FertilityData, MigrationData, MortalityData, too_few
+from popdb.plugin.observed import FertilityData, MigrationData, MortalityData, too_few, usable_years
 from popdb.plugin.options import Span
 
 if TYPE_CHECKING:
@@ -155,10 +155,7 @@ class History:
         """
         data = self._known
         series = data.require("death_rate", whole_of_life=True)
-        usable = (np.isfinite(series.values[:, :90]).mean(axis=1) > 0.5) & (series.values > 0).any(
-            1
-        )
-        years = self._window(series, usable.all(axis=0), span, at_least)
+        years = self._window(series, usable_years(series.values), span, at_least)
         wanted = self.max_age if max_age is None else max_age
         if (top := data.open_age("deaths", "exposure")) is not None:
             top = min(top, wanted)
