@@ -7,6 +7,7 @@ from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 from pathlib import Path
 
+from popdb.descriptors import reading
 from popdb.errors import PopdbError
 from popdb.notes import Notes
 
@@ -77,7 +78,7 @@ class SourceFile:
 def read_bytes(path: Path) -> bytes:
     try:
         size = path.stat().st_size
-        with path.open("rb") as stream:
+        with reading(path) as stream:
             # A pipe or a device has no size to go by.
             content = b"" if size > MAX_BYTES else stream.read(size or MAX_BYTES + 1)
     except OSError as error:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from popdb.errors import PopdbError
 from popdb.store.database import Database
-from popdb.store.drafts import drafting
+from popdb.store.drafts import drafting, move
 
 
 def file_type(path: Path, allowed: Sequence[str]) -> str:
@@ -20,13 +20,13 @@ def file_type(path: Path, allowed: Sequence[str]) -> str:
 @contextmanager
 def replacing(path: Path, db: Database) -> Iterator[Path]:
     """A draft to write, which takes the place of `path` when it is done."""
-    if path.resolve() == db.path.resolve():
+    if db.owns(path):
         raise PopdbError(f"{path} is the database. Choose another --output.")
     try:
         with drafting(path) as folder:
             draft = Path(folder, path.name)
             yield draft
-            draft.replace(path)
+            move(draft, path)
     except OSError as error:
         raise PopdbError(
             f"Cannot write {path}: {error.strerror}. Check that its folder exists, has space and "

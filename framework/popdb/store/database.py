@@ -6,15 +6,17 @@ import re
 import shutil
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from itertools import count
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 import duckdb
 
+from popdb.descriptors import is_duckdb, reading, same_file
 from popdb.errors import PopdbError
-from popdb.store.drafts import drafting
+from popdb.store.connections import HeldError, Session, reader, writer
+from popdb.store.drafts import drafting, move
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,18 +25,9 @@ if TYPE_CHECKING:
 REVISION = "0003"
 """The last revision in popdb_migrations. Named here so that reading need not import Alembic."""
 
-_WAIT_SECONDS = 60
+_WAIT_SECONDS, _WAIT_SECONDS_FOR_CALLER = 60, 2
 _STORAGE_FAULTS = (duckdb.OperationalError, duckdb.FatalException, duckdb.InternalError)
-# They shrink simulated numbers by a seventh, and make the write half as long again.
-_SLOW_CODECS = "alp,alprd,chimp,patas,fsst"
-_APPENDING = {
-    # Merging row groups would rewrite earlier runs' paths with every new run.
-    "max_vacuum_tasks": 0,
-    "threads": 1,
-}
 _log = logging.getLogger("popdb")
-
-T = TypeVar("T")
 
 
 class InUseError(PopdbError):
@@ -50,18 +43,36 @@ class Database:
 
     def __init__(self, path: str | os.PathLike[str] | None = None) -> None:
         self.path = Path(path or os.environ.get("POPDB") or "popdb.duckdb").expanduser()
-        self.pending = self.path.with_name(f"{self.path.name}.pending")
+        self.file = Path(os.path.realpath(self.path))
+        """Where `path` leads, so that every name of the file means the same."""
+        named = self.file if self.path.is_symlink() else self.path
+        self.pending = named.with_name(f"{named.name}.pending")
         """The folder of work that was finished while the file was locked."""
         self.patient = True
         """Whether to wait for a lock."""
         self._checked = False
 
+    def owns(self, path: Path) -> bool:
+        """Whether this is the file under any name, or something that is kept beside it."""
+        real = Path(os.path.realpath(path))
+        beside = re.escape(self.file.name) + r"\.(wal|tmp|pending|schema-[\d-]+\.backup)"
+        if real == self.file or (
+            real.parent == self.file.parent and re.fullmatch(beside, real.name)
+        ):
+            return True
+        return same_file(real, self.file)
+
     @contextmanager
     def read(self) -> Iterator[duckdb.DuckDBPyConnection]:
+        with self.session() as session:
+            yield session.connection
+
+    @contextmanager
+    def session(self) -> Iterator[Session]:
+        """As `read`, for a caller that needs to know whether the connection could write."""
         self._prepare()
-        with self._explained(), self._reader() as connection:
-            connection.execute("SET enable_progress_bar = false")
-            yield connection
+        with self._explained(), self._reader() as session:
+            yield session
 
     def rows(self, query: str, *values: object) -> list[dict[str, Any]]:
         with self.read() as connection:
@@ -77,59 +88,62 @@ class Database:
     def write(self, appending: bool = False) -> Iterator["sa.Connection"]:
         """One transaction: all of it is stored, or none."""
         self.require_writable()
-        with self._explained(), self._transaction(self.path, appending) as connection:
+        with self._explained(), self._transaction(self.file, appending) as connection:
             yield connection
 
     def require_writable(self) -> None:
         """Asked before long work, so that none is done in vain."""
         self._prepare()
-        for place in (self.path, self.path.absolute().parent):
+        for place in (self.file, self.file.parent):
             if not os.access(place, os.W_OK):
                 raise PopdbError(
                     f"Cannot write to {self.path}: {place} is read-only. Nothing was changed. "
                     "Change its permissions, or work on a copy with --db."
                 )
 
-    def _reader(self) -> duckdb.DuckDBPyConnection:
-        settings: dict[str, Any] = {"autoinstall_known_extensions": False}
-        name = str(self.path.absolute())
-        return self._waiting(lambda: duckdb.connect(name, read_only=True, config=settings))
+    def _reader(self) -> AbstractContextManager[Session]:
+        return self._waiting(lambda: reader(self.file))
 
     @contextmanager
-    def _transaction(self, path: Path, appending: bool = False) -> Iterator["sa.Connection"]:
+    def _transaction(self, file: Path, appending: bool = False) -> Iterator["sa.Connection"]:
         import sqlalchemy as sa
+        from duckdb_sqlalchemy import ConnectionWrapper
 
-        url = sa.URL.create("duckdb", database=str(path.absolute()))
-        settings = {"config": _APPENDING if appending else {}}
-        engine = sa.create_engine(url, poolclass=sa.NullPool, connect_args=settings)
-        with self._waiting(engine.connect) as connection, connection.begin():
-            # DuckDB would draw it on standard output, among the results.
-            connection.exec_driver_sql("SET enable_progress_bar = false")
-            # DuckDB accepts this one as it connects, and then ignores it.
-            if appending:
-                connection.exec_driver_sql(f"SET disabled_compression_methods = '{_SLOW_CODECS}'")
-            yield connection
-
-    def _waiting(self, connect: Callable[[], T]) -> T:
-        began, told = time.monotonic(), False
-        while True:
+        with self._waiting(lambda: writer(file, appending)) as session:
+            driver = ConnectionWrapper(session.connection)
+            engine = sa.create_engine("duckdb://", poolclass=sa.NullPool, creator=lambda: driver)
             try:
-                return connect()
-            except Exception as error:
-                holder = _lock_holder(error)
-                if holder is None:
-                    raise
-            waited = time.monotonic() - began
-            if waited >= _patience() * self.patient:
-                raise InUseError(
-                    f"{self.path} is in use by {holder}. Close its connection and try again, or "
-                    "set POPDB_WAIT to the seconds to wait.",
-                    holder,
-                )
-            if waited > 1 and not told:
-                _log.warning("%s is in use by %s; waiting", self.path, holder)
-                told = True
-            time.sleep(0.05)
+                with engine.begin() as connection:
+                    yield connection
+            except sa.exc.DBAPIError as error:
+                if session.joined and "conflict" in str(error.orig).lower():
+                    raise self._in_use("an open transaction of this Python process") from error
+                raise
+
+    @contextmanager
+    def _waiting(self, connect: Callable[[], AbstractContextManager[Session]]) -> Iterator[Session]:
+        began, told = time.monotonic(), False
+        with ExitStack() as stack:
+            while True:
+                try:
+                    session = stack.enter_context(connect())
+                    break
+                except HeldError as held:
+                    waited = time.monotonic() - began
+                    if not self.patient or waited >= _patience(held):
+                        raise self._in_use(held.holder) from None
+                    if waited > 1 and not told:
+                        _log.warning("%s is in use by %s; waiting", self.path, held.holder)
+                        told = True
+                time.sleep(0.05)
+            yield session
+
+    def _in_use(self, holder: str) -> InUseError:
+        return InUseError(
+            f"{self.path} is in use by {holder}. Close its connection and try again, or set "
+            "POPDB_WAIT to the seconds to wait.",
+            holder,
+        )
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
@@ -144,6 +158,11 @@ class Database:
                     f"Cannot use {self.path}: {cause.strerror}. Check the folder and its "
                     "permissions, or choose another file with --db."
                 ) from error
+            if isinstance(cause, duckdb.IOException) and "denied" in str(cause):
+                raise PopdbError(
+                    f"Cannot use {self.path}: permission is denied. Check the folder and its "
+                    "permissions, or choose another file with --db."
+                ) from error
             if isinstance(cause, _STORAGE_FAULTS):
                 raise PopdbError(
                     f"Cannot use {self.path}: {str(cause).splitlines()[0].rstrip('.')}. If the "
@@ -155,34 +174,39 @@ class Database:
         if self._checked:
             return
         with self._explained():
-            if not self.path.exists():
+            if not self.file.exists():
                 self._create()
             revision = self._revision()
             if revision != REVISION:
                 self._upgrade(revision)
         self._checked = True
-        if self.pending.exists():
-            from popdb.store.pending import take_in
+        # Earlier releases set work aside next to a symbolic link, and not the file.
+        as_named = self.path.with_name(f"{self.path.name}.pending")
+        for folder in dict.fromkeys([as_named, self.pending]):
+            if folder.exists():
+                from popdb.store.pending import take_in
 
-            self.patient = False
-            take_in(self)
-            self.patient = True
+                self.patient = False
+                take_in(self, folder)
+                self.patient = True
 
     def _create(self) -> None:
         """Built aside and then linked in, so that nobody ever opens half a schema."""
         from popdb.store.schema import upgrade
 
-        with drafting(self.path) as folder:
+        with drafting(self.file) as folder:
             draft = Path(folder, "draft.duckdb")
             with self._transaction(draft) as connection:
                 upgrade(connection, REVISION)
             try:
-                os.link(draft, self.path)
+                os.link(draft, self.file)
             except OSError:
                 # Another process was first, or this file system has no links.
-                if self.path.exists():
+                if self.file.exists():
                     return
-                draft.rename(self.path)
+                # Windows refuses to rename over a file that has appeared since.
+                with suppress(FileExistsError):
+                    draft.rename(self.file)
         _log.info("Created the database %s", self.path)
 
     def _revision(self) -> str | None:
@@ -191,11 +215,14 @@ class Database:
             f"{self.path} is not a popdb database, and was left as it is. Choose another file "
             "with --db."
         )
-        with self.path.open("rb") as file:
-            if file.read(12)[8:] != b"DUCK":
+        # Windows does not let a held file be read. DuckDB then says by whom, and popdb waits.
+        with suppress(PermissionError), reading(self.file) as stream:
+            if not is_duckdb(stream.read(12)):
                 raise foreign
-        with self._reader() as connection:
-            found = connection.execute("SELECT table_name FROM duckdb_tables()").fetchall()
+        with self._reader() as (connection, _):
+            found = connection.execute(
+                "SELECT table_name FROM duckdb_tables() WHERE database_name = current_database()"
+            ).fetchall()
             tables = {name for (name,) in found}
             if not tables:
                 return None
@@ -219,36 +246,33 @@ class Database:
             _log.warning(
                 "Upgrading %s from schema %s; the old file is %s", self.path, revision, backup
             )
-        with self._transaction(self.path) as connection:
+        with self._transaction(self.file) as connection:
             upgrade(connection, REVISION)
 
     def _back_up(self, revision: str) -> Path:
         stem = f"{self.path.name}.schema-{revision}"
         names = (f"{stem}{f'-{n}' if n > 1 else ''}.backup" for n in count(1))
         backup = next(path for path in map(self.path.with_name, names) if not path.exists())
-        # Closing a writer folds any write-ahead log into the file; a reader keeps writers out.
-        with self._transaction(self.path):
-            pass
-        with (
-            drafting(self.path) as folder,
-            self._reader(),
-        ):
-            Path(shutil.copy2(self.path, folder)).rename(backup)
+        # The write-ahead log is folded into the file, and then a reader keeps writers out.
+        with self._waiting(lambda: writer(self.file)) as (connection, _):
+            connection.execute("CHECKPOINT")
+        with drafting(backup) as folder, self._reader() as (_, joined):
+            draft = Path(folder, backup.name)
+            try:
+                with reading(self.file) as original, draft.open("wb") as copy:
+                    shutil.copyfileobj(original, copy)
+            except PermissionError:
+                if joined:
+                    raise self._in_use("another connection of this Python process") from None
+                raise
+            shutil.copystat(self.file, draft)
+            move(draft, backup)
         return backup
 
 
-def _patience() -> float:
-    given = os.environ.get("POPDB_WAIT", str(_WAIT_SECONDS))
+def _patience(held: HeldError) -> float:
+    default = _WAIT_SECONDS_FOR_CALLER if held.by_caller else _WAIT_SECONDS
+    given = os.environ.get("POPDB_WAIT", str(default))
     if not re.fullmatch(r"\d+(\.\d*)?", given):
         raise PopdbError(f"POPDB_WAIT is '{given}'. Set it to a number of seconds, or unset it.")
     return float(given)
-
-
-def _lock_holder(error: Exception) -> str | None:
-    text = str(error)
-    if "different configuration" in text or "Unique file handle conflict" in text:
-        return "another connection of this Python process"
-    if found := re.search(r"(?:lock is held in|already open in)\s+(.+?\(PID \d+\))", text, re.S):
-        return found[1]
-    locked = "Could not set lock" in text or "being used by another process" in text
-    return "another program" if locked else None

@@ -83,7 +83,7 @@ def _check_space(db: Database, size: int) -> None:
     db.require_writable()
     # Once in the write-ahead log, and once in the file.
     needed = 2 * size + _SPARE_BYTES
-    if (free := shutil.disk_usage(db.path).free) < needed:
+    if (free := shutil.disk_usage(db.file.parent).free) < needed:
         raise PopdbError(
             f"The disk of {db.path} is full: this needs {needed / 1e6:,.0f} MB, and "
             f"{free / 1e6:,.0f} MB are free. Nothing was changed. Free some space, or keep fewer "

@@ -8,6 +8,7 @@ import logging
 import shutil
 import time
 from contextlib import suppress
+from itertools import count
 from pathlib import Path
 
 from pyarrow import ArrowException, feather
@@ -15,9 +16,11 @@ from pyarrow import ArrowException, feather
 from popdb.errors import PopdbError
 from popdb.store import tables
 from popdb.store.database import Database, InUseError
+from popdb.store.drafts import move
 from popdb.store.parcels import Parcel, Receipt, write
 
 _log = logging.getLogger("popdb")
+_order = count()
 
 
 class SetAsideError(InUseError):
@@ -45,7 +48,8 @@ def deliver(db: Database, *parcels: Parcel) -> list[Receipt]:
 
 def _set_aside(db: Database, parcel: Parcel) -> None:
     # Numbered by the clock, so that versions are given out in the order of the work.
-    folder = db.pending / f"{time.time_ns()}-{parcel.token}"
+    # It ticks slowly on Windows, so the count breaks ties.
+    folder = db.pending / f"{time.time_ns()}-{next(_order):06}-{parcel.token}"
     draft = folder.with_name(f".{folder.name}")
     try:
         draft.mkdir(parents=True)
@@ -53,20 +57,20 @@ def _set_aside(db: Database, parcel: Parcel) -> None:
             feather.write_feather(rows, draft / f"{name}.arrow")
         about = {name: getattr(parcel, name) for name in ("table", "row", "batch", "token")}
         (draft / "parcel.json").write_text(json.dumps(about), encoding="utf-8")
-        draft.rename(folder)
+        move(draft, folder)
     finally:
         shutil.rmtree(draft, ignore_errors=True)
 
 
-def take_in(db: Database) -> None:
-    for folder in sorted(db.pending.glob("[0-9]*")):
+def take_in(db: Database, pending: Path) -> None:
+    for folder in sorted(pending.glob("[0-9]*")):
         try:
             parcel = _read(folder)
             if write(db, [parcel], once=True)[0].new:
                 name = parcel.row.get("name") or parcel.row["dataset"]
                 _log.info("Took in %s, which had been set aside", name)
         except InUseError as error:
-            _log.warning("%s holds work that must wait until %s lets go", db.pending, error.holder)
+            _log.warning("%s holds work that must wait until %s lets go", pending, error.holder)
             return
         except (PopdbError, OSError, ValueError, ArrowException) as error:
             # A folder that is gone was taken in by another command.
@@ -79,7 +83,7 @@ def take_in(db: Database) -> None:
             # Renamed first, so that nobody finds half of it.
             shutil.rmtree(folder.rename(folder.with_name(f".{folder.name}")))
     with suppress(OSError):
-        db.pending.rmdir()
+        pending.rmdir()
 
 
 def _read(folder: Path) -> Parcel:
