@@ -10,7 +10,7 @@ import os
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
 
@@ -21,6 +21,7 @@ opening = threading.RLock()
 """Held while a database is opened, and while a file that may be one is read."""
 
 _inherited: set[tuple[int, int]] = set()
+"""Databases that were open when this process was forked. A child gets no lock with them."""
 
 
 def _open_files() -> dict[int, tuple[int, int]]:
@@ -46,7 +47,9 @@ def descriptors(path: Path) -> list[int]:
     if sys.platform == "win32" or not path.is_file():
         return []
     status = path.stat()
-    return [fd for fd, file in _open_files().items() if file == (status.st_dev, status.st_ino)]
+    found = _open_files()
+    _inherited.intersection_update(found.values())
+    return [fd for fd, file in found.items() if file == (status.st_dev, status.st_ino)]
 
 
 def keep_lock(path: Path) -> bool:
@@ -59,7 +62,7 @@ def keep_lock(path: Path) -> bool:
     import fcntl
 
     held = descriptors(path)
-    if any(_open_files().get(fd) in _inherited for fd in held):
+    if _inherited and any(_open_files().get(fd) in _inherited for fd in held):
         return False
     writable = [fd for fd in held if fcntl.fcntl(fd, fcntl.F_GETFL) & os.O_ACCMODE == os.O_RDWR]
     try:
@@ -95,7 +98,8 @@ class _Borrowed(io.RawIOBase):
 @contextmanager
 def reading(path: Path) -> Iterator[BinaryIO]:
     """The file's bytes, with any lock that this process has on it left in place."""
-    with opening:
+    # A pipe may keep its reader waiting.
+    with opening if path.is_file() else nullcontext():
         for descriptor in descriptors(path):
             if _is_database(descriptor):
                 yield io.BufferedReader(_Borrowed(descriptor))

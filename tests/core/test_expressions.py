@@ -127,3 +127,72 @@ def test_a_faulty_spec_file_is_named(db, old, new, message):
     Path("a.toml").write_text(SPEC.replace(old, new), encoding="utf-8")
     with pytest.raises(PopdbError, match=message):
         popdb.run(spec="a.toml", db=db)
+
+
+def mixed(depth):
+    return "mix:of=[(" * (depth - 1) + "frozen" + ")]" * (depth - 1)
+
+
+def wrapped(depth, wrap, inner="frozen"):
+    for _ in range(depth - 1):
+        inner = wrap(inner)
+    return inner
+
+
+def circular():
+    table = {"model": "mix"}
+    table["of"] = [table, table]
+    return table
+
+
+def instances(depth):
+    mix = type(popdb.FertilityChain.parse("mix:of=frozen").model)
+    return wrapped(depth, lambda inner: mix(of=[inner]))
+
+
+DEEP = {
+    "models": mixed,
+    "adjustments": lambda depth: "frozen" + "+hold:after=1" * (depth - 1),
+    "both": lambda depth: mixed(25) + "+hold:after=1" * (depth - 25),
+    "tables": lambda depth: wrapped(depth, lambda inner: {"model": "mix", "of": [inner]}),
+    "instances": instances,
+}
+SMALL = {"only": "fertility", "end": 2027, "paths": 2, "diagnostics": False}
+
+
+@pytest.mark.parametrize("make", DEEP.values(), ids=DEEP)
+def test_nesting_works_up_to_the_limit_and_is_refused_past_it(db, make):
+    popdb.run("synthetic", name="x", fertility=make(50), **SMALL, db=db)
+    assert popdb.rerun("x", db=db)["matches"].all()
+    for depth in (51, 400, 5000):
+        with pytest.raises(PopdbError, match=r"nested too deeply\. The limit is 50"):
+            popdb.run("synthetic", fertility=make(depth), **SMALL, db=db)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"fertility": "frozen:exclude=" + "[" * 400 + "]" * 400},
+        {"indicators": "payg:data=" + "{a:" * 5000},
+        {"fertility": circular()},
+        {"age_groups": wrapped(5000, lambda inner: [inner])},
+    ],
+    ids=["lists", "mappings", "a table within itself", "another setting"],
+)
+def test_deep_brackets_are_refused(db, settings):
+    with pytest.raises(PopdbError, match="nested too deeply"):
+        popdb.run("synthetic", **settings, db=db)
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "fertility = " + '{model = "mix", of = [' * 400 + '"frozen"' + "]}" * 400,
+        "age_groups = " + "[" * 200 + "]" * 200,
+        "fertility" + ".of" * 2000 + " = 1",
+    ],
+    ids=["tables", "lists", "dotted keys"],
+)
+def test_a_spec_file_nested_too_deeply_is_named(db, line):
+    Path("a.toml").write_text(f'dataset = "synthetic"\n{line}')
+    assert "a.toml is nested too deeply" in command(db, "run", "--spec", "a.toml", status=1).stderr

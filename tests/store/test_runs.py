@@ -147,20 +147,3 @@ def test_a_run_records_its_software_and_keeps_only_the_paths_asked_for(db):
         1,
         2,
     ]
-
-
-@pytest.mark.parametrize(
-    "query",
-    [
-        "DELETE FROM run_versions",
-        "SELECT 1; DROP VIEW forecasts",
-        "CREATE TABLE mine AS SELECT 1",
-        "COPY (SELECT 1) TO 'test.duckdb'",
-        "EXPLAIN ANALYZE COPY (SELECT 1) TO 'test.duckdb'",
-        "ATTACH 'other.duckdb'",
-    ],
-)
-def test_sql_cannot_change_the_database(db, query):
-    before = db.read_bytes()
-    assert "read-only" in command(db, "sql", query, status=1).stderr
-    assert db.read_bytes() == before

@@ -2,11 +2,15 @@
 
 import json
 import re
+import sys
 from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from popdb.api import File, Files, as_paths, load_plugins, log
+from popdb.data.archives import hidden
 from popdb.data.dataset import Dataset
 from popdb.data.series import Series
 from popdb.data.source import SourceFile
@@ -18,6 +22,7 @@ from popdb.errors import PopdbError
 from popdb.store.database import Database
 from popdb.store.datasets import load_dataset, save_dataset
 from popdb.store.lookup import find_dataset
+from popdb.store.names import as_stored, composed
 
 
 def import_(
@@ -57,8 +62,9 @@ def import_(
         if value is not None and value not in choices:
             listed = ", ".join(map(repr, choices))
             raise PopdbError(f"--{option} cannot be {value!r}. Choose from {listed}.")
-    files = find_files(
+    files = _data_files(
         as_paths(paths),
+        Database(db),
         variable=re.sub(r"[\s-]+", "_", variable.strip().lower()) if variable else None,
         where={key: str(value) for key, value in (where or {}).items()},
         group=group,
@@ -74,6 +80,43 @@ def import_(
     return store_files(name, files, years, breaks, replace, dry_run, db)
 
 
+def _data_files(
+    paths: list[Path], database: Database, **options: Any
+) -> Iterator[tuple[SourceFile, bool]]:
+    """As `find_files`, without the database, which is often in the folder of the data."""
+    chosen, listed = [], []
+    for path in (match for given in paths for match in _matches(given)):
+        if database.owns(path):
+            raise PopdbError(
+                f"{path} is the database, or a part of it, and not data to import. Name the data "
+                "files or their folder."
+            )
+        inside = list(_around(path, database))
+        chosen += inside
+        listed += [each for each in inside if each != path]
+    for file, incidental in find_files(chosen, **options):
+        yield file, incidental or any(Path(file.name).is_relative_to(each) for each in listed)
+
+
+def _matches(path: Path) -> list[Path]:
+    """Windows' shells leave wildcards to the program."""
+    if sys.platform != "win32" or path.exists():
+        return [path]
+    return sorted(Path(path.anchor).glob(str(path.relative_to(path.anchor)))) or [path]
+
+
+def _around(path: Path, database: Database) -> Iterator[Path]:
+    """The path; or if it is a folder with the database in it, all else that is there."""
+    if not path.is_dir() or not database.file.is_relative_to(path.resolve()):
+        yield path
+        return
+    for entry in sorted(path.iterdir()):
+        # Links to folders are not followed in any other folder either.
+        linked = entry.is_symlink() and entry.is_dir()
+        if not (linked or hidden((entry.name,)) or database.owns(entry)):
+            yield from _around(entry, database)
+
+
 def store_files(
     name: str,
     files: Iterable[tuple[SourceFile, bool]],
@@ -86,9 +129,12 @@ def store_files(
     database = Database(db)
     check_name(name, "dataset")
     span, earlier = _span(years), None
-    query = "FROM datasets WHERE dataset = ? AND latest"
     # Looking into a database that is not there would create it.
-    latest = database.rows(query, name) if database.path.exists() else []
+    if database.file.exists():
+        name = as_stored(database, "dataset", name)
+        latest = database.rows("FROM datasets WHERE dataset = ? AND latest", name)
+    else:
+        name, latest = composed(name), []
     if latest and not replace:
         earlier = Earlier(load_dataset(database, name), json.loads(latest[0]["sources"]))
     declared = [breaks] if isinstance(breaks, int) else [int(year) for year in breaks]

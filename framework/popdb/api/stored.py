@@ -16,8 +16,9 @@ from popdb.store.lookup import (
     find_run,
     find_runs,
     is_backtest,
-    split_version,
+    split_stored,
 )
+from popdb.store.names import as_stored
 from popdb.store.query import query as run_query
 
 Part = Literal["forecast", "parameters", "diagnostics", "warnings", "spec"]
@@ -31,11 +32,13 @@ def sql(query: str, *parameters: object, db: File | None = None) -> pd.DataFrame
 
 def runs(name: str | None = None, *, db: File | None = None) -> pd.DataFrame:
     """Every stored run, or those of one name or grid."""
+    database = Database(db)
     if name is None:
-        return sql("FROM runs ORDER BY run_id", db=db)
-    ids = [row["run_id"] for row in find_runs(Database(db), name)]
+        return database.frame("FROM runs ORDER BY run_id")
+    ids = [row["run_id"] for row in find_runs(database, name)]
     chosen = "list_contains($1, run_id) OR $2 IN (name, grid)"
-    return sql(f"FROM runs WHERE {chosen} ORDER BY run_id", ids, str(name), db=db)
+    called = as_stored(database, "run", str(name))
+    return database.frame(f"FROM runs WHERE {chosen} ORDER BY run_id", ids, called)
 
 
 def show(
@@ -65,7 +68,7 @@ def show(
         raise PopdbError(
             f"A run has no part '{part}'. Choose forecast, diagnostics, {', '.join(queries)}."
         )
-    return sql(queries[part], row["run_id"], db=db)
+    return database.frame(queries[part], row["run_id"])
 
 
 def delete(
@@ -87,25 +90,25 @@ def delete(
     from popdb.store.runs import delete_runs
 
     database = Database(db)
-    stem = split_version(str(name))[0]
+    stem, data = (split_stored(database, kind, str(name))[0] for kind in ("run", "dataset"))
     if not dataset and not database.rows("FROM runs WHERE ? IN (name, grid)", stem):
         backtest = backtest or is_backtest(database, name)
         dataset = isinstance(name, str) and bool(
-            database.rows("FROM datasets WHERE dataset = ?", stem)
+            database.rows("FROM datasets WHERE dataset = ?", data)
         )
     if backtest:
         rows = [find_backtest(database, str(name))]
         if all_versions:
-            rows = database.rows("FROM backtests WHERE name = ? ORDER BY version", stem)
+            rows = database.rows("FROM backtests WHERE name = ? ORDER BY version", rows[0]["name"])
         if not dry_run:
             delete_backtests(database, [row["backtest_id"] for row in rows])
         gone = [("backtest", row["name"], row["version"]) for row in rows]
     elif dataset:
         rows = [find_dataset(database, str(name))]
         if all_versions:
-            rows = database.rows("FROM datasets WHERE dataset = ? ORDER BY version", stem)
+            rows = database.rows("FROM datasets WHERE dataset = ? ORDER BY version", data)
         if not dry_run:
-            delete_dataset(database, stem, [row["version"] for row in rows])
+            delete_dataset(database, data, [row["version"] for row in rows])
         gone = [("dataset", row["dataset"], row["version"]) for row in rows]
     else:
         rows = find_runs(database, name)

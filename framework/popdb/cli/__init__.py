@@ -54,10 +54,24 @@ class _Messages(logging.Handler):
         self._said.add(record.getMessage())
         prefix = {logging.WARNING: "Note: ", logging.ERROR: "Error: "}.get(record.levelno, "")
         # Through sys.stderr as it is now, which a progress bar replaces to print above itself.
-        print(prefix + record.getMessage(), file=sys.stderr)
+        print(prefix + record.getMessage(), file=sys.stderr, flush=True)
+
+
+def _prepare_output() -> None:
+    if not isinstance(sys.stdout, io.TextIOWrapper):
+        return
+    # Windows would write to a file or a pipe in its local code page, which lacks most letters.
+    if sys.platform == "win32" and not os.environ.get("PYTHONIOENCODING"):
+        sys.stdout.reconfigure(encoding="utf-8")
+    # A name that the terminal's encoding lacks must not end a command that has worked.
+    sys.stdout.reconfigure(errors="backslashreplace")
 
 
 class _Commands(click.Group):
+    def main(self, *args: Any, **options: Any) -> Any:
+        # On Windows click would expand *, ~, $1 and %NAME% in every argument, queries included.
+        return super().main(*args, **{"windows_expand_args": False} | options)
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(_COMMANDS)
 
@@ -69,9 +83,7 @@ class _Commands(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         tune_process()
-        if isinstance(sys.stdout, io.TextIOWrapper):
-            # A name that the terminal's encoding lacks must not end a command that has worked.
-            sys.stdout.reconfigure(errors="backslashreplace")
+        _prepare_output()
         log, handler = logging.getLogger("popdb"), _Messages()
         log.setLevel(logging.INFO)
         log.addHandler(handler)

@@ -3,6 +3,7 @@
 import csv
 import json
 import math
+import re
 import shlex
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -96,10 +97,17 @@ def _text(value: Any) -> str:
     return text if text.isprintable() else " ".join(text.replace("\x1b", " ").split())
 
 
+def quoted(word: str) -> str:
+    """For the user's shell. cmd.exe knows only double quotes, which PowerShell takes too."""
+    if sys.platform != "win32":
+        return shlex.quote(word)
+    return word if re.fullmatch(r"[\w.:/\\-]+", word) else '"' + word.replace('"', '""') + '"'
+
+
 def suggest_commands(*commands: str) -> None:
     """What to try next, ready to paste."""
     db = click.get_current_context().obj
-    prefix = f"popdb --db {shlex.quote(db)}" if db else "popdb"
+    prefix = f"popdb --db {quoted(db)}" if db else "popdb"
     click.echo("\nTry next:")
     for command in commands:
         click.echo(f"  {prefix} {command}")

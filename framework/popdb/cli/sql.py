@@ -19,6 +19,13 @@ def command(db: str | None, query: str, style: str) -> None:
     from popdb.store import query as queries
     from popdb.store.database import Database
 
-    with queries.query(Database(db), sys.stdin.read() if query == "-" else query) as result:
+    with queries.query(Database(db), _piped() if query == "-" else query) as result:
         names, rows = [column[0] for column in result.description], result.fetchall()
     print_rows(names, rows, style)
+
+
+def _piped() -> str:
+    """Read as a file is, since Windows pipes text with a mark, as UTF-16 or in a code page."""
+    from popdb.data.source import decode
+
+    return sys.stdin.read() if sys.stdin.isatty() else decode(sys.stdin.buffer.read())[0]

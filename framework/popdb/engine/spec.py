@@ -12,6 +12,7 @@ from popdb.data.source import decode, read_bytes
 from popdb.errors import PopdbError
 from popdb.plugin.base import explain
 from popdb.plugin.chain import FertilityChain, MigrationChain, MortalityChain
+from popdb.plugin.expression import check_brackets, too_deep
 from popdb.plugin.kinds import COMPONENTS, Indicator, Projector
 from popdb.plugin.options import DatasetName, Many, Span
 from popdb.plugin.registry import registry
@@ -63,6 +64,8 @@ class Spec(BaseModel):
     @classmethod
     def create(cls, settings: Mapping[str, Any], source: str = "The run") -> Self:
         """Validate the settings, and put in the default models."""
+        for value in settings.values():
+            check_brackets(value, source)
         if "dataset" not in settings:
             raise PopdbError(
                 f"{source} names no dataset. Give one, as in `popdb run NOR`, or put "
@@ -92,6 +95,10 @@ def read_spec(path: Path) -> dict[str, Any]:
     except tomllib.TOMLDecodeError as error:
         hint = "Text, such as a model or 6-12, goes in straight double quotes."
         raise PopdbError(f"{path} is not valid TOML: {error}. {hint}") from None
+    except RecursionError:
+        raise too_deep(f"The spec {path}") from None
+    for value in table.values():
+        check_brackets(value, f"The spec {path}")
     if guessed and not str(table).isascii():
         raise PopdbError(f"{path} has accented letters in an unknown encoding. Save it as UTF-8.")
     settings: dict[str, Any] = {}
@@ -105,6 +112,11 @@ def read_spec(path: Path) -> dict[str, Any]:
 
 
 def check_name(name: str, what: str) -> str:
+    if re.search("[\ud800-\udfff]", name):
+        raise PopdbError(
+            f"{name!r} cannot name a {what}: it is not valid text. Set the terminal to UTF-8, or "
+            "choose another."
+        )
     if not name.strip() or name != name.strip() or re.search(r"[@\x00-\x1f]|^#\d+$", name):
         raise PopdbError(
             f"{name!r} cannot name a {what}: a name is not empty, has no spaces at its ends, is "

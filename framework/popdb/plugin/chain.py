@@ -1,14 +1,22 @@
 """A model with the adjustments that follow it."""
 
+from collections.abc import Mapping
+from contextvars import ContextVar
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, ClassVar, Self, cast
 
+from pydantic import BaseModel
 from pydantic_core import core_schema
 
 from popdb.errors import PopdbError
 from popdb.plugin.base import Composite, Plugin
+from popdb.plugin.expression import MAX_DEPTH, too_deep
 from popdb.plugin.kinds import Adjustment, Model
 from popdb.plugin.registry import as_table, registry
+
+_parsing = ContextVar("parsing", default=0)
+"""How many chains the one being parsed lies within."""
 
 
 @dataclass(frozen=True)
@@ -21,9 +29,32 @@ class Chain(Composite):
     model: Model
     adjustments: tuple[Adjustment, ...] = ()
 
+    def __post_init__(self) -> None:
+        if self._depth > MAX_DEPTH:
+            raise too_deep()
+
+    @cached_property
+    def _depth(self) -> int:
+        """Each adjustment wraps all that comes before it, and a plugin those in its options."""
+        depth = 0
+        for plugin in self.plugins():
+            depth = 1 + max(depth, _deepest(plugin))
+        return depth
+
     @classmethod
     def parse(cls, given: Any) -> Self:
         """From an expression, a table, or a model's class or instance."""
+        # Counted on the way in as well, since models in quotes hide their depth until then.
+        if _parsing.get() >= MAX_DEPTH:
+            raise too_deep()
+        outer = _parsing.set(_parsing.get() + 1)
+        try:
+            return cls._parse(given)
+        finally:
+            _parsing.reset(outer)
+
+    @classmethod
+    def _parse(cls, given: Any) -> Self:
         adjustments: Any = []
         if isinstance(given, Chain):
             given, adjustments = given.model, given.adjustments
@@ -52,6 +83,17 @@ class Chain(Composite):
     @classmethod
     def __get_pydantic_core_schema__(cls, *_: Any) -> core_schema.CoreSchema:
         return core_schema.no_info_plain_validator_function(cls.parse)
+
+
+def _deepest(value: object) -> int:
+    """The depth of the deepest chain among a plugin's options."""
+    if isinstance(value, Chain):
+        return value._depth
+    if isinstance(value, Mapping | BaseModel):
+        value = list(dict(value).values())
+    if isinstance(value, list | tuple | set | frozenset):
+        return max(map(_deepest, value), default=0)
+    return 0
 
 
 class MortalityChain(Chain):

@@ -16,6 +16,32 @@ _NAME = re.compile(r"[A-Za-z][\w-]*")
 _WORD = re.compile(r"""(?:[^\s,:=()\[\]{}"'+]|\+(?!\s*[A-Za-z]))+""")
 _QUOTED = re.compile(r'"((?:[^"]|"")*)"' r"|'((?:[^']|'')*)'")
 
+MAX_DEPTH = 50
+"""How many plugins may lie within or upon one another. Python's stack has room for a few more."""
+MAX_BRACKETS = 2 * MAX_DEPTH
+"""A list of models takes two brackets for each level."""
+
+
+def too_deep(what: str = "The model") -> PopdbError:
+    return PopdbError(
+        f"{what} is nested too deeply. The limit is {MAX_DEPTH} models and adjustments within or "
+        f"upon one another, and {MAX_BRACKETS} levels of brackets or tables. Use fewer."
+    )
+
+
+def check_brackets(value: object, what: str = "The model") -> None:
+    """Refuse lists and tables that lie too deep within a value, or that contain themselves."""
+    level = [value]
+    for _ in range(MAX_BRACKETS + 2):
+        inner = {id(each): each for each in level if isinstance(each, Mapping | list | tuple)}
+        level = [
+            item
+            for each in inner.values()
+            for item in (each.values() if isinstance(each, Mapping) else each)
+        ]
+    if inner:
+        raise too_deep(what)
+
 
 def parse(text: str) -> dict[str, Any]:
     parser = _Parser(text)
@@ -27,7 +53,7 @@ def parse(text: str) -> dict[str, Any]:
 
 class _Parser:
     def __init__(self, text: str) -> None:
-        self.text, self.at = text, 0
+        self.text, self.at, self.depth = text, 0, 0
 
     def peek(self) -> str:
         while self.text[self.at : self.at + 1].isspace():
@@ -79,6 +105,18 @@ class _Parser:
         table[key] = self.value()
 
     def value(self) -> Any:
+        if self.peek() in ("(", "[", "{"):
+            self.depth += 1
+            if self.depth > MAX_BRACKETS:
+                raise too_deep()
+            inner = self.bracketed()
+            self.depth -= 1
+            return inner
+        quoted = self.peek() in ("'", '"')
+        word = self.word()
+        return None if word == "null" and not quoted else word
+
+    def bracketed(self) -> Any:
         if self.take("("):
             table = self.chain()
             self.expect(")")
@@ -87,13 +125,10 @@ class _Parser:
             items: list[Any] = []
             self.items(lambda: items.append(self.value()), "]")
             return items
-        if self.take("{"):
-            mapping: dict[str, Any] = {}
-            self.items(lambda: self.entry(mapping, self.word, ":"), "}")
-            return mapping
-        quoted = self.peek() in ("'", '"')
-        word = self.word()
-        return None if word == "null" and not quoted else word
+        self.expect("{")
+        mapping: dict[str, Any] = {}
+        self.items(lambda: self.entry(mapping, self.word, ":"), "}")
+        return mapping
 
     def items(self, read: Callable[[], None], closing: str) -> None:
         while not self.take(closing):

@@ -144,6 +144,7 @@ def as_table(kind: str, given: Any) -> dict[str, Any]:
     """An expression, or a table whose `model` is an expression, as one table."""
     if isinstance(given, str):
         return expression.parse(given)
+    expression.check_brackets(given)
     if not isinstance(given, Mapping) or not isinstance(given.get("model"), str):
         raise PopdbError(
             f"Cannot use {given!r} as a {kind} plugin. Give its name and options as text, or a "

@@ -72,14 +72,14 @@ class Session(NamedTuple):
 
 @contextmanager
 def reader(file: Path) -> Iterator[Session]:
-    with _session(file, True, _READING) as session:
-        with opening:
-            _readers[file] += 1
-        try:
+    with opening:
+        _readers[file] += 1
+    try:
+        with _session(file, True, _READING) as session:
             yield session
-        finally:
-            with opening:
-                _readers[file] -= 1
+    finally:
+        with opening:
+            _readers[file] -= 1
 
 
 @contextmanager

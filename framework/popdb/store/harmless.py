@@ -7,15 +7,15 @@ may be open in a notebook, whose settings are not popdb's to change.
 
 import glob
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import dropwhile, groupby
 from pathlib import Path
-from typing import NamedTuple
 
 import duckdb
 
 from popdb.descriptors import same_file
 from popdb.errors import PopdbError
+from popdb.store.tokens import Token, readings
 
 
 def _words(text: str) -> frozenset[str]:
@@ -61,17 +61,6 @@ _FUNCTIONS = (_FILE_READERS | _BY_NAME) | _words(
 )
 """The table functions, and the functions that DuckDB says have side effects, that may be called."""
 
-_NAME = re.compile(r'"((?:[^"]|"")*)"|[\w$\x80-\U0010ffff]+')
-# DuckDB's parser takes these for spaces, and its tokenizer for letters.
-_ODD_SPACES = re.compile("[\xa0\u2000-\u200f\u202f\u205f\u2060\u3000\ufeff]")
-
-
-class _Token(NamedTuple):
-    word: str
-    """A name or keyword in lower case, a symbol, or ' for any text in quotes."""
-    source: str
-    """As written, up to the next token."""
-
 
 def refused(what: str = "") -> PopdbError:
     return PopdbError(
@@ -88,7 +77,7 @@ def require_harmless(
     locked: Path | None,
 ) -> None:
     """`locked` is a file that the query must not open, since that would drop its lock."""
-    for tokens in _readings(text):
+    for tokens in readings(text):
         for separator, statement in groupby(tokens, lambda token: token.word == ";"):
             if not separator:
                 _check_statement(list(statement))
@@ -99,34 +88,7 @@ def require_harmless(
     _Calls(connection, parameters, locked).check(text)
 
 
-def _readings(text: str) -> Iterator[list[_Token]]:
-    """With odd spaces as spaces. They are kept in quotes, which may hold a file's name."""
-    parts = re.split(r"""('[^']*'|"[^"]*"|--.*|(?s:(?P<tag>\$\w*\$).*?(?P=tag)))""", text)
-    del parts[2::3]
-    parts[::2] = [_ODD_SPACES.sub(" ", part) for part in parts[::2]]
-    for version in dict.fromkeys(["".join(parts), _ODD_SPACES.sub(" ", text)]):
-        yield _tokens(version)
-
-
-def _tokens(text: str) -> list[_Token]:
-    encoded, found = text.encode(), duckdb.tokenize(text)
-    ends = [*(start for start, _ in found[1:]), len(encoded)]
-    tokens = []
-    for (start, kind), end in zip(found, ends, strict=False):
-        source = encoded[start:end].decode()
-        if kind == duckdb.token_type.string_const:
-            word = "'"
-        elif name := _NAME.match(source):
-            word = (name[0] if name[1] is None else name[1].replace('""', '"')).lower()
-            # A name in quotes must not pass for a symbol.
-            word = f'"{word}"' if word in ("(", ")", ";", "'", "|", "?") else word
-        else:
-            word = source[:1]
-        tokens.append(_Token(word, source))
-    return tokens
-
-
-def _check_statement(tokens: list[_Token]) -> None:
+def _check_statement(tokens: list[Token]) -> None:
     """An incomplete one is left for DuckDB to explain."""
     first, *rest = (token.word for token in tokens)
     if first in _QUERIES:
@@ -178,7 +140,7 @@ class _Calls:
         """The definitions that are not checked yet."""
 
     def check(self, text: str, stored: bool = False) -> None:
-        for tokens in _readings(text):
+        for tokens in readings(text):
             words = [token.word for token in tokens]
             calls = [at for at, word in enumerate(words[1:]) if word == "("]
             called = {words[at] for at in calls}
@@ -198,7 +160,7 @@ class _Calls:
             for _, definition in reached:
                 self.check(definition, stored=True)
 
-    def _check_query(self, tokens: list[_Token], at: int) -> None:
+    def _check_query(self, tokens: list[Token], at: int) -> None:
         """query() runs text as SQL, so the text has to be there to see."""
         words = [token.word for token in tokens]
         end = words.index(")", at) if ")" in words[at:] else len(words)
@@ -215,7 +177,7 @@ class _Calls:
         for text in texts:
             self.check(text)
 
-    def _check_files(self, tokens: list[_Token], locked: Path) -> None:
+    def _check_files(self, tokens: list[Token], locked: Path) -> None:
         texts = self._values([token.source for token in tokens if token.word == "'"])
         for pattern in [*texts, *(str(each) for each in self._parameters)]:
             names = glob.iglob(pattern.replace("\0", ""), recursive=True)  # noqa: PTH207

@@ -6,6 +6,7 @@ from typing import Any
 from popdb.errors import PopdbError, suggest
 from popdb.notes import spans
 from popdb.store.database import Database
+from popdb.store.names import as_stored
 
 Row = dict[str, Any]
 
@@ -15,9 +16,15 @@ def split_version(reference: str) -> tuple[str, int | None]:
     return (found[1], int(found[2])) if found else (reference, None)
 
 
+def split_stored(db: Database, kind: str, reference: str) -> tuple[str, int | None]:
+    """As `split_version`, with the name spelt as it is stored."""
+    name, version = split_version(reference)
+    return as_stored(db, kind, name), version
+
+
 def find_dataset(db: Database, reference: str) -> Row:
     """`name` is the latest version, and `name@2` the second."""
-    name, version = split_version(reference)
+    name, version = split_stored(db, "dataset", reference)
     rows = db.rows("FROM datasets WHERE dataset = ? ORDER BY version", name)
     if not rows:
         names = [row["dataset"] for row in db.rows("FROM datasets WHERE latest ORDER BY dataset")]
@@ -32,7 +39,7 @@ def find_dataset(db: Database, reference: str) -> Row:
 def find_runs(db: Database, reference: str | int) -> list[Row]:
     """The run called `name`, `name@2` or `#7` (its id), or else the members of such a grid."""
     reference = reference if isinstance(reference, str) else f"#{reference}"
-    name, version = split_version(reference)
+    name, version = split_stored(db, "run", reference)
     if rows := db.rows("FROM runs WHERE ? IN (name, grid) ORDER BY run_id", name):
         # A name that has served both a run and a grid means whichever used it last.
         versions = [
@@ -68,12 +75,15 @@ def find_run(db: Database, reference: str | int) -> Row:
 
 def is_backtest(db: Database, reference: str | int) -> bool:
     """Whether the name is a backtest's, and no run's or grid's."""
-    query = "FROM backtests WHERE name = $1 AND NOT EXISTS (FROM runs WHERE $1 IN (name, grid))"
-    return isinstance(reference, str) and bool(db.rows(query, split_version(reference)[0]))
+    if not isinstance(reference, str):
+        return False
+    query = "FROM backtests WHERE name = ? AND NOT EXISTS (FROM runs WHERE ? IN (name, grid))"
+    names = [split_stored(db, kind, reference)[0] for kind in ("backtest", "run")]
+    return bool(db.rows(query, *names))
 
 
 def find_backtest(db: Database, reference: str) -> Row:
-    name, version = split_version(reference)
+    name, version = split_stored(db, "backtest", reference)
     if rows := db.rows("FROM backtests WHERE name = ? ORDER BY version", name):
         return _version(rows, version, f"Backtest {name}")
     hint = suggest(name, (row["name"] for row in db.rows("FROM backtests")))

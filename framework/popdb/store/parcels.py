@@ -14,6 +14,7 @@ import sqlalchemy as sa
 from popdb.errors import PopdbError
 from popdb.store import tables
 from popdb.store.database import Database
+from popdb.store.names import KINDS, among, composed
 
 _counters, _datasets, _runs = tables.counters, tables.dataset_versions, tables.run_versions
 _SPARE_BYTES = 4 << 20
@@ -106,6 +107,14 @@ def _last(connection: sa.Connection, kind: str, name: str) -> int | None:
     return connection.scalar(sa.select(_counters.c.last).filter_by(kind=kind, name=name))
 
 
+def _spelling(connection: sa.Connection, kind: str, name: str, stem: str = "") -> str:
+    """That of the name's earlier versions. A new name is NFC, but for a grid's `stem` in it."""
+    if name.isascii():
+        return name
+    used = connection.scalars(sa.select(_counters.c.name).where(_counters.c.kind.in_(KINDS[kind])))
+    return among(name, set(used)) or stem + composed(name.removeprefix(stem))
+
+
 def _require_inputs(connection: sa.Connection, inputs: pa.Table, by: str) -> None:
     stored = connection.execute(sa.select(_datasets.c.dataset, _datasets.c.version))
     used = {(each["dataset"], each["version"]) for each in inputs.to_pylist()}
@@ -119,6 +128,7 @@ def _require_inputs(connection: sa.Connection, inputs: pa.Table, by: str) -> Non
 def _number_dataset(
     connection: sa.Connection, parcel: Parcel, row: dict[str, Any]
 ) -> tuple[dict[str, Any], bool]:
+    row["dataset"] = _spelling(connection, "dataset", row["dataset"])
     own = sa.select(_datasets.c.version, _datasets.c.digest).filter_by(dataset=row["dataset"])
     latest = connection.execute(own.order_by(_datasets.c.version.desc())).first()
     if latest and latest.digest == row["digest"]:
@@ -134,6 +144,9 @@ def _number_run(
 ) -> tuple[dict[str, Any], bool]:
     _require_inputs(connection, parcel.parts["run_inputs"], row["name"])
     if row["grid"]:
+        models = row["name"].removeprefix(row["grid"])
+        row["grid"] = _spelling(connection, "run", row["grid"])
+        row["name"] = row["grid"] + models
         row["grid_version"] = row["grid_version"] or _last(connection, "batch", parcel.batch)
         if row["grid_version"] is None:
             row["grid_version"] = version = _next(connection, "grid", row["grid"])
@@ -143,6 +156,7 @@ def _number_run(
         same = {column: row[column] for column in ("grid", "grid_version", "request")}
         if run_id := connection.scalar(sa.select(_runs.c.run_id).filter_by(**same)):
             return {"run_id": run_id}, False
+    row["name"] = _spelling(connection, "run", row["name"], row["grid"] or "")
     row["version"] = _next(connection, "run", row["name"])
     return {"run_id": _next(connection, "run_id")}, True
 
@@ -151,6 +165,7 @@ def _number_backtest(
     connection: sa.Connection, parcel: Parcel, row: dict[str, Any]
 ) -> tuple[dict[str, Any], bool]:
     _require_inputs(connection, parcel.parts["backtest_inputs"], row["name"])
+    row["name"] = _spelling(connection, "backtest", row["name"])
     row["version"] = _next(connection, "backtest", row["name"])
     return {"backtest_id": _next(connection, "backtest_id")}, True
 

@@ -10,6 +10,9 @@ from popdb.errors import PopdbError
 from popdb.store.comments import PUBLIC
 from popdb.store.database import Database
 from popdb.store.harmless import refused, require_harmless
+from popdb.store.lookup import split_version
+from popdb.store.names import KINDS, among, used_names
+from popdb.store.tokens import tokenize
 
 
 @contextmanager
@@ -17,6 +20,7 @@ def query(
     db: Database, text: str, parameters: Sequence[object] = ()
 ) -> Iterator[duckdb.DuckDBPyConnection]:
     """The connection, with the result ready to fetch."""
+    text, parameters = _respelt(db, text, parameters)
     with db.session() as (connection, joined):
         try:
             require_harmless(connection, text, parameters, db.file if joined else None)
@@ -41,3 +45,22 @@ def query(
                     '`popdb sql "DESCRIBE forecasts"` lists the columns of a table.'
                 )
             raise PopdbError(f"The query failed. {str(error).rstrip()}{advice}") from None
+
+
+def _respelt(db: Database, text: str, parameters: Sequence[object]) -> tuple[str, list[object]]:
+    """With each name of a run, dataset or backtest in the Unicode form in which it is stored."""
+    if text.isascii() and all(each.isascii() for each in parameters if isinstance(each, str)):
+        return text, list(parameters)
+    if re.search("[\ud800-\udfff]", text):
+        raise PopdbError("The query is not valid text. Save it, or set the terminal, as UTF-8.")
+    used = used_names(db, KINDS)
+
+    def stored(reference: str) -> str:
+        name = split_version(reference)[0]
+        return (among(name, used) or name) + reference[len(name) :]
+
+    for token in tokenize(text):
+        if token.word == "'" and (literal := re.match("'((?:[^']|'')*)'", token.source)):
+            spelling = stored(literal[1].replace("''", "'")).replace("'", "''")
+            text = text.replace(literal[0], f"'{spelling}'")
+    return text, [stored(each) if isinstance(each, str) else each for each in parameters]

@@ -10,6 +10,7 @@ from popdb.data.result import Result
 from popdb.errors import PopdbError
 from popdb.store import tables
 from popdb.store.database import Database
+from popdb.store.names import as_stored
 from popdb.store.parcels import Parcel
 from popdb.store.pending import deliver
 
@@ -54,7 +55,7 @@ def grid_members(db: Database, grid: str) -> tuple[int | None, dict[str, int]]:
     rows = db.rows(
         "SELECT grid_version, request, run_id FROM run_versions WHERE grid = ? "
         "QUALIFY grid_version = max(grid_version) OVER ()",
-        grid,
+        as_stored(db, "run", grid),
     )
     return rows[0]["grid_version"] if rows else None, {r["request"]: r["run_id"] for r in rows}
 
