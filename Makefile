@@ -1,8 +1,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+LOWEST = $(VENV)/lowest
 
-.PHONY: demo test test-slow lint docs
+.PHONY: demo test test-slow test-lowest lint docs
 
 demo: $(VENV)/.installed
 	$(BIN)/popdb demo
@@ -13,6 +14,10 @@ test: $(VENV)/.installed-dev
 
 test-slow: $(VENV)/.installed-dev
 	$(BIN)/pytest -n auto --dist loadfile -m slow
+	$(MAKE) test-lowest
+
+test-lowest: $(LOWEST)/.installed
+	$(LOWEST)/bin/pytest -n auto --dist loadfile
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
@@ -35,3 +40,9 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/python
 $(VENV)/.installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
 	@touch $@ $(VENV)/.installed
+
+$(LOWEST)/.installed: pyproject.toml .ci/lowest.py | $(BIN)/python
+	$(BIN)/python -m venv --clear $(LOWEST)
+	$(BIN)/python .ci/lowest.py pyproject.toml >$(LOWEST)/floors.txt
+	$(LOWEST)/bin/python -m pip install --quiet --constraint $(LOWEST)/floors.txt --editable ".[test]"
+	@touch $@

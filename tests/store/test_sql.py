@@ -31,7 +31,8 @@ REFUSED = [
     "ATTACH 'other.duckdb'",
     "CHECKPOINT",
     "FROM force_checkpoint()",
-    "CREATE SECRET (TYPE http, BEARER_TOKEN 'x')",
+    "CREATE PERSISTENT SECRET s (TYPE nothing)",
+    "CREATE SECRET s IN local_file (TYPE nothing)",
     "SET profiling_output = 'kept.json'",
     "EXPLAIN ANALYZE SET threads = 1",
     "PRAGMA enable_profiling",
@@ -71,7 +72,7 @@ ALLOWED = {
     "EXPLAIN (ANALYZE, FORMAT json) FROM runs": "analyzed_plan",
     "SELECT b FROM datasets JOIN read_csv('kept.csv') ON version = a": 2,
     "SELECT b FROM 'kept.csv'": 2,
-    "CREATE TEMP TABLE t(a DECIMAL(3, 1)); CREATE INDEX i ON t(a); SELECT count(*) FROM t": 0,
+    "CREATE TEMP TABLE t(a DECIMAL(3, 1)); SELECT count(*) FROM t": 0,
     "CREATE OR REPLACE TEMPORARY VIEW v AS FROM datasets; SELECT version FROM v;": 1,
     "CREATE TEMP MACRO twice(x) AS 2 * x; SELECT twice(2)": 4,
     "WITH t(a) AS (VALUES (3)) SELECT ifnull(a, 0) FROM t, range(1) r(b)": 3,
@@ -80,6 +81,7 @@ ALLOWED = {
     "SELECT\xa0'a\xa0b'": "a\xa0b",
     "SELECT setseed(0.5); SELECT random() < 2": True,
     "FROM query('SELECT version FROM ' || 'datasets')": 1,
+    "WITH a AS (SELECT 1), query(x) AS (SELECT 2) FROM query": 2,
     "FROM query_table('datasets')": "synthetic",
     "SELECT count(*) > 0 FROM histogram(observations, year)": True,
 }
@@ -110,6 +112,11 @@ def test_harmless_queries_work(db, setting):
     with setting():
         assert {query: popdb.sql(query, db=db).iloc[0, 0] for query in ALLOWED} == ALLOWED
         assert popdb.sql("FROM query($1)", "SELECT 7", db=db).iloc[0, 0] == 7
+
+
+def test_temporary_indexes_and_sequences_work(db):
+    made = "CREATE TEMP TABLE t(a INT); CREATE INDEX i ON t(a); CREATE TEMP SEQUENCE s"
+    assert popdb.sql(f"{made}; SELECT nextval('s')", db=db).iloc[0, 0] == 1
 
 
 def test_stored_views_and_macros_are_held_to_the_same_rule(db):

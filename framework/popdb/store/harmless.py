@@ -8,7 +8,7 @@ may be open in a notebook, whose settings are not popdb's to change.
 import glob
 import re
 from collections.abc import Sequence
-from itertools import dropwhile, groupby
+from itertools import accumulate, dropwhile, groupby, takewhile
 from pathlib import Path
 
 import duckdb
@@ -28,7 +28,7 @@ _QUERIES = _words(
 )
 _MODIFIERS = _words("or replace local temp temporary recursive unique")
 _CREATED = _words("table view macro function type sequence index")
-"""Only as temporary objects: the read-only transaction refuses any other."""
+"""Only as temporary objects: a read-only connection or transaction refuses any other."""
 _EXPLAIN_OPTIONS = _words("analyze analyse verbose format")
 _PRAGMAS = _words(
     """collations database_list database_size extension_versions functions metadata_info platform
@@ -76,11 +76,13 @@ def require_harmless(
     parameters: Sequence[object],
     locked: Path | None,
 ) -> None:
-    """`locked` is a file that the query must not open, since that would drop its lock."""
+    """`locked` is the database, if another connection of this process may have it open."""
+    # A secret, which reading from a server needs, would outlive the query in a notebook's database.
+    creatable = _CREATED if locked else _CREATED | {"secret"}
     for tokens in readings(text):
         for separator, statement in groupby(tokens, lambda token: token.word == ";"):
             if not separator:
-                _check_statement(list(statement))
+                _check_statement(list(statement), creatable)
     # DuckDB's own reading of it has to agree.
     for parsed in connection.extract_statements(text):
         if parsed.type.name not in ("SELECT", "CREATE", "EXPLAIN"):
@@ -88,7 +90,7 @@ def require_harmless(
     _Calls(connection, parameters, locked).check(text)
 
 
-def _check_statement(tokens: list[Token]) -> None:
+def _check_statement(tokens: list[Token], creatable: frozenset[str]) -> None:
     """An incomplete one is left for DuckDB to explain."""
     first, *rest = (token.word for token in tokens)
     if first in _QUERIES:
@@ -97,11 +99,13 @@ def _check_statement(tokens: list[Token]) -> None:
         if rest[:1] == ["("] and ")" in rest and rest[1] in _EXPLAIN_OPTIONS:
             rest = rest[rest.index(")") + 1 :]
         if rest := list(dropwhile(_EXPLAIN_OPTIONS.__contains__, rest)):
-            _check_statement(tokens[-len(rest) :])
+            _check_statement(tokens[-len(rest) :], creatable)
     elif first == "create":
         kind = next((word for word in rest if word not in _MODIFIERS), "table")
-        if kind not in _CREATED:
+        if kind not in creatable:
             raise refused(f"CREATE {kind.upper()}")
+        if kind == "secret" and "in" in takewhile("(".__ne__, rest):
+            raise refused("CREATE SECRET with a place to store it")
     elif first == "pragma":
         if rest and rest[0] not in _PRAGMAS:
             raise refused(f"PRAGMA {rest[0]}")
@@ -163,13 +167,14 @@ class _Calls:
     def _check_query(self, tokens: list[Token], at: int) -> None:
         """query() runs text as SQL, so the text has to be there to see."""
         words = [token.word for token in tokens]
-        end = words.index(")", at) if ")" in words[at:] else len(words)
+        depths = accumulate((word == "(") - (word == ")") for word in words[at + 1 :])
+        end = next((index for index, depth in enumerate(depths, at + 1) if not depth), len(words))
         inside = words[at + 2 : end]
         if inside and set(inside) <= {"'", "|"}:
             texts = self._values(["".join(token.source for token in tokens[at + 2 : end])])
         elif inside == ["?"] or (inside and re.fullmatch(r"\$\d*", "".join(inside))):
             texts = [str(each) for each in self._parameters]
-        elif words[at - 1] in ("with", "recursive", "as", ")"):
+        elif words[at - 1] in ("as", ")") or words[end + 1 : end + 3] == ["as", "("]:
             # A name for a table, with those of its columns.
             texts = []
         else:

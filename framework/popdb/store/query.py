@@ -29,7 +29,8 @@ def query(
                     'The query is empty. Try: popdb sql "SELECT run, dataset FROM runs"'
                 )
             # Beside a notebook's connection, this one could write.
-            connection.execute("BEGIN TRANSACTION READ ONLY")
+            if joined:
+                connection.execute("BEGIN TRANSACTION READ ONLY")
             yield connection.execute(text, list(parameters))
         except duckdb.Error as error:
             if re.search("corrupt|checksum|interrupted", str(error), re.I):
