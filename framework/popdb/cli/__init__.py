@@ -70,7 +70,8 @@ def _prepare_output() -> None:
 class _Commands(click.Group):
     def main(self, *args: Any, **options: Any) -> Any:
         # On Windows click would expand *, ~, $1 and %NAME% in every argument, queries included.
-        return super().main(*args, **{"windows_expand_args": False} | options)
+        options.setdefault("windows_expand_args", False)
+        return super().main(*args, **options)
 
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(_COMMANDS)
