@@ -196,3 +196,10 @@ def test_deep_brackets_are_refused(db, settings):
 def test_a_spec_file_nested_too_deeply_is_named(db, line):
     Path("a.toml").write_text(f'dataset = "synthetic"\n{line}')
     assert "a.toml is nested too deeply" in command(db, "run", "--spec", "a.toml", status=1).stderr
+
+
+def test_the_deepest_models_can_be_sent_to_workers(db):
+    deepest = [DEEP["models"](50), DEEP["adjustments"](50)]
+    made = popdb.run("synthetic", name="g", fertility=deepest, workers=2, **SMALL, db=db)
+    assert list(made["status"]) == ["stored", "stored"]
+    command(db, "report", "g")

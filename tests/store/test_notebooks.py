@@ -131,6 +131,15 @@ def test_an_open_transaction_stays_the_notebooks_own(db):
         assert list(popdb.runs(db=db)["run"]) == ["x@1", "x"]
 
 
+def test_a_connection_that_forbids_files_is_named_as_the_cause(db):
+    popdb.run("synthetic", name="x", **QUICK, db=db)
+    with (
+        duckdb.connect(db, config={"enable_external_access": False}),
+        pytest.raises(PopdbError, match="forbids this"),
+    ):
+        popdb.export("x", output="x.csv", db=db)
+
+
 def test_a_connection_is_found_inside_an_object(db):
     holder = type("Holder", (), {})()
     holder.connections = {"mine": duckdb.connect(db, True, {"threads": 2})}

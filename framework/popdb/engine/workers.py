@@ -22,6 +22,8 @@ from popdb.engine.threads import cores
 from popdb.errors import PopdbError
 from popdb.process import tune_process
 
+_PICKLING_DEPTH = 4000
+
 
 @dataclass(frozen=True, eq=False)
 class Task:
@@ -89,9 +91,19 @@ class _Remote(Workers):
             return self.recover(payload, error)
 
 
+def _pickled(value: object) -> bytes:
+    """Each level of a nested model takes the pickler dozens of calls deep."""
+    limit = sys.getrecursionlimit()
+    sys.setrecursionlimit(max(limit, _PICKLING_DEPTH))
+    try:
+        return cloudpickle.dumps(value)
+    finally:
+        sys.setrecursionlimit(limit)
+
+
 def _packed(task: Task) -> bytes:
     try:
-        return cloudpickle.dumps((library_versions(), task))
+        return _pickled((library_versions(), task))
     except Exception as error:
         return _packed(Task(_unpicklable, (str(error),)))
 
@@ -116,7 +128,7 @@ def _perform(payload: bytes) -> bytes:
         return cloudpickle.dumps(PopdbError(f"{cause} Install the same versions on every worker."))
     result = task()
     try:
-        return cloudpickle.dumps(result)
+        return _pickled(result)
     except Exception as error:
         return cloudpickle.dumps(_unpicklable(str(error)))
 

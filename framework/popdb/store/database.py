@@ -158,6 +158,11 @@ class Database:
                     f"Cannot use {self.path}: {cause.strerror}. Check the folder and its "
                     "permissions, or choose another file with --db."
                 ) from error
+            if isinstance(cause, duckdb.PermissionException):
+                raise PopdbError(
+                    f"A connection of this Python process to {self.path} forbids this: {cause}. "
+                    "Close that connection and try again."
+                ) from error
             if isinstance(cause, duckdb.IOException) and "denied" in str(cause):
                 raise PopdbError(
                     f"Cannot use {self.path}: permission is denied. Check the folder and its "
