@@ -98,12 +98,12 @@ def _report(
 ) -> pd.DataFrame:
     ids = [outcome for outcome in outcomes.values() if isinstance(outcome, int)]
     found = database.rows("FROM runs WHERE list_contains(?::INTEGER[], run_id)", ids)
-    by_name = {row["name"]: row for row in found}
+    by_id = {row["run_id"]: row for row in found}
     for text in dict.fromkeys(merged(text for row in found for text in row["warnings"]).values()):
         log.warning(text)
     rows = []
     for each in plans:
-        row = by_name.get(each.name, {})
+        row = by_id.get(outcomes[each.name], {})
         status = "kept" if each.name in kept else "stored" if row else "failed"
         rows.append(
             {

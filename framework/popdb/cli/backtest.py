@@ -1,12 +1,11 @@
 import re
-import shlex
 from typing import Any
 
 import click
 
 import popdb
 from popdb.cli.backtests import print_ranking
-from popdb.cli.output import print_frame, progress_shown, suggest_commands
+from popdb.cli.output import print_frame, progress_shown, quoted, suggest_commands
 from popdb.cli.run import forecast_options
 
 
@@ -44,9 +43,7 @@ def command(db: str | None, /, datasets: tuple[str, ...], style: str, **settings
         ranked = popdb.backtest(*datasets, **settings, progress=progress, db=db)
     if style == "table":
         print_ranking(db, name, None, settings["horizon"])
-        suggest_commands(
-            f"report {shlex.quote(name)}", f"backtests {shlex.quote(name)} --part runs"
-        )
+        suggest_commands(f"report {quoted(name)}", f"backtests {quoted(name)} --part runs")
     else:
         print_frame(ranked, style)
     if failed := (popdb.backtests(name, part="runs", db=db)["status"] == "failed").sum():

@@ -1,10 +1,9 @@
-import shlex
 from typing import TYPE_CHECKING, Any
 
 import click
 
 import popdb
-from popdb.cli.output import format_option, plugin_option, print_frame, suggest_commands
+from popdb.cli.output import format_option, plugin_option, print_frame, quoted, suggest_commands
 from popdb.data.variables import DATES, UNITS
 
 if TYPE_CHECKING:
@@ -89,7 +88,7 @@ def print_import(series: "pd.DataFrame", style: str) -> None:
     have = set() if version is None else set(observed["variable"])
     if {"population", "death_rate", "fertility_rate"} <= have:
         closed = "" if have & {"net_migration", "immigrants"} else " --migration none"
-        suggest_commands(f"run {shlex.quote(name)}{closed}")
+        suggest_commands(f"run {quoted(name)}{closed}")
     elif rates := have & {"death_rate", "fertility_rate"}:
         only = "mortality" if "death_rate" in rates else "fertility"
-        suggest_commands(f"run {shlex.quote(name)} --only {only}")
+        suggest_commands(f"run {quoted(name)} --only {only}")

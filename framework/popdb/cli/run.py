@@ -1,4 +1,3 @@
-import shlex
 from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -11,6 +10,7 @@ from popdb.cli.output import (
     plugin_option,
     print_frame,
     progress_shown,
+    quoted,
     suggest_commands,
 )
 from popdb.cli.show import print_forecast
@@ -85,7 +85,7 @@ def print_grid(made: "pd.DataFrame", style: str) -> None:
         click.echo(f"Grid {grid}: {len(made) - failed} of {len(made)} runs are stored.\n")
         print_frame(made.drop(columns=["run", "version", "grid", "error", "warnings"]))
         if failed < len(made):
-            name = shlex.quote(grid)
+            name = quoted(grid)
             suggest_commands(f"compare {name}", f"report {name} --output report.html")
     if failed:
         raise click.ClickException(
@@ -108,8 +108,8 @@ def suggest_for_run(db: str | None, run_id: int, name: str) -> None:
         f"SELECT year, lower_80, median, upper_80 FROM forecasts WHERE run = '{literal}' AND "
         f"{series} ORDER BY year"
     )
-    quoted = shlex.quote(query) if set(name) & set('"$`\\!') else f'"{query}"'
-    run = shlex.quote(name)
+    safe = quoted(query) if set(name) & set('"$`\\!') else f'"{query}"'
+    run = quoted(name)
     suggest_commands(
-        f"report {run} --output report.html", f"plot {run} --output forecast.png", f"sql {quoted}"
+        f"report {run} --output report.html", f"plot {run} --output forecast.png", f"sql {safe}"
     )

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from popdb.errors import PopdbError, suggest
-from popdb.plugin.expression import Nested, write
+from popdb.plugin.expression import Nested, check_brackets, write
 from popdb.plugin.options import Span
 
 
@@ -32,6 +32,7 @@ class Plugin(BaseModel):
     begin with a model, as in `lee-carter+kannisto`."""
 
     def __init__(self, /, **options: Any) -> None:
+        check_brackets(options)
         try:
             super().__init__(**options)
         except ValidationError as error:

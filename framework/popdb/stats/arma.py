@@ -151,7 +151,7 @@ def _estimate(y: Floats, given: Floats, p: int, q: int) -> tuple[Floats, Floats,
                 if not fit.mle_retvals["converged"]:
                     # The line search can stall at the optimum; the simplex method needs no slope.
                     simplex = {"method": "nm", "maxiter": 2000}
-                    fit = model.fit(fit.params, cov_type="approx", method_kwargs=simplex)
+                    fit = model.fit(fit.params[free], cov_type="approx", method_kwargs=simplex)
         else:
             fit = model.filter(fixed, cov_type="none")
     estimates = np.array([centre + scale * fit.params[0], *fit.params[1:-1], 0])
