@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import popdb
-from helpers import COUNTRIES, ROOT, forecast, notes, parameter, paths, reference, store
+from helpers import COUNTRIES, ROOT, forecast, notes, parameter, paths, reference, shared, store
 from popdb.data.synthetic import synthetic_country
 from popdb_plugins.mortality.heligman_pollard.patterns import nearest
 
@@ -191,3 +191,13 @@ def test_the_norway_example(real):
     assert 4.4e6 < people["median"] < 5.5e6
     assert 2.8e6 < people.upper_95 - people.lower_95 < 5.4e6
     assert forecast(db, "norway", "net_migration")["median"].to_numpy() == pytest.approx(1e4, 0.01)
+
+
+@pytest.mark.slow
+def test_a_hump_that_goes_on_growing_is_noted(db):
+    popdb.import_("ZAF", shared("data/world/countries/ZAF"), db=db)
+    settings = {"only": "mortality", "mortality": "heligman-pollard", "paths": 20, "db": db}
+    popdb.run("ZAF", start=2008, **settings)
+    popdb.run("synthetic", **settings)
+    assert "rise by half or more" in notes(db, "ZAF")
+    assert "rise by half or more" not in notes(db, "synthetic")

@@ -16,6 +16,7 @@ from popdb import (
     PopdbError,
     Simulation,
     option,
+    spans,
 )
 from popdb.demography import life_expectancy
 from popdb_plugins.common.expectancy import with_life_expectancy
@@ -105,6 +106,7 @@ class HeligmanPollard(Graduation):
         aims = self._aims(data.years, rates)
         shifts = self._shifts(patterns, aims, history.note)
         patterns = [each.shifted(shift) for each, shift in zip(patterns, shifts, strict=True)]
+        _note_rising(patterns, history.note)
         constants = np.transpose([each.process.coefficients[:, 0] for each in patterns])
         parameters = [
             *curves.parameters,
@@ -200,3 +202,16 @@ class HeligmanPollard(Graduation):
             girls, boys = rates[:, 1:11]
             sim.tally("girls' rates lowered to the boys'", (girls > boys).sum(), girls.size)
             np.minimum(girls, boys, out=girls)
+
+
+def _note_rising(patterns: list[Patterns], note: Callable[[str], None]) -> None:
+    """After an epidemic among young adults, the hump can go on growing."""
+    for sex, each in zip(SEXES, patterns, strict=True):
+        first, later = (each.central(ahead, np.zeros(1))[:, 0] for ahead in (1, 50))
+        rising = each.ages[(later > 1.5 * first) & (each.ages < 80)]
+        if rising.size:
+            note(
+                f"the curve's trend has {sex} death rates rise by half or more at ages "
+                f"{spans(rising)} in 50 years, and other ages make up for that. Its life "
+                "expectancy holds, but not its ages; auto has no such trend"
+            )
