@@ -48,7 +48,7 @@ FAULTS = [
     ("date,age,population\n15.05.2022,0,5", "line 2: the population is of 15.05.2022.*--date"),
     ("cohort,year,age,fertility_rate\n1990,2020,30,0.1", "by birth cohort"),
     ("Cohort fertility rates\nage,1950,1951\n30,0.1,0.1", "by birth cohort"),
-    ("year,age,qx,lx\n2020,0,0.01,1000", "life table without death rates"),
+    ("year,age,lx,ex\n2020,0,1000,80", "life table without death rates"),
     (HMD + "2020 0 1 2 3\n2020 1 1", "line 5: has 3 values under 5 headings"),
     (HMD + "2015-2019 0 1 2 3\n", "periods of several years"),
     ("Year Age Female Male Total\n2020 0 1 2 3\n", "has no title.*--variable"),

@@ -25,11 +25,11 @@ def mend_labels(variable: str, rows: pd.DataFrame, notes: Notes) -> pd.DataFrame
     if not given:
         return rows
     labels = _exclusive_ends(variable, given, notes)
-    if variable in variables.KNOWN:
+    if variable in (*variables.KNOWN, variables.PROBABILITY):
         labels = _starts_only(variable, labels, notes)
     if variable in variables.BY_MOTHER:
         labels = [_of_mothers(variable, label, labels) for label in labels]
-    elif variable in variables.KNOWN:
+    elif variable in variables.KNOWN and not np.all(rows.get("closed", False)):
         first, last = labels[-1]
         closed = all(np.isfinite(end) for _, end in labels)
         if closed and first == last and (labels[0][0] == 0 or last >= 85):
@@ -77,7 +77,11 @@ def _starts_only(variable: str, labels: list[Label], notes: Notes) -> list[Label
     if len(labels) < 4 or any(b > a for a, b in labels[:-1]) or steps not in ({5}, {10}):
         return labels
     notes.add(f"{variable}: each age is taken as the first of a group that ends before the next")
-    last = starts[-1] + steps.pop() - 1 if variable in variables.BY_MOTHER else np.inf
+    # Whether a life table's last group is open shows in its probability of dying.
+    closed = variable in variables.BY_MOTHER or (
+        variable == variables.PROBABILITY and np.isfinite(labels[-1][1])
+    )
+    last = starts[-1] + steps.pop() - 1 if closed else np.inf
     return list(zip(starts, [*(a - 1 for a in starts[1:]), last], strict=True))
 
 

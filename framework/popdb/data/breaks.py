@@ -1,4 +1,4 @@
-"""Breaks that a file does not mark: a change of territory, or a correction after a census.
+"""Breaks, such as a change of territory or a correction after a census: flagged, or found.
 
 Migrants are mostly young, and a break moves the old as well. So a year is suspect when the
 cohorts aged 50-79, and the population as a whole, both change far more than their deaths and
@@ -8,10 +8,11 @@ the years around explain.
 from collections.abc import Collection
 
 import numpy as np
+import pandas as pd
 
 from popdb.arrays import Floats, Ints
 from popdb.data.dataset import Dataset, per_person
-from popdb.data.variables import MID_YEAR
+from popdb.data.variables import MID_YEAR, STOCKS
 from popdb.notes import Notes, spans
 
 _LOOK_BACK = 60
@@ -52,6 +53,29 @@ def check_breaks(dataset: Dataset, declared: Collection[int], notes: Notes) -> N
                 f"there may be a break in deaths, which change by {step:+.0%} in {year} and stay "
                 f"there. If their coverage changed, import the years since, with --years {year}-"
             )
+
+
+def note_flags(cells: pd.DataFrame, declared: Collection[int], notes: Notes) -> None:
+    """Say what to do about the breaks that a publisher flags."""
+    flagged = cells.loc[cells["break"], ["file", "variable", "year"]].drop_duplicates()
+    for (file, variable), years in flagged.groupby(["file", "variable"], observed=True)["year"]:
+        # A break with the year before means nothing in the first year.
+        first = cells.loc[(cells["variable"] == variable) & cells["value"].notna(), "year"].min()
+        later = sorted(years[years > first])
+        stock = variable in STOCKS
+        if stock:
+            later = [year for year in later if year - 1 not in declared]
+        if not later:
+            continue
+        if stock:
+            day = "mid-year" if variable == MID_YEAR else "1 January"
+            options = " ".join(f"--break {year - 1}" for year in later)
+            advice = f"So that it is not taken for migration, import again with {options}"
+            what = f"the population of {day} {spans(later)}"
+        else:
+            advice = f"If the years before are not comparable, import with --years {later[-1]}-"
+            what = f"{variable} in {spans(later)}"
+        notes.add(f"{file}: the publisher flags a break in {what}. {advice}")
 
 
 def _changes(dataset: Dataset) -> list[int]:

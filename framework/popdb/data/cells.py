@@ -14,13 +14,14 @@ import pandas as pd
 
 from popdb.arrays import SEXES, Bools, Floats, Ints
 from popdb.data import variables
+from popdb.data.age_reached import CONVERTED, to_completed_age
 from popdb.data.ages import Label, mend_labels, single_ages
 from popdb.data.faults import UNKNOWN_AGE, check_repeats, check_values, describe, place, sexless
 from popdb.data.open_ages import reconcile
 from popdb.data.series import Series
 from popdb.data.totals import Auditor
 from popdb.errors import PopdbError, suggest
-from popdb.notes import Notes
+from popdb.notes import Notes, spans
 
 COLUMNS = ("variable", "group", "path", "year", "sex", "age", "age_end", "value", "line")
 ALL_SEXES = (*SEXES, "total", "unknown")
@@ -37,7 +38,7 @@ def assemble(
     """
     result, opens = dict(kept or {}), {}
     for variable, rows in cells.groupby("variable", sort=True, observed=True):
-        rows = sexless(variable, rows)
+        rows = sexless(variable, rows, notes)
         given = rows["value"].notna()
         if not given.any():
             continue
@@ -132,6 +133,19 @@ def _series(variable: str, rows: pd.DataFrame, notes: Notes) -> tuple[Series, In
     opens = None
     if labels and np.isfinite(values[:, 2:]).any():
         values, derived, ages, ends, opens = _by_age(values, at, derived, labels, audit)
+        reached = np.zeros((len(paths), len(sexes), len(years)), dtype=bool)
+        marked = np.asarray(rows.get("age_reached", False)) & (packed >= 0) & (sex < len(sexes))
+        reached[path[marked], sex[marked], year[marked]] = True
+        if reached.any() and variable in CONVERTED:
+            chosen = reached.ravel()
+            tops = None if opens is None else opens[chosen]
+            values[chosen] = to_completed_age(variable, values[chosen], int(ages[0]), tops)
+            derived[chosen] = True
+            notes.add(
+                f"{variable}: the ages of {spans(years[reached.any(axis=(0, 1))])} are those "
+                "reached in the year. They are converted to completed ages, by moving about half "
+                "of each to the age below, and marked as derived"
+            )
     else:
         values, derived, ages, ends = values[:, :1], derived[:, :1], *np.full((2, 1), np.nan)
     lead = slice(None) if rows["path"].notna().any() else 0

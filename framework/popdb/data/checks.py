@@ -7,13 +7,16 @@ import numpy as np
 
 from popdb.arrays import SEXES, Bools, Floats, Ints
 from popdb.data.dataset import Dataset, per_person
-from popdb.data.derive import implied_births
+from popdb.data.derive import implied_births, women
+from popdb.data.plausibility import HIGHEST_TFR
 from popdb.data.series import Series, age_label
 from popdb.data.variables import KNOWN
 from popdb.errors import PopdbError
 from popdb.notes import Notes, spans
 
-_HIGHEST_TFR = 15
+_LOWEST_TFR, _IMPOSSIBLE_TFR = 0.3, 0.02
+_MANY_WOMEN = 2000
+"""Woman-years, enough that a TFR far below 1 is not chance."""
 _OLD = 90
 """From this age on, empty cells and rates above 1 are ordinary in a small country."""
 
@@ -28,9 +31,10 @@ def check(dataset: Dataset, files: Mapping[str, str], notes: Notes) -> None:
         if variable == "death_rate":
             _check_death_rates(typical, source, variable in files, notes)
         elif variable == "fertility_rate":
-            _check_fertility_rates(typical, source, variable in files)
+            _check_fertility_rates(typical, source, variable in files, notes)
         if variable in files:
             _check_gaps(series, source, notes)
+    _check_births(dataset, files.get("births", f"Dataset {dataset.name}"), notes)
     _check_exposure(dataset, notes)
     _compare_death_rates(dataset, notes)
     _compare_totals(dataset, notes)
@@ -66,8 +70,8 @@ def _advice(given: bool) -> str:
             "in thousands on its own, with --unit thousands."
         )
     return (
-        "These look like rates per 1000, and popdb takes rates per person. "
-        "Import the file with --unit per-1000, which will divide them by 1000."
+        "popdb takes rates per person. Check that all years and sexes are in one unit, and give "
+        "it with --unit."
     )
 
 
@@ -91,13 +95,37 @@ def _check_death_rates(series: Series, source: str, given: bool, notes: Notes) -
         )
 
 
-def _check_fertility_rates(series: Series, source: str, given: bool) -> None:
+def _check_fertility_rates(series: Series, source: str, given: bool, notes: Notes) -> None:
     totals = np.nansum(series.values, axis=(0, 1))
-    for year in np.flatnonzero(totals > _HIGHEST_TFR)[:1]:
+    for year in np.flatnonzero(totals > HIGHEST_TFR)[:1]:
         raise PopdbError(
             f"{source}: fertility_rate in {series.years[year]} adds up to {totals[year]:,.0f} "
             f"children per woman. {_advice(given)}"
         )
+    if given and len(series.ages) > 10 and (np.abs(totals - 1) < 0.002).all():
+        notes.add(
+            f"{source}: fertility_rate adds up to 1 in every year, as shares of the TFR do. If "
+            "that is what they are, multiply them by the TFR and import them again"
+        )
+
+
+def _check_births(dataset: Dataset, source: str, notes: Notes) -> None:
+    """Births in thousands beside a population in persons give hardly any fertility."""
+    rates, births = dataset.series.get("fertility_rate"), dataset.series.get("births")
+    if not (rates and births and rates.by_age and rates.derived.all()):
+        return
+    if not (dataset.series.get("births_by_age") or births).by_age:
+        return
+    tfr = np.nansum(rates.values, axis=(0, 1)).mean()
+    if (
+        np.nansum(women(dataset, rates.ages, rates.years)) < _MANY_WOMEN
+        or not 0 < tfr < _LOWEST_TFR
+    ):
+        return
+    text = f"{source}: the births and the women give a TFR of {tfr:.2g}. {_advice(False)}"
+    if tfr < _IMPOSSIBLE_TFR:
+        raise PopdbError(text)
+    notes.add(text.rstrip("."))
 
 
 def _check_exposure(dataset: Dataset, notes: Notes) -> None:

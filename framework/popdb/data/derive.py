@@ -11,17 +11,13 @@ from dataclasses import replace
 import numpy as np
 
 from popdb.arrays import SEXES, Floats, Ints
+from popdb.data.coarse import put_back, set_aside, spread_migration
 from popdb.data.dataset import Dataset, per_person
+from popdb.data.losses import note_underived
+from popdb.data.residual import residual
 from popdb.data.series import Series
 from popdb.data.variables import BEFORE_CHANGE, MID_YEAR
-from popdb.demography import (
-    SEX_RATIO_AT_BIRTH,
-    close_rates,
-    fold_rates,
-    split_births,
-    survivorship,
-)
-from popdb.demography.arithmetic import residual_migration
+from popdb.demography import SEX_RATIO_AT_BIRTH, close_rates, fold_rates, split_births
 from popdb.notes import Notes, spans
 
 _RESIDUAL_OPEN_AGE = 100
@@ -36,6 +32,8 @@ def derive(
     Nothing is derived by comparing the populations on either side of a year in `breaks`.
     """
     methods: dict[str, list[str]] = {}
+    original, detailed = dataset.series, set_aside(dataset.series)
+    dataset = replace(dataset, series=detailed)
     for variable, method, rule in _RULES if dataset.series else ():
         years = np.unique(np.concatenate([series.years for series in dataset.series.values()]))
         if given := dataset.series.get(variable):
@@ -48,6 +46,11 @@ def derive(
         if found is not None and (merged := _merge(given, found)) is not None:
             dataset = replace(dataset, series={**dataset.series, variable: merged})
             methods.setdefault(variable, []).append(method)
+    dataset, spread = spread_migration(dataset, "net_migration" not in detailed, notes)
+    for variable, method in spread.items():
+        methods.setdefault(variable, []).insert(0, method)
+    note_underived(dataset, detailed, breaks, notes)
+    dataset = put_back(dataset, original, notes)
     if BEFORE_CHANGE in dataset.series:
         changes = spans(dataset.series[BEFORE_CHANGE].years)
         notes.add(f"the territory changed on 1 January {changes}; that is not counted as migration")
@@ -157,16 +160,34 @@ def _fertility_rate(dataset: Dataset, years: Ints, notes: Notes) -> Series | Non
     births = dataset.series.get("births_by_age") or dataset.series.get("births")
     if not births or not births.by_age or births.sexes not in (SEXES, ("total",)):
         return None
-    rates = per_person(births.at(years).sum(axis=0), women(dataset, births.ages, years))[None]
-    derived = np.ones(rates.shape, dtype=bool)
-    return Series("fertility_rate", rates, ("total",), births.ages, births.age_ends, years, derived)
+    counts, exposure = births.at(years).sum(axis=0), women(dataset, births.ages, years)
+    rates = per_person(counts, exposure)
+    nobody = (exposure == 0) & np.isfinite(counts) & np.isfinite(rates).any(axis=0)
+    for age, year in np.argwhere(nobody):
+        # Without a rate the whole year would be lost to fits, and a 0 would lower its TFR.
+        known = np.isfinite(counts[:, year]) & (exposure[:, year] > 0)
+        distance = np.abs(births.ages - births.ages[age])
+        near = known & (distance <= max(distance[known].min(), 2))
+        rates[age, year] = counts[near, year].sum() / exposure[near, year].sum()
+    if nobody.any():
+        notes.add(
+            f"fertility_rate: {nobody.sum()} cells of {spans(years[nobody.any(axis=0)])} have no "
+            "women, and take the rate of the ages around them"
+        )
+    values, derived = rates[None], np.ones((1, *rates.shape), dtype=bool)
+    return Series(
+        "fertility_rate", values, ("total",), births.ages, births.age_ends, years, derived
+    )
 
 
 def implied_births(dataset: Dataset, years: Ints) -> Floats:
     rates = dataset.series.get("fertility_rate")
     if not rates or not rates.by_age:
         return np.full(len(years), np.nan)
-    births = rates.at(years)[0] * women(dataset, rates.ages, years)
+    exposure = women(dataset, rates.ages, years)
+    births = rates.at(years)[0] * exposure
+    # An age without women has no rate, and no births.
+    births[(exposure == 0) & np.isin(years, rates.years)] = 0
     # Publishers leave out the rare ages in some years; the common ones must be there.
     rare = (rates.ages < 16) | (rates.ages > 44)
     births[rare] = np.nan_to_num(births[rare])
@@ -198,12 +219,7 @@ def _net_migration(dataset: Dataset, years: Ints, notes: Notes) -> Series | None
     if top is None or top < 4 or "net_migration" in dataset.series:
         return None
     top = min(top, _RESIDUAL_OPEN_AGE)
-    migration = residual_migration(
-        dataset.counts("population", years, top),
-        dataset.year_end_population(years, top),
-        births_by_sex(dataset, years),
-        survivorship(dataset.life_table_rates(years, top)),
-    )
+    migration = residual(dataset, births_by_sex(dataset, years), years, top, notes)
     complete = np.isfinite(migration[:, 1:]).all(axis=(0, 1))
     unborn = complete & np.isnan(migration[:, 0]).any(axis=0)
     if unborn.any():

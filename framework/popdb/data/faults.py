@@ -13,6 +13,8 @@ from popdb.notes import Notes
 
 UNKNOWN_AGE = -1
 _OLDEST = 150
+_FEWEST_BIRTHS = 20
+"""So many are not all girls by chance."""
 
 
 def place(row: Any) -> str:
@@ -26,7 +28,8 @@ def describe(row: Any) -> str:
 
 
 def check_values(variable: str, rows: pd.DataFrame) -> None:
-    signed = variable == "net_migration" or variable not in (*variables.KNOWN, "participation")
+    shares = ("participation", variables.PROBABILITY)
+    signed = variable == "net_migration" or variable not in (*variables.KNOWN, *shares)
     faults = {
         "which is not a number": np.isinf(rows["value"]),
         "and cannot be negative": (rows["value"] < 0) & (not signed),
@@ -36,7 +39,7 @@ def check_values(variable: str, rows: pd.DataFrame) -> None:
         | (rows["age_end"] < rows["age"])
         | (np.isfinite(rows["age_end"]) & (rows["age_end"] > _OLDEST)),
     }
-    if variable == "participation":
+    if variable in shares:
         faults["which is more than everyone"] = rows["value"] > 1 + 1e-9
     for cause, faulty in faults.items():
         if faulty.any():
@@ -48,10 +51,19 @@ def check_values(variable: str, rows: pd.DataFrame) -> None:
             )
 
 
-def sexless(variable: str, rows: pd.DataFrame) -> pd.DataFrame:
-    if variable not in variables.SEXLESS:
+def sexless(variable: str, rows: pd.DataFrame, notes: Notes) -> pd.DataFrame:
+    """Rows in which `female` is the mother's sex, under the sex `total`."""
+    if variable not in variables.BY_MOTHER:
         return rows
     male = rows["sex"] == "male"
+    if variable not in variables.SEXLESS:
+        # A table with men's rows beside the women's has births only in the women's.
+        girls, boys = (rows.loc[chosen, "value"] for chosen in (rows["sex"] == "female", male))
+        none = boys.isna().all() or (boys.sum() == 0 and girls.sum() >= _FEWEST_BIRTHS)
+        if not (len(boys) and none and girls.sum() > 0 and rows["age"].notna().any()):
+            return rows
+        notes.add(f"{variable} are all in the rows for females, which is taken as the mother's sex")
+        return rows[rows["sex"] == "female"].assign(sex="total")
     if (wrong := male & (rows["value"].abs() > 0)).any():
         row = rows[wrong].iloc[0]
         raise PopdbError(

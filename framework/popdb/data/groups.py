@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from popdb.arrays import Floats, Ints
+from popdb.data.coarse import is_totals, set_aside, totals_name
 from popdb.data.dataset import Dataset, per_person
 from popdb.data.derive import women
 from popdb.data.series import Series
@@ -63,6 +64,7 @@ def add_up(
 ) -> dict[str, Series]:
     """The series that `whole` lacks, as sums over the groups. Those that it has are compared."""
     names = {variable for series in given.values() for variable in series}
+    names |= {variable for variable in COUNTS if totals_name(variable) in names}
     if "death_rate" in names and "death_rate" not in whole:
         # Rates cannot be added up, but the deaths and exposures behind them can.
         names |= {"deaths"} | (set() if names & set(STOCKS) else {"exposure"})
@@ -73,7 +75,11 @@ def add_up(
             continue
         if variable in whole:
             _compare(whole[variable], total, notes)
-        elif len(total.years):
+        if variable in whole and is_totals(whole[variable]) and not is_totals(total):
+            # The whole's totals of migration are spread by its own residual, like any others.
+            if variable != "net_migration" and len(total.years):
+                result |= set_aside({variable: whole[variable]}) | {variable: total}
+        elif variable not in whole and len(total.years):
             result[variable] = total
     if "fertility_rate" in names - set(whole) and (rates := _fertility(groups)):
         result["fertility_rate"] = rates

@@ -7,7 +7,7 @@ import pandas as pd
 
 from popdb.arrays import Bools, Floats, Ints
 from popdb.data.faults import UNKNOWN_AGE, describe, place
-from popdb.data.variables import COUNTS, EVENTS
+from popdb.data.variables import COUNTS, EVENTS, MARKS
 from popdb.notes import Notes, spans
 
 _RARE = 10
@@ -113,4 +113,6 @@ def absent_as_zero(cells: pd.DataFrame, notes: Notes) -> pd.DataFrame:
             )
     if not added:
         return cells
-    return pd.concat([cells.assign(derived=False), *added], ignore_index=True)
+    zeros = pd.concat(added)
+    unset = {mark: False for mark in MARKS if mark not in zeros}
+    return pd.concat([cells, zeros.assign(**unset)], ignore_index=True)

@@ -3,20 +3,32 @@
 import numpy as np
 import pandas as pd
 
+from popdb.data.plausibility import check_units
 from popdb.data.source import SourceFile
-from popdb.data.variables import COUNTS, DATES, KNOWN, MID_YEAR, RATES, UNITS
+from popdb.data.variables import (
+    COUNTS,
+    DATES,
+    EXPECTANCY,
+    KNOWN,
+    MID_YEAR,
+    PROBABILITY,
+    RATES,
+    UNITS,
+)
 
 
 def standardise(cells: pd.DataFrame, file: SourceFile) -> pd.DataFrame:
     """Apply the columns `unit` and `date`, and where they are empty, the user's options."""
     value, variable = cells["value"].to_numpy(copy=True), cells["variable"]
-    unstated = cells["unit"].isna()
+    unstated, scale = cells["unit"].isna(), np.ones(len(cells))
+    in_years = (variable == EXPECTANCY) & (variable == PROBABILITY).any()
     for unit, factor in UNITS.items():
         # One import can hold counts and rates, and --unit is for those that it can describe.
-        fitting = ~variable.isin(RATES if factor > 1 else COUNTS)
+        fitting = ~variable.isin((*RATES, PROBABILITY) if factor > 1 else COUNTS)
         chosen = (cells["unit"] == unit) | (unstated & fitting & (file.unit == unit))
+        chosen &= ~in_years
         if factor != 1 and chosen.any():
-            value[chosen] = _scaled(value[chosen], factor)
+            value[chosen], scale[chosen] = _scaled(value[chosen], factor), factor
             names = ", ".join(variable[chosen].unique())
             file.note(f"{names}: converted from {unit.replace('-', ' ')}")
             unstated &= ~chosen
@@ -25,6 +37,7 @@ def standardise(cells: pd.DataFrame, file: SourceFile) -> pd.DataFrame:
         value[share] = _scaled(value[share], 0.01)
         file.note("participation is above 1, so it is taken as percent and stored as a fraction")
     cells = cells.assign(value=value)
+    check_units(cells.assign(scale=scale), file)
 
     stock = variable == "population"
     dated = {

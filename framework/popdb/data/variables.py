@@ -20,6 +20,8 @@ COUNTS = (
 )
 RATES = ("death_rate", "fertility_rate")
 KNOWN = (*COUNTS, *RATES)
+PROBABILITY, EXPECTANCY = "qx", "ex"
+"""The columns of a life table that are turned into death rates, and not stored."""
 PROFILES = ("participation", "labour_income", "consumption")
 """The age profiles that readers know by name."""
 
@@ -44,6 +46,10 @@ SOURCES = {
 }
 """What to import when a variable is missing."""
 
+MARKS = ("age_reached", "break", "derived", "closed")
+"""Columns of cells that are true or false: the age is that reached in the year, the publisher
+flags a break, popdb worked the value out, and a last age without + is not an open group."""
+
 DATES = ("1-january", "mid-year", "31-december")
 """The days on which a file's population may have been counted."""
 
@@ -53,6 +59,7 @@ UNITS = {
     "millions": 1e6,
     "per-person": 1.0,
     "percent": 1e-2,
+    "per-100": 1e-2,
     "per-1000": 1e-3,
     "per-10000": 1e-4,
     "per-100000": 1e-5,

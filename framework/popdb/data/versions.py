@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from popdb.data.coarse import is_totals, set_aside, totals_name
 from popdb.data.dataset import Dataset
 from popdb.data.series import Series
 from popdb.data.variables import STOCKS
@@ -33,6 +34,7 @@ class Earlier:
         """What files gave of `series`, other than the `new` variables."""
         # A population imported again with another date must not leave the old one behind.
         replaced = {*new, *(STOCKS if {"population", STOCKS[-1]} & set(new) else ())}
+        replaced |= set(map(totals_name, replaced))
         result = {}
         for variable, each in series.items():
             observed = np.isfinite(each.values) & ~each.derived
@@ -41,6 +43,21 @@ class Earlier:
                 given |= np.isin(each.years, list(_years(source.get(level, {}).get(variable, ""))))
             if given.any() and variable not in replaced:
                 result[variable] = each.select(given)
+        return result
+
+    def with_detail(
+        self, level: str, old: Mapping[str, Series], series: Mapping[str, Series]
+    ) -> dict[str, Series]:
+        """`series`, in which new totals stand beside the detail that files gave of `old`."""
+        detail = {k: v for k, v in self.kept(level, old, ()).items() if not is_totals(v)}
+        result = dict(series)
+        for variable, each in series.items():
+            family = set(STOCKS) if variable in STOCKS else {variable}
+            in_detail = any(not is_totals(series[name]) for name in family & series.keys())
+            if family & detail.keys() and not in_detail:
+                del result[variable]
+                result |= set_aside({variable: each})
+                result |= {name: detail[name] for name in family & detail.keys()}
         return result
 
     def sources_of(self, kept: Mapping[str, Collection[str]]) -> Iterator[Source]:
@@ -59,15 +76,16 @@ class Earlier:
         births = self.dataset.series["births"]
         series = {k: v for k, v in self.dataset.series.items() if k != "births"}
         series["births_by_age"] = replace(births, variable="births_by_age")
+        renamed = self.renaming("series", {"births": "births_by_age"})
+        return replace(renamed, dataset=replace(self.dataset, series=series))
+
+    def renaming(self, level: str, names: Mapping[str, str]) -> "Earlier":
+        """With the sources of some variables put down to the `names` that these now have."""
         sources = [
-            source | {"series": {_renamed(k): v for k, v in source.get("series", {}).items()}}
+            source | {level: {names.get(k, k): v for k, v in source.get(level, {}).items()}}
             for source in self.sources
         ]
-        return Earlier(replace(self.dataset, series=series), sources)
-
-
-def _renamed(variable: str) -> str:
-    return "births_by_age" if variable == "births" else variable
+        return replace(self, sources=sources)
 
 
 def _years(text: str) -> Iterator[int]:

@@ -7,12 +7,15 @@ from pathlib import PurePath
 import numpy as np
 import pandas as pd
 
-from popdb.data.breaks import check_breaks
+from popdb.data.breaks import check_breaks, note_flags
 from popdb.data.cells import assemble
 from popdb.data.checks import check
+from popdb.data.coarse import is_totals, totals_name
 from popdb.data.dataset import Dataset
 from popdb.data.derive import derive
 from popdb.data.groups import GroupNotes, add_up, find_total
+from popdb.data.heaping import heaping_notes
+from popdb.data.losses import note_replaced
 from popdb.data.series import Series
 from popdb.data.totals import absent_as_zero
 from popdb.data.versions import LEVELS, Earlier, Source
@@ -58,11 +61,10 @@ def build(
     files = pd.concat(gave.values()).astype(str).groupby("variable")["file"].unique()
     named = {variable: ", ".join(listed) for variable, listed in files.items()}
     breaks = sorted({*breaks, *earlier.breaks})
+    note_flags(cells, breaks, notes)
 
     old = earlier.dataset
-    whole = assemble(
-        cells[levels["series"]], notes, earlier.kept("series", old.series, new["series"])
-    )
+    whole = _given(cells[levels["series"]], earlier, "series", old.series, new["series"], notes)
     paths = assemble(cells[simulated], notes) | earlier.kept("paths", old.paths, new["paths"])
     parts, groups, methods = _groups(
         name, cells[grouped], earlier, new["groups"], named, breaks, notes
@@ -74,7 +76,30 @@ def build(
     dataset, derived = derive(dataset, notes, breaks)
     check(dataset, named, notes)
     check_breaks(dataset, breaks, notes)
+    for text in heaping_notes(dataset):
+        notes.add(text)
+    note_replaced(old, dataset, notes)
 
+    # Totals that now stand beside detail are recorded under the name by which they are stored.
+    for level, pairs in (
+        ("series", [(whole, dataset)]),
+        ("groups", [(parts[group], groups[group]) for group in groups]),
+    ):
+        moved = {
+            variable: totals_name(variable)
+            for series, result in pairs
+            for variable in {*series, *new[level]}
+            if totals_name(variable) in result.series
+            and (variable in new[level] or is_totals(series[variable]))
+        }
+        earlier = earlier.renaming(level, {k: v for k, v in moved.items() if k not in new[level]})
+        gave[level] = gave[level].astype({"variable": object}).replace({"variable": moved})
+        new[level] = set(gave[level]["variable"])
+        for series, result in pairs:
+            for variable, stored in moved.items():
+                if variable in series and is_totals(series[variable]) and stored in result.series:
+                    series[stored] = series.pop(variable)
+    files = pd.concat(gave.values()).astype(str).groupby("variable")["file"].unique()
     held = {
         "series": set(whole),
         "groups": {v for p in parts.values() for v in p},
@@ -114,6 +139,18 @@ def build(
     )
 
 
+def _given(
+    cells: pd.DataFrame,
+    earlier: Earlier,
+    level: str,
+    old: Mapping[str, Series],
+    new: Collection[str],
+    notes: Notes,
+) -> dict[str, Series]:
+    """The series of the whole or of one group, from its cells and from its `old` series."""
+    return earlier.with_detail(level, old, assemble(cells, notes, earlier.kept(level, old, new)))
+
+
 def _groups(
     name: str,
     cells: pd.DataFrame,
@@ -128,13 +165,14 @@ def _groups(
     given, groups, all_notes = {}, {}, GroupNotes()
     methods: dict[str, str] = {}
     for group in sorted({*rows, *earlier.dataset.groups}):
-        old = earlier.dataset.groups.get(group)
-        kept = earlier.kept("groups", old.series, new) if old else {}
+        old = earlier.dataset.groups[group].series if group in earlier.dataset.groups else {}
         with all_notes.of(group) as own:
-            if series := assemble(rows.get(group, cells[:0]), own, kept):
+            if series := _given(rows.get(group, cells[:0]), earlier, "groups", old, new, own):
                 given[group] = series
                 groups[group], used = derive(Dataset(f"{name} ({group})", series), own, breaks)
                 methods |= used
+                for text in heaping_notes(groups[group]):
+                    own.add(text)
                 # A group of a few people can have any rate, so the whole decides on refusals.
                 try:
                     check(groups[group], files, own)
@@ -151,7 +189,11 @@ def _without_fallbacks(cells: pd.DataFrame, notes: Notes) -> pd.DataFrame:
     fallback = cells.pop("fallback")
     if not fallback.any():
         return cells
-    needless = fallback & cells["variable"].isin(cells["variable"][~fallback].unique())
+    full = cells.loc[~fallback, ["variable", "sex"]].drop_duplicates()
+    needless = fallback & cells["variable"].isin(full["variable"])
+    for variable, sexes in full.groupby("variable", observed=True)["sex"]:
+        if set(sexes) in ({"female"}, {"male"}):
+            needless &= (cells["variable"] != variable) | cells["sex"].isin([*sexes, "total"])
     for file in cells["file"][needless].unique():
         notes.add(f"{file}: skipped, as another file gives the same series more directly")
     return cells[~needless]

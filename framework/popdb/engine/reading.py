@@ -12,9 +12,10 @@ import pandas as pd
 
 from popdb.data.archives import hidden, unpack
 from popdb.data.cells import ALL_SEXES, COLUMNS
+from popdb.data.probabilities import to_death_rates
 from popdb.data.source import SourceFile, read_bytes
 from popdb.data.units import standardise, within
-from popdb.data.variables import DATES, UNITS
+from popdb.data.variables import DATES, MARKS, UNITS
 from popdb.data.versions import Earlier, Source
 from popdb.engine.building import Reading, build
 from popdb.errors import PluginError, PopdbError
@@ -24,6 +25,7 @@ from popdb.plugin.kinds import Reader
 from popdb.plugin.registry import registry
 
 _OPTIONS = ("variable", "where", "group", "sum", "sheet", "year", "sex", "date", "unit", "decimal")
+_READERS_MARKS = ("fallback", "age_reached", "break")
 _WEB_PAGE = re.compile(
     r"\s*(<\?xml.*?>\s*|<!--.*?-->\s*)*<(!doctype html|html|head|body|meta|script)\b", re.I | re.S
 )
@@ -147,13 +149,14 @@ def read_cells(reader: Reader, file: SourceFile) -> pd.DataFrame:
             if cells["group"].isna().any() or cells["group"].dtype.kind in "iuf":
                 cells["group"] = cells["group"].astype(object).fillna("").astype(str)
             types = dict.fromkeys(numbers, float) | {"year": int, "value": float, "line": int}
-            fallback = cells.get("fallback", False)
-            cells = cells[[*COLUMNS, "unit", "date"]].astype(types).assign(fallback=fallback)
+            marks = {key: cells[key].eq(True) if key in cells else False for key in _READERS_MARKS}
+            cells = cells[[*COLUMNS, "unit", "date"]].astype(types)
+            cells = cells.assign(**dict.fromkeys(MARKS, False) | marks)
             for key, known in {"sex": ALL_SEXES, "unit": tuple(UNITS), "date": DATES}.items():
                 given = cells[key] if key == "sex" else cells[key].dropna()
                 if strange := set(given.unique()) - set(known):
                     raise breach(f"its {key} should be one of {', '.join(known)}, not {strange}")
-            return standardise(cells, file)
+            return to_death_rates(standardise(cells, file), file)
     except PluginError as error:
         raise PluginError(f"{file.name}: {error}") from error
     except PopdbError as error:

@@ -15,11 +15,12 @@ if TYPE_CHECKING:
 _HEADER = re.compile(r"^[ \t]*((?:(?:code|popname)[ \t]+)?(?:year|cohort)[ \t]+\w.*)$", re.I | re.M)
 _LABELS = ("code", "popname", "year", "age")
 _VALUES = (*SEXES, "total", "asfr", "exposure", "mx")
-_LIFE_TABLE = ("qx", "ax", "lx", "dx", "tx", "ex")
+_LIFE_TABLE = ("qx", "px", "ax", "lx", "dx", "tx", "ex")
 _COHORT_NAME = re.compile(r"^c(Mx|Exposures)|coh_|(asfr|births|expos)(VH|VV|TR)")
 _TITLES = {
     r"female population exposure": "fertility_exposure",
     r"death rates": "death_rate",
+    r"probabilit": "qx",
     r"exposure": "exposure",
     r"deaths": "deaths",
     r"population size": "population",
@@ -52,7 +53,7 @@ class Hmd(Reader):
         return (
             known
             and "\t" not in found[1]
-            and bool({"female", "asfr", "mx", "exposure", "total"} & set(names))
+            and bool({"female", "asfr", "mx", "qx", "exposure", "total"} & set(names))
         )
 
     def read(self, file: SourceFile) -> "pd.DataFrame":
@@ -79,15 +80,16 @@ class Hmd(Reader):
             )
 
         values = [name for name in names if name in _VALUES]
+        variables = [_variable(file, title.lower(), names)] * len(values) if values else []
+        if not values:
+            values = variables = [name for name in ("qx", "ex") if name in names]
         down = np.tile(np.arange(len(table)), len(values))
         along = np.repeat(np.arange(len(values)), len(table))
         sexes = [name if name in SEXES else _sex(file, title, name) for name in values]
         labels = {name: columns[name].take(down) for name in _LABELS if name in columns}
         labels["sex"] = tabular.Column.of(sexes).take(along)
         labels["_heading"] = tabular.Column.of([name.title() for name in values]).take(along)
-        labels["variable"] = tabular.Column.constant(
-            _variable(file, title.lower(), names), len(down)
-        )
+        labels["variable"] = tabular.Column.of(variables).take(along)
         numbers = tabular.Column.join([columns[name] for name in values])
         cells = tabular.to_cells(file, tabular.Records(labels, numbers, table.lines[down], ","))
         abridged = "age" in columns and columns["age"].matches(r"\d-\d").any()
@@ -104,7 +106,7 @@ def _unusable(file: SourceFile, title: str, names: list[str]) -> str | None:
     if "cohort" in names or "ardy" in names or untitled or tabular.subjects.by_cohort(title):
         return f"{tabular.BY_COHORT} (the 1x1 files of HMD, the RR files of HFD)"
     other = not set(names) <= {*_LABELS, *_VALUES, *_LIFE_TABLE} or "life expectancy" in title
-    if other or not set(names) & set(_VALUES) or file.name.endswith(("E0per.txt", "E0coh.txt")):
+    if other or not set(names) & {*_VALUES, "qx"} or file.name.endswith(("E0per.txt", "E0coh.txt")):
         return "is by birth order or holds summary measures, which popdb does not import"
     return None
 
@@ -115,9 +117,10 @@ def _variable(file: SourceFile, title: str, names: list[str]) -> str:
     for pattern, variable in _TITLES.items():
         if re.search(pattern, title):
             return variable
-    if file.variable:
+    found = tabular.subjects.in_name(file.name)
+    if file.variable and (file.variable, found) != ("death_rate", {"qx"}):
         return file.variable
-    if len(found := tabular.subjects.in_name(file.name)) == 1:
+    if len(found) == 1:
         file.note(f"has no title, and is read as {min(found)}, going by its name")
         return min(found)
     raise file.error(
@@ -129,7 +132,7 @@ def _variable(file: SourceFile, title: str, names: list[str]) -> str:
 
 def _sex(file: SourceFile, title: str, column: str) -> str:
     """A life table is of one sex, which its columns do not show."""
-    if column != "mx":
+    if column not in ("mx", "qx", "ex"):
         return "total"
     stated = re.search(r"\), (female|male|total)", title.lower())
     named = re.search(r"([fmb])ltper", PurePath(file.name).name.lower())

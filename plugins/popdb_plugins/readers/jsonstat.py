@@ -97,4 +97,4 @@ def _pointed(value: object) -> bool:
 
 
 def _breaks(flag: object) -> bool:
-    return isinstance(flag, str) and bool(re.fullmatch("b[a-z]{0,2}", flag))
+    return isinstance(flag, str) and bool(re.fullmatch(r"[a-z]{0,2}b[a-z]{0,2}(\|.*)?", flag))

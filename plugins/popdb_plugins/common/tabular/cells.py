@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from popdb import PopdbError, SourceFile, spans
-from popdb_plugins.common.tabular import labels, numbers, subjects, words
+from popdb import PopdbError, SourceFile
+from popdb_plugins.common.tabular import age_definitions, labels, numbers, subjects, words
 from popdb_plugins.common.tabular.choices import choose, repeated_total
 from popdb_plugins.common.tabular.column import Column, Index, combinations
 from popdb_plugins.common.tabular.meaning import complete
@@ -17,6 +17,8 @@ from popdb_plugins.common.tabular.records import AXES, Records
 if TYPE_CHECKING:
     import pandas as pd
 
+_BREAK = "[cdefimnprsuz]{0,2}b[cdefimnprsuz]{0,2}"
+"""Eurostat's flag for a break in the series, among its others."""
 BY_COHORT = "is by birth cohort or Lexis triangle, and popdb needs periods: calendar years by age"
 
 
@@ -80,8 +82,13 @@ def to_cells(file: SourceFile, records: Records) -> "pd.DataFrame":
     if "path" in records.labels:
         cells["path"] = _paths(records.labels["path"])
     _dashes(file, records, cells, counts)
-    if (flagged := records.values.matches(r"\d [a-z]*b[a-z]*$")).any():
-        file.note(f"the publisher flags a break in the series in {spans(np.unique(year[flagged]))}")
+    flagged = records.values.matches(rf"\d ?[(\[]?{_BREAK}[)\]]?$")
+    flagged |= records.get("_flag").matches(rf"(?i)^\(?{_BREAK}\)?(:|$)|\bbreak\b")
+    cells["break"] = flagged & cells["value"].notna()
+    cells["age_reached"] = age_definitions.reached(records)
+    stocks = variable.map(lambda name: name.startswith("population"), bool)
+    if (cells["age_reached"] & stocks).any():
+        file.note("the population is by the age reached in the year, and is stored as it is")
     cells = _added_up(file, records, cells, summed) if summed else cells
     tidy = {"net_migration", "value"} & set(records.get("_heading").distinct)
     return _open_ended(cells if tidy else _without_balance(file, cells))
@@ -223,9 +230,9 @@ def _added_up(
                 f"{total} is the sum of the other values of {key}, so --sum would count everyone "
                 f"twice. Use --where {key}={total}"
             )
-    by = [*_column_keys(cells), "age", "age_end", "unit", "date"]
+    by = [*_column_keys(cells), "age", "age_end", "unit", "date", "age_reached"]
     parts = cells.assign(lost=cells["value"].isna()).groupby(by, observed=True, dropna=False)
-    sums = parts.agg(value=("value", "sum"), line=("line", "first"), lost=("lost", "any"))
+    sums = parts.agg({"value": "sum", "line": "first", "lost": "any", "break": "any"})
     return sums.assign(value=sums["value"].mask(sums.pop("lost"))).reset_index()
 
 

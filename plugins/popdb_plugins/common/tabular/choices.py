@@ -6,13 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from popdb import PopdbError, SourceFile
-from popdb_plugins.common.tabular import labels, words
+from popdb_plugins.common.tabular import age_definitions, labels, words
 from popdb_plugins.common.tabular.column import Column, Index, combinations
 from popdb_plugins.common.tabular.records import AXES, Records
 from popdb_plugins.common.tabular.words import fold
-
-_COMPLETED_AGE = re.compile(r"^complet\b|completed years|last birthday")
-_REACHED_AGE = re.compile(r"^reach\b|reached during the year")
 
 
 def narrow(file: SourceFile, records: Records) -> Records:
@@ -54,12 +51,6 @@ def choose(file: SourceFile, records: Records) -> tuple[Records, list[str]]:
     records = _settle(file, records, summed, unused)
     for name in unused if _others(records) or file.group in unused else ():
         file.note(f"has no column {name}, so that option does not apply to it")
-    if any(
-        _REACHED_AGE.search(fold(x))
-        for key in _others(records)
-        for x in records.labels[key].distinct
-    ):
-        file.note("its ages are those reached in the year, half a year above completed ages")
     return records, summed
 
 
@@ -84,14 +75,18 @@ def _settle(file: SourceFile, records: Records, summed: list[str], unused: list[
             ]
         if not needed:
             break
-        defaults = [(key, label) for key in needed if (label := _default(records, key))]
-        undecided = [key for key in needed if key not in dict(defaults)]
-        later = [each for each in defaults if not words.is_total(each[1])]
-        if unused or not defaults or (undecided and defaults == later):
+        defaults = [(key, label) for key in needed if (label := _total(records, key))]
+        definitions = [key for key in needed if age_definitions.both(records.labels[key])]
+        undecided = [key for key in needed if key not in (*dict(defaults), *definitions)]
+        # A workbook has a sheet for each definition, so choosing one may settle the sheet too.
+        if definitions and not (unused or defaults or set(undecided) - {"_sheet"}):
+            records = age_definitions.choose(file, records, definitions[0])
+            continue
+        if unused or not defaults:
             raise _ask(file, records, undecided or needed, unused)
         key, label = defaults[0]
         chosen = records.labels[key].map(label.__eq__)
-        if words.is_total(label) and _detail(records, chosen) < _detail(records, ~chosen) / 2:
+        if _detail(records, chosen) < _detail(records, ~chosen) / 2:
             # A line of totals at the foot of the table is no substitute for it.
             records = records.take(~chosen)
             continue
@@ -105,16 +100,9 @@ def _detail(records: Records, rows: Index) -> int:
     return combinations(axes, int(rows.sum()))
 
 
-def _default(records: Records, key: str) -> str | None:
-    column = records.labels[key]
-    aged = records.values.matches(r"\d") & ~records.get("age").map(words.is_total)
-    for label in column.distinct:
-        completed = _COMPLETED_AGE.search(fold(label))
-        if completed and (aged & column.map(label.__eq__)).any():
-            return label
-    totals = [label for label in column.distinct if words.is_total(label)]
-    reached = [label for label in column.distinct if _REACHED_AGE.search(fold(label))]
-    return next(iter(totals + reached), None) if key != "_sheet" else None
+def _total(records: Records, key: str) -> str | None:
+    totals = filter(words.is_total, records.labels[key].distinct)
+    return next(totals, None) if key != "_sheet" else None
 
 
 def _ask(file: SourceFile, records: Records, keys: list[str], unused: list[str]) -> PopdbError:

@@ -13,8 +13,8 @@ from popdb_plugins.common.tabular.records import AXES, CONTEXT, Records
 from popdb_plugins.common.tabular.words import any_of, fold
 
 _VARIABLES = (
-    "population, deaths, exposure, death_rate, births, fertility_rate, immigrants, emigrants, "
-    "net_migration, or the name of an age profile"
+    "population, deaths, exposure, death_rate, qx, births, fertility_rate, immigrants, "
+    "emigrants, net_migration, or the name of an age profile"
 )
 _SEX_OF_TABLE = {"fltper": "female", "mltper": "male", "bltper": "total"}
 _STAMP = re.compile(r"updated?|modified|extracted|generated|stand:|copyright|\bexport")
@@ -51,6 +51,9 @@ def _meaning(file: SourceFile, known: dict[str, str], constant: list[str]) -> di
     label = known.get("variable", "")
     if label:
         variable, basis = subjects.named(label) or words.snake(label), f"{label} {heading}"
+        stated = subjects.within(label) == {"qx"}
+        if stated or (variable == "death_rate" and _is_probability(file, heading)):
+            variable = "qx"
     else:
         variable, basis = _subject(file, heading, title, sheet, constant)
 
@@ -83,6 +86,13 @@ def _meaning(file: SourceFile, known: dict[str, str], constant: list[str]) -> di
     return result
 
 
+def _is_probability(file: SourceFile, heading: str) -> bool:
+    """Whether a column headed as a mortality rate is the actuary's, as in `Mortality rate (qx)`."""
+    if re.search(r"\bn?m ?\(?x\b", fold(heading)):
+        return False
+    return "qx" in subjects.within(heading) or subjects.named(file.variable or "") == "qx"
+
+
 def _without_stamp(line: str) -> str:
     """A line without the date on which the file was made."""
     found = _STAMP.search(line.lower())
@@ -94,6 +104,7 @@ def _subject(
 ) -> tuple[str, str]:
     """The variable, and the text that names it."""
     labelled = "\n".join(x for x in constant if subjects.named(x) or re.search("estat:", x, re.I))
+    labelled = next((x for x in constant if subjects.within(x) == {"qx"}), labelled)
     sources = [
         ("its heading", heading, subjects.within(heading)),
         ("its labels", labelled, subjects.within(labelled)),
@@ -102,6 +113,11 @@ def _subject(
         ("its name", file.name, subjects.in_name(file.name)),
     ]
     place, text, found = next((each for each in sources if each[2]), ("", "", set[str]()))
+    if file.variable == "death_rate" and found == {"qx"}:
+        # They are what the user wants the death rates from.
+        return "qx", text
+    if file.variable and subjects.named(file.variable) == "qx":
+        return "qx", ""
     if file.variable:
         if found and file.variable not in found and place != "its name":
             file.note(

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from popdb import SourceFile
-from popdb_plugins.common.tabular import subjects, words
+from popdb_plugins.common.tabular import life_tables, subjects, words
 from popdb_plugins.common.tabular.choices import narrow
 from popdb_plugins.common.tabular.column import Column
 from popdb_plugins.common.tabular.grid import Grid, check_size
@@ -21,7 +21,7 @@ from popdb_plugins.common.tabular.stubs import (
     sections,
 )
 
-_LIFE_TABLE = {"qx", "px", "ax", "lx", "dx", "tx", "ex", "nqx", "nax", "ndx", "nlx"}
+_FLAGS = re.compile("flags?|flag and footnotes|obs flag|obs status")
 _VALUE = {"value", "obs value", "count", "wert", "valeur", "valor", "indhold"}
 
 
@@ -79,6 +79,9 @@ def _melt(file: SourceFile, block: Block) -> Records | None:
     for name, texts in _across(file, list(columns.values()), title, "variable" in labels).items():
         labels[name] = Column.of(texts).take(along)
     values = Column.join([body.columns[index].take(kept.values.codes) for index in columns])
+    flags = [_flags(block, body, stubs, index) for index in columns]
+    if any(flag.filled.any() for flag in flags):
+        labels["_flag"] = Column.join([flag.take(kept.values.codes) for flag in flags])
     return Records(labels, values, kept.lines[down], body.delimiter, stubs.aliases)
 
 
@@ -87,11 +90,11 @@ def _values_only(
 ) -> dict[int, Facets]:
     """The columns of values. Numbers that are labels, such as codes, move to the `stubs`."""
     across = {axis for each in columns.values() for axis in each if axis in AXES}
+    columns = life_tables.columns_to_read(file, columns)
     named = {index for index, each in columns.items() if subjects.named(each["rest"])}
     plain = {index for index, each in columns.items() if words.fold(each["text"]) in _VALUE}
     first = min((index for index, each in columns.items() if across & each.keys()), default=0)
     headed = min((index for index, each in columns.items() if each["text"]), default=0)
-    names = {words.fold(each["rest"]) for each in columns.values()}
     result, ignored = {}, []
     for index, each in columns.items():
         blank = not subjects.bare(each["rest"]) and bool(each["text"])
@@ -99,8 +102,6 @@ def _values_only(
         fits = bool(wanted & each.keys()) or not across or "unknown" in each
         fits = fits or ("year" not in across and (blank or index in named))
         fits = fits or (across == {"sex"} and "total" in words.fold(each["text"]).split())
-        if {"lx", "ex"} & names and words.fold(each["rest"]) in _LIFE_TABLE:
-            continue
         if fits and each["text"] and (index in plain or not plain or named):
             result[index] = each
         elif index < max(first, headed) or (plain and each["text"]):
@@ -116,14 +117,24 @@ def _values_only(
                 "column a heading, and quote any value that holds the separator.",
                 int(body.lines[row]),
             )
-    if "lx" in names and not result:
-        raise file.error("is a life table without death rates. Give one with the column mx.")
     if ignored:
         file.note(f"the columns {', '.join(ignored[:8])} do not fit the table, and were left out")
     texts = [each["text"].lower() for each in result.values()]
     for text in (text for text in texts if texts.count(text) > 1):
         raise file.error(f"has two columns headed {text}. Rename or remove one.", block.line)
     return result
+
+
+def _flags(block: Block, body: Grid, stubs: Stubs, index: int) -> Column:
+    """The flags of a column of values: in a column so headed, or in a bare one to its right."""
+    for at, name in enumerate(block.names[index + 1 :], index + 1):
+        if _FLAGS.fullmatch(words.heading(name)):
+            return body.columns[at]
+    at = index + 1
+    beside = at < len(block.names) and at not in stubs.labels.values()
+    if beside and not block.names[at] and not body.columns[at].matches(r"\d").any():
+        return body.columns[at]
+    return Column.constant("", len(body))
 
 
 def _check_widths(file: SourceFile, block: Block, body: Grid, last: int) -> None:

@@ -41,6 +41,8 @@ def find_stubs(file: SourceFile, block: Block) -> Stubs:
     by_content: list[tuple[int, list[str]]] = []
     for index, name in enumerate(block.names):
         filled, role = body.filled[index, rows], words.role(name)
+        if words.fold(name) == "x" and "qx" in map(subjects.named, block.names):
+            role = None if "age" in map(words.role, block.names) else "age"
         numeric = body.numeric[index, rows].sum() >= filled.sum() / 2
         if role == "remark" or not (name or filled.any()):
             continue

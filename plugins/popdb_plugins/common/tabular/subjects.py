@@ -22,6 +22,13 @@ _PHRASES = {
     "death_rate": "death rate, death rates, mortality rate, mortality rates, mx, sterberate, "
     "sterbeziffer, sterbeziffern, taux de mortalité, tasa de mortalidad, tasas de mortalidad, "
     "dødsrater, dødelighetsrater, dödstal, dánartíðni, fltper, mltper, bltper",
+    "qx": "qx, nqx, q(x), probability of dying, probabilities of dying, probability of death, "
+    "probabilities of death, death probability, death probabilities, mortality probability, "
+    "mortality probabilities, probdeath, sterbewahrscheinlichkeit, sterbewahrscheinlichkeiten, "
+    "quotient de mortalité, quotients de mortalité, probabilité de décès, probabilités de décès, "
+    "probabilidad de muerte, probabilidades de muerte, probabilidad de morir, riesgo de muerte, "
+    "dødssannsynlighet, dødssannsynligheter, dødshyppighed, dødshyppigheder, dödsrisk, "
+    "dödsrisker, dánarlíkur, kuolemanvaara",
     "exposure": "exposure, exposures, exposure to risk, person-years, mean population, "
     "average population, average annual population, annual average population, "
     "durchschnittliche bevölkerung, population moyenne, población media, middelfolkemengde, "
@@ -53,6 +60,7 @@ _NAMES = {
     "population": "resident population, population size",
     "fertility_rate": "fertility, fx",
     "death_rate": "mortality, nmx",
+    "qx": "q, 1qx, 5qx, q x, nq x, n q x",
     "deaths": "death",
     "net_migration": "balance, saldo",
     "labour_income": "yl",
@@ -67,10 +75,13 @@ _NAMED = {
 _SUBJECT = re.compile(any_of(frozenset(_SUBJECT_OF)))
 _EMPTY = re.compile(any_of(words.NO_SUBJECT | words.TOTAL))
 _PER = any_of("per, je, pro, pour, por, pr, pr., á") + "|/"
+_TIMES_Q = r" ?[x*]? ?(?=n?q ?\(?x)"
 _UNITS = {
-    "per-100000": rf"({_PER}) ?100[ ,.]?000\b",
-    "per-10000": rf"({_PER}) ?10[ ,.]?000\b",
-    "per-1000": rf"({_PER}) ?(1[ ,.]?000\b|thousand|mille|mil\b|tausend|tusen)|promille",
+    "per-100000": rf"({_PER}) ?100[ ,.]?000\b|100[ ,.]?000{_TIMES_Q}",
+    "per-10000": rf"({_PER}) ?10[ ,.]?000\b|10[ ,.]?000{_TIMES_Q}",
+    "per-1000": rf"({_PER}) ?(1[ ,.]?000\b|thousand|mille|mil\b|tausend|tusen)|promille"
+    rf"|1[ ,.]?000{_TIMES_Q}|(?<=qx) ?[x*] ?1[ ,.]?000\b",
+    "per-100": rf"({_PER}) ?(100\b(?![ ,.]\d)|hundred\b(?! thousand))",
     "percent": "%|" + any_of("percent, per cent, percentage, pct, pc, prozent, prosent, procent"),
     "millions": r"(?<!\d )" + any_of("millions, million, millionen, mio, millones"),
     "thousands": any_of("thousands, thousand, ths, tausend, tsd, milliers, miles, tusen, tusental")
@@ -88,7 +99,8 @@ def named(text: str) -> str | None:
 
 def bare(text: str, keep_rate: bool = False) -> str:
     """A heading without its unit, its day and the words that say nothing."""
-    label = re.sub(r"\(.*?\)|\[.*?\]| (on|at|am|au) \d.*", " ", fold(text))
+    label = re.sub(r"q ?\(x\)", "qx", fold(text.replace("\u2030", " ")))
+    label = re.sub(r"\(.*?\)|\[.*?\]| (on|at|am|au) \d.*", " ", label)
     for pattern in _UNITS.values():
         label = re.sub(f"(?:{pattern})( women| persons| population)?", " ", label)
     label = _EMPTY.sub(lambda word: word[0] if keep_rate and "rate" in word[0] else " ", label)
@@ -117,7 +129,7 @@ def in_name(name: str) -> set[str]:
 
 
 def unit(text: str) -> str | None:
-    label = fold(text)
+    label = fold(text.replace("\u2030", " promille "))
     return next((name for name, pattern in _UNITS.items() if re.search(pattern, label)), None)
 
 

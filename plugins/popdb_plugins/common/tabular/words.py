@@ -82,6 +82,7 @@ _ROLES = {
     "alter, altersjahre, altersgruppe, altersgruppen, âge, groupe d'âge, âge révolu, edad, "
     "edad simple, grupo de edad, alder, ålder, aldur, ikä",
     "age_end": "age end",
+    "age_definition": "agedef, age definition",
     "sex": "sex, gender, geschlecht, sexe, sexo, kjønn, køn, kön, kyn, sukupuoli",
     "variable": "variable",
     "unit": "unit, units, unit of measure, uom, einheit, unité, unidad, enhet, enhed, eining",

@@ -28,8 +28,8 @@ _TABLES = {
 class Eurostat(Reader):
     """Eurostat's bulk TSV and SDMX-CSV files, and `popdb fetch eurostat`.
 
-    A file of several countries needs --where geo=NO. Ages in completed years are preferred to
-    those reached in the year. Eurostat's spreadsheets go to the reader `table`.
+    A file of several countries needs --where geo=NO. A year without ages in completed years is
+    converted from those reached in the year. Eurostat's spreadsheets go to the reader `table`.
     """
 
     name = "eurostat"

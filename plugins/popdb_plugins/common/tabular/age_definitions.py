@@ -1,0 +1,63 @@
+"""Completed age and age reached in the year, which Eurostat publishes side by side."""
+
+import re
+
+import numpy as np
+
+from popdb import SourceFile, spans
+from popdb_plugins.common.tabular import labels
+from popdb_plugins.common.tabular.column import Column, Index
+from popdb_plugins.common.tabular.records import AXES, Records
+from popdb_plugins.common.tabular.words import fold
+
+_COMPLETED = re.compile(r"^complet\b|completed (years|age)|age completed|last birthday")
+_REACHED = re.compile(r"^reach\b|\bage reached|reached (during|in) the year")
+
+
+def _is_reached(text: str) -> bool:
+    return bool(_REACHED.search(fold(text))) and not _COMPLETED.search(fold(text))
+
+
+def both(column: Column) -> bool:
+    """Whether a column's labels are the two definitions."""
+    completed = [text for text in column.distinct if _COMPLETED.search(fold(text))]
+    others = set(column.distinct) - set(completed)
+    return len(completed) == len(others) == 1 and _is_reached(others.pop())
+
+
+def choose(file: SourceFile, records: Records, key: str) -> Records:
+    """The records by completed age, but by age reached in years that have far more of those."""
+    import pandas as pd
+
+    is_reached = records.labels[key].map(_is_reached, bool)
+    # A year that was not reported by one definition may have only totals, unknowns or zeros.
+    known = records.values.matches("[1-9]") & records.get("age").map(_is_an_age, bool)
+    counts = pd.DataFrame({"reached": known & is_reached, "completed": known & ~is_reached})
+    counts["any"] = records.values.matches(r"\d") & ~is_reached
+    columns = [records.get(name).categorical() for name in ("variable", "group", "year")]
+    sums = counts.groupby(columns, observed=True).transform("sum")
+    wanted = ((sums["reached"] > 2 * sums["completed"]) | (sums["any"] == 0)).to_numpy()
+    kept = is_reached == wanted
+    parts = []
+    for name, rows in (("completed age", ~is_reached), ("age reached", is_reached)):
+        texts = records.get("year").take(rows & kept & known).distinct
+        if years := [labels.year(text)[0] for text in texts if labels.parses(labels.year, text)]:
+            parts.append(f"{name} for {spans(years)}")
+    if parts:
+        file.note(f"has two definitions of age, and is read by {', and by '.join(parts)}")
+    return records.take(kept)
+
+
+def _is_an_age(text: str) -> bool:
+    return labels.parses(labels.age, text) and labels.age(text)[1] >= 0
+
+
+def reached(records: Records) -> Index:
+    """The records whose label, title or heading says that their age is that reached in the year."""
+    names = [name for name in records.labels if name not in AXES and not name.startswith("_")]
+    found, stated = np.zeros((2, len(records)), dtype=bool)
+    for name in names:
+        found |= records.labels[name].map(_is_reached, bool)
+        stated |= records.labels[name].map(lambda text: bool(_COMPLETED.search(fold(text))), bool)
+    headed = any(axis == "age" and _is_reached(name) for name, axis in records.aliases.items())
+    return found | (~stated & (records.get("_title").map(_is_reached, bool) | headed))
