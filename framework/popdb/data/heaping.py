@@ -79,5 +79,5 @@ def _heaped(counts: Floats) -> bool:
         return False
     peaks = counts[:, 2] > np.maximum(counts[:, 1], counts[:, 3])
     tens = known & (_ROUND_AGES % 10 == 0)
-    on_tens = tens.sum() >= _FEWEST_AGES and peaks[tens].all()
+    on_tens = tens.sum() >= _FEWEST_AGES - 1 and peaks[tens].all()
     return bool(peaks[known].mean() >= _SHARE_OF_PEAKS or on_tens)

@@ -93,9 +93,10 @@ def _fertility(rows: pd.DataFrame) -> _Level | None:
         totals = rows["value"].mean()
         return _Level(totals, wording, 1, 2, (0.6, 9), (0, HIGHEST_TFR)) if len(rows) else None
     births = rates * widths
-    if ages.min() > 23 or ages.max() < 37:
-        usual = np.exp(-(((ages - 29) / 6.5) ** 2) / 2) / (6.5 * np.sqrt(2 * np.pi))
-        tfr = births.sum() / max(usual @ widths, 1e-9)
+    schedule = np.exp(-(((ages - 29) / 6.5) ** 2) / 2) / (6.5 * np.sqrt(2 * np.pi))
+    if _sum_over_ages(ages, widths, schedule) < 0.7:
+        # The table has only some of the ages at which women give birth.
+        tfr = births.sum() / max(schedule @ widths, 1e-9)
         highest = HIGHEST_TFR if rates.mean() > 1 else np.inf
         return _Level(tfr, "a TFR of roughly {}", 1, 2, (0.6, 9), (0, highest))
     tfr = _sum_over_ages(ages, widths, rates)

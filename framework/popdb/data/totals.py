@@ -101,7 +101,10 @@ def absent_as_zero(cells: pd.DataFrame, notes: Notes) -> pd.DataFrame:
         beside = np.pad(usual, [(0, 0)] * 3 + [(1, 1)])
         usual = np.where(seen > 0, usual, np.minimum(beside[..., :-2], beside[..., 2:]))
         # A year that is absent from a group with many events is missing, not empty.
-        whole = present.any(axis=3, keepdims=True) | (usual.max(axis=3, keepdims=True) < _RARE)
+        valued = np.zeros(shape, dtype=bool)
+        valued[*index] = rows["value"].notna()
+        empty = ~present.any(axis=3, keepdims=True) & (usual.max(axis=3, keepdims=True) < _RARE)
+        whole = valued.any(axis=3, keepdims=True) | empty
         *found, age = np.nonzero(~present & (usual < _RARE) & whole)
         if len(age):
             labels = {key: axes[key][at] for key, at in zip(axes, found, strict=True)}

@@ -89,7 +89,9 @@ def _find_headings(grid: Grid) -> tuple[int, int] | None:
         axis = _axis_across(row, numbers, dated, room) if numbered[index] else None
         if heading is not None and _is_units(row):
             continue
-        if numbered[index] and not axis:
+        # Among the headings of a life table, x is the age and not the mark of a missing value.
+        symbols = set(numbers) == {"x"} and "qx" in map(subjects.named, row)
+        if numbered[index] and not axis and not symbols:
             if heading is not None and (reach[index] >= width or _has_label(row)):
                 return heading, index
         elif reach[index] >= width and counts[index] > (reach[index] < 2):
