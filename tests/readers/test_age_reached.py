@@ -152,5 +152,8 @@ def test_german_emigrants(read, value):
     assert series.whole_of_life and np.isfinite(series.values).all()
     assert value(reading, "emigrants", 2015, "female") == approx(136_515)
     assert value(reading, "emigrants", 2008, "female", 20) == 7815
-    converted = read(file, where={"geo": "DE", "agedef": "REACH"})
-    assert value(converted, "emigrants", 2008, "female", 20) == approx(7815, rel=0.03)
+    # 2008 is published both ways, and the mean ages of the two are half a year apart.
+    converted = read(file, where={"geo": "DE", "agedef": "REACH"}).dataset.series["emigrants"]
+    counts = [each.at(np.array([2008])).sum(axis=(0, 2)) for each in (series, converted)]
+    true, found = (np.average(np.arange(len(each)), weights=each) for each in counts)
+    assert found == approx(true, abs=0.1)

@@ -68,7 +68,7 @@ def add_up(
     if "death_rate" in names and "death_rate" not in whole:
         # Rates cannot be added up, but the deaths and exposures behind them can.
         names |= {"deaths"} | (set() if names & set(STOCKS) else {"exposure"})
-    result = {}
+    result: dict[str, Series] = {}
     for variable in sorted(names & (set(COUNTS) - {BEFORE_CHANGE})):
         parts = _parts(groups, variable, notes if variable not in whole else Notes())
         if not parts or (total := _sum(parts, notes)) is None:

@@ -56,7 +56,7 @@ def _has(dataset: Dataset, variable: str, years: Ints) -> Bools:
 
 
 def _complete(dataset: Dataset, variable: str, years: Ints) -> Bools:
-    return np.isfinite(dataset.series[variable].at(years)).all(axis=(0, 1))
+    return np.asarray(np.isfinite(dataset.series[variable].at(years)).all(axis=(0, 1)))
 
 
 def _of_exposure(dataset: Dataset, years: Ints, breaks: Collection[int]) -> dict[str, Bools]:

@@ -54,7 +54,7 @@ def _given_years(dataset: Dataset) -> Ints:
 
 def _too_sparse(dataset: Dataset, rates: Floats, years: Ints) -> Bools:
     """The years in which the life table's `rates` are missing, or pooled below old age."""
-    sparse = np.isnan(rates).any(axis=(0, 1))
+    sparse = np.asarray(np.isnan(rates).any(axis=(0, 1)))
     if (top := dataset.open_age("deaths", "exposure")) is None:
         return sparse
     counts = [dataset.counts(name, years, top) for name in ("deaths", "exposure")]

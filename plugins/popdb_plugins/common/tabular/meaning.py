@@ -17,6 +17,8 @@ _VARIABLES = (
     "emigrants, net_migration, or the name of an age profile"
 )
 _SEX_OF_TABLE = {"fltper": "female", "mltper": "male", "bltper": "total"}
+_FIGURE = re.compile(r"(?<![\d.,])\d\d?([.,]\d+)? ?(%|per ?cent\b)", re.I)
+"""A title's `at 2.3 percent interest` or `95% intervals` is not its unit."""
 _STAMP = re.compile(r"updated?|modified|extracted|generated|stand:|copyright|\bexport")
 
 
@@ -61,7 +63,7 @@ def _meaning(file: SourceFile, known: dict[str, str], constant: list[str]) -> di
     unit = unit or next((x for x in map(fold, constant) if x in ("thousands", "millions")), None)
     if file.unit in ("persons", "per-person"):
         unit = file.unit
-    if not unit and not file.unit and (titled := subjects.unit(title)):
+    if not unit and not file.unit and (titled := subjects.unit(_FIGURE.sub("", title))):
         counting = titled in ("thousands", "millions")
         suits = counting == (variable in subjects.COUNTS) or (basis == title and not counting)
         unit = titled if suits else None
