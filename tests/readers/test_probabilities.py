@@ -86,7 +86,8 @@ def test_impossible_probabilities_are_refused(read):
 
 
 OFFICES = {
-    "symbols": "Life table for females, at 2.3 percent interest\nYear,x,q(x),l(x),d(x),L(x),T(x),e(x)",
+    "symbols": "Life table for females, at 2.3 percent interest\n"
+    "Year,x,q(x),l(x),d(x),L(x),T(x),e(x)",
     "words": "Life table for females\nYear,Age,Probability of dying,Number surviving,Deaths,"
     "Person-years,Total years,Expectation of life",
     "german": "Sterbetafel, Frauen\nJahr,Alter,Sterbewahrscheinlichkeit,Überlebende,Gestorbene,"
