@@ -132,6 +132,15 @@ def test_an_unusual_last_year_is_noted(synthetic, factors, word):
         )
 
 
+def test_heaping_is_noted_with_the_run(synthetic):
+    series = given(synthetic, "deaths", "exposure")
+    heaps = np.where(np.arange(101) % 5 == 0, 1.4, 0.9)[:, None]
+    heaped = series | {"deaths": with_values(series["deaths"], series["deaths"].values * heaps)}
+    settings = {"only": "mortality", "paths": 1, "end": 2025}
+    assert "deaths shows heaping" in Run(imported(heaped), **settings).notes
+    assert "heaping" not in Run(imported(series), **settings).notes
+
+
 def test_australia_ends_in_an_unusually_good_year(real):
     db = real("AUS")
     popdb.run("AUS", name="good", only="mortality", end=2021, paths=2, db=db)

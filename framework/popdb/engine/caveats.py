@@ -6,6 +6,7 @@ import numpy as np
 
 from popdb.arrays import Floats, Ints
 from popdb.data.dataset import Dataset
+from popdb.data.heaping import heaping_notes
 from popdb.demography import life_table
 from popdb.engine.plan import Plan
 
@@ -18,6 +19,13 @@ _EVENTS = {"mortality": "deaths", "fertility": "births"}
 
 
 def data_caveats(plan: Plan) -> list[str]:
+    notes = _stale_start(plan)
+    if plan.inputs.only != "fertility":
+        notes += heaping_notes(plan.dataset.before(plan.inputs.start))
+    return notes
+
+
+def _stale_start(plan: Plan) -> list[str]:
     dataset, start = plan.dataset, plan.inputs.start
     only, today = plan.inputs.only, date.today().year
     variable = {"mortality": "death_rate", "fertility": "fertility_rate"}.get(only or "")

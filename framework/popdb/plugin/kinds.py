@@ -127,6 +127,8 @@ class Reader(Plugin):
         An age of -1 and the sex `unknown` are spread over the others. Further columns are group,
         path (a number), date and unit (what the file states, in the words of --date and --unit),
         and fallback (true for values to use only if no other file gives the variable).
+        age_reached is true where the age is that reached in the year, and break where the
+        publisher flags one. The variable qx, with ex if known, becomes death_rate.
         """
 
     def fetch(self, place: str, url: str | None) -> "list[SourceFile]":

@@ -22,10 +22,9 @@ import numpy as np
 from popdb.arrays import Floats, Ints
 from popdb.data.dataset import Dataset, per_person
 from popdb.data.derive import births_by_sex
+from popdb.data.residual import residual
 from popdb.data.series import Series
 from popdb.data.variables import BEFORE_CHANGE
-from popdb.demography import survivorship
-from popdb.demography.arithmetic import residual_migration
 from popdb.notes import Notes
 
 OPEN_AGE = 100
@@ -336,16 +335,13 @@ def _with_new_residual(dataset: Dataset, top: int) -> Series:
     Figures that are not the residual of the cohort balance are left as they are.
     """
     migration = dataset.series["net_migration"]
+    if dataset.open_age("population", "death_rate") is None:
+        return migration
     years = migration.years
-    residual = residual_migration(
-        dataset.counts("population", years, OPEN_AGE),
-        dataset.year_end_population(years, OPEN_AGE),
-        births_by_sex(dataset, years),
-        survivorship(dataset.life_table_rates(years, OPEN_AGE)),
-    )
-    same = np.isclose(residual[:, 1:top], migration.values[:, 1:top]).all(axis=(0, 1))
+    balance = residual(dataset, births_by_sex(dataset, years), years, OPEN_AGE, Notes())
+    same = np.isclose(balance[:, 1:top], migration.values[:, 1:top]).all(axis=(0, 1))
     people = dataset.counts("population", years, OPEN_AGE)[:, top:] + 1e-9
-    spread = residual[:, top:].sum(axis=1, keepdims=True) * people / people.sum(axis=1)[:, None]
+    spread = balance[:, top:].sum(axis=1, keepdims=True) * people / people.sum(axis=1)[:, None]
     values = migration.values.copy()
     values[:, top:] = np.where(same & np.isfinite(spread), spread, values[:, top:])
     return replace(migration, values=values)
