@@ -20,6 +20,7 @@ from popdb.engine.plan import Plan
 from popdb.engine.projecting import Projecting
 from popdb.engine.recorder import Measured, Recorder
 from popdb.engine.threads import INLINE, cores, thread_pool
+from popdb.engine.zero_migration import ZeroMigration
 from popdb.notes import Notes
 from popdb.plugin.boundary import blame, breach, speaker
 from popdb.plugin.fit import Fit, Parameter, random_stream
@@ -81,6 +82,7 @@ class _Run:
         if ages[0] < 1 or ages[-1] >= self.plan.inputs.max_age:
             with blame(speaker(self.plan.models["fertility"].model)):
                 raise breach("its ages should lie between age 1 and the run's open group")
+        self.zero_migration = ZeroMigration(self.plan, self.fits["migration"])
         mothers = slice(int(ages[0]), int(ages[-1]) + 1)
         return Projecting(self.plan, projector, mothers, sex_ratio, self.notes, self.pool)
 
@@ -138,6 +140,7 @@ class _Run:
     ) -> Future[list[Measured]]:
         plan, population = self.plan, self.arrays["population"]
         self.recorder.add_population(year, population)
+        self.zero_migration.add(year, migrants.values)
         rates = [Rates(each["mortality"].values, each["fertility"].values) for each in self.coming]
         outcome = projecting.advance(year, population, rates, migrants.values)
         self.arrays["next_population"] = read_only(outcome.population)
@@ -174,6 +177,8 @@ class _Run:
             name, sex_ratio = self.projecting.projector.name, self.projecting.sex_ratio
             stored = Parameter("sex_ratio", sex_ratio, model=name)
             parameters.append(parameter_table("projector", [stored]))
+            if text := self.zero_migration.note():
+                self.notes.add(text)
         for indicator, projection, _ in self.meters:
             name = "_".join(filter(None, [indicator.name, indicator.label]))
             named = (replace(each, model=name) for each in projection._parameters)

@@ -4,29 +4,89 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from popdb import Floats, History, Ints, option
-from popdb.stats import smooth
+from popdb import Floats, History, Ints, MigrationData, option
+from popdb.demography import fold
+from popdb_plugins.common.graduation import Graduation, autocovariances, clarity
 
 Source: TypeAlias = Literal["residual", "recorded"]
 SOURCE = option("residual", "The dataset's net migration, or recorded immigrants less emigrants.")
-SMOOTHING = option(10, "The penalty on the roughness of the age pattern.", ge=0, le=1e6)
+SMOOTHING = option(
+    None,
+    "A penalty on the age pattern's roughness; by default each age is smoothed as its noise needs.",
+    ge=0,
+    le=1e6,
+)
 
 _OLDEST_MOVERS = (70, 90)
 """Between these ages the pattern fades out: above them, the residual is mostly counting error."""
+_OLD = 85
+_COUNTING_ERROR = (0.02, 0.04)
+"""The share of the old for which that error can account, and a share for which it cannot."""
+_NATIONAL = (1e6, 2e6)
+"""In so many people, a large residual among the old comes of overstated ages, not of moves."""
+_STEADY = (6, 7.5)
+"""The pattern's size over that of its lasting changes: in the steadiest countries, and beyond."""
 
 
-def age_pattern(counts: Floats, smoothing: float) -> tuple[Floats, Floats]:
-    """a and b [sex, age] for net migrants [sex, age, year]; a sums to the mean total."""
+def age_pattern(
+    counts: Floats, smoothing: float | None = None, people: Floats | None = None
+) -> tuple[Floats, Floats]:
+    """a and b [sex, age] for net migrants [sex, age, year]; a sums to the mean total.
+
+    `people` [sex, age] are the residents.
+    """
     totals = counts.sum(axis=1)
     changes = totals - totals.mean(axis=1, keepdims=True)
-    fade = np.interp(np.arange(counts.shape[1]), _OLDEST_MOVERS, (1, 0))
-    mean = smooth(counts.mean(axis=-1), smoothing) * fade
-    b = np.maximum(smooth(np.einsum("say,sy->sa", counts, changes), smoothing), 0) * fade
+    graduation, fade = Graduation.fit(counts, smoothing), old_age_fade(counts, people)
+    observed = counts.mean(axis=-1)
+    mean = graduation.apply(observed) * fade
+    b = np.maximum(graduation.apply(np.einsum("say,sy->sa", counts, changes)), 0) * fade
     # Totals that never change say nothing of b; the size of the flows is the next best thing.
     for fallback in (np.abs(mean), fade):
         b = np.where(b.sum(axis=1, keepdims=True) > 1e-9, b, fallback)
     b /= b.sum(axis=1, keepdims=True)
-    return mean + b * (totals.mean(axis=1) - mean.sum(axis=1))[:, None], b
+    return mean + b * (observed - mean).sum(axis=1, keepdims=True), b
+
+
+def old_age_fade(counts: Floats, people: Floats | None) -> Floats:
+    """The share [age] of the net migrants that is taken for real.
+
+    Nothing fades where, year after year, the old move in numbers that no counting error explains,
+    as into a retirement town or a care home. No large population is such a place.
+    """
+    fade = np.interp(np.arange(counts.shape[1]), _OLDEST_MOVERS, (1, 0))
+    if people is None:
+        return fade
+    dropped = counts.sum(axis=0) * (1 - fade[:, None])
+    cohorts = np.maximum(people.sum(axis=0), 1e-9)
+    # What the fade takes from a cohort stays missing at all later ages.
+    missing = (dropped / np.maximum(cohorts, 0.01 * cohorts.mean())[:, None]).cumsum(axis=0)
+    old = slice(min(_OLD, len(fade) - 1), None)
+    shares = np.average(missing[old], axis=0, weights=cohorts[old])
+    real = clarity(shares) * np.interp(abs(shares.mean()), _COUNTING_ERROR, (0, 1))
+    return fade + (1 - fade) * real * np.interp(people.sum(), _NATIONAL, (1, 0))
+
+
+def steadiness(counts: Floats) -> float:
+    """From 0, for migration that comes in waves, to 1, for the same moves every year but for
+    chance. A college, a barracks or a retirement village has the second kind."""
+    graduated, years = Graduation.fit(counts).apply(counts), counts.shape[-1]
+    variance, covariance = (each.sum() for each in autocovariances(graduated))
+    # Chance does not carry over to the next year, and so counts only as an error of the mean.
+    changes = np.sqrt(max(covariance, 0) + variance / years) * (1 + 4 / years)
+    size = np.linalg.norm(graduated.mean(axis=-1))
+    return float(np.interp(size / max(changes, 1e-12), _STEADY, (0, 1)))
+
+
+def residents_by_age(history: History, data: MigrationData) -> Floats | None:
+    """The mean population [sex, age] of the data's years and ages, if the dataset has one."""
+    if not history.has("population") or not history.series("population").whole_of_life:
+        return None
+    series = history.series("population")
+    whole = np.isfinite(series.values).all(axis=(0, 1))
+    series = series.select(whole) if whole.any() else series
+    nearest = np.abs(series.years[:, None] - data.years).argmin(axis=0)
+    return fold(np.nan_to_num(series.values[..., nearest]).mean(axis=-1), int(data.ages[-1]))
 
 
 def residents(history: History, years: Ints) -> Floats:

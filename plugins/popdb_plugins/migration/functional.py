@@ -1,14 +1,26 @@
 """Hyndman and Booth (2007), for net migration."""
 
 from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
 
 from popdb import Fit, Floats, History, MigrationModel, Parameter, Simulation, option
 from popdb.demography import fold
 from popdb_plugins.common.functional.curves import smooth_counts
 from popdb_plugins.common.functional.model import FunctionalModel
 from popdb_plugins.common.functional.options import PHI, SCORES, Dynamics, Limits, TwoSexOptions
-from popdb_plugins.common.net_migrants import SOURCE, Source
+from popdb_plugins.common.graduation import Graduation
+from popdb_plugins.common.net_migrants import SOURCE, Source, residents_by_age
+from popdb_plugins.common.recent_pattern import (
+    JUMP_OFF,
+    PERSISTENCE,
+    JumpOff,
+    at_totals,
+    recent_departure,
+)
 
+_TRIAL_PATHS = 2000
 _OPEN_AGE = 100
 """Above this, net migration is counting error, and would only flatten the curves' ends."""
 
@@ -28,20 +40,35 @@ class FunctionalMigration(TwoSexOptions, MigrationModel):
     scores: Dynamics = option("level", SCORES)
     phi: Limits = option((0.8, 0.8), PHI)
     source: Source = SOURCE
+    jump_off: JumpOff = JUMP_OFF
 
     def fit(self, history: History) -> Fit:
         data = history.net_migration(source=self.source)
         ages = data.ages[: _OPEN_AGE + 1]
         counts = fold(data.counts, int(ages[-1]))
-        curves = smooth_counts(ages, data.years, counts)
+        # A spline cannot follow a peak at one or two ages, so it smooths what is left of each year
+        # without the pattern that all years share.
+        shared = Graduation.fit(counts).apply(counts.mean(axis=-1, keepdims=True))
+        curves = smooth_counts(ages, data.years, counts - shared)
+        curves = replace(curves, smooth=curves.smooth + shared)
         model = FunctionalModel.fit(curves, self, history.note, self.coherent, self.correlated)
         # Their mean over the years is age heaping, which the smoothing is there to remove.
         noise = counts - curves.smooth
         noise -= (noise @ model.weights)[..., None]
+        people = residents_by_age(history, replace(data, ages=ages))
+
+        def departure(sim: Simulation) -> Floats:
+            if self.jump_off == "fitted":
+                return np.zeros(counts.shape[:2])
+            # With uncertain parameters, the paths are not centred on the point forecast.
+            first = next(model.simulate(replace(sim, paths=_TRIAL_PATHS))).mean(axis=-1)
+            return recent_departure(counts, at_totals(first, counts), people)
 
         def simulate(sim: Simulation) -> Iterator[Floats]:
-            rng = sim.stream("observation errors")
-            for migrants in model.simulate(sim):
+            rng, recent = sim.stream("observation errors"), departure(sim)
+            sim.store(Parameter("recent_departure", recent, by_sex=True, ages=ages))
+            for ahead, migrants in enumerate(model.simulate(sim)):
+                migrants += PERSISTENCE**ahead * recent[..., None]
                 migrants += noise.take(rng.choice(len(data.years), sim.paths, p=model.weights), -1)
                 yield migrants
 

@@ -16,10 +16,22 @@ from popdb import (
     Simulation,
     option,
 )
-from popdb_plugins.common.net_migrants import SMOOTHING, SOURCE, Source, age_pattern, residents
+from popdb_plugins.common.net_migrants import (
+    SMOOTHING,
+    SOURCE,
+    Source,
+    age_pattern,
+    residents,
+    residents_by_age,
+    steadiness,
+)
+from popdb_plugins.common.recent_pattern import JUMP_OFF, PERSISTENCE, JumpOff, recent_departure
+from popdb_plugins.common.smearing import note_smearing
 from popdb_plugins.common.steering import Targets, declare
 
 Per1000 = Annotated[float, Field(ge=-200, le=200)]
+_GROWTH = 0.1
+"""The change in a population with steady migration beyond which the run gets a note."""
 
 
 class Rate(MigrationModel):
@@ -40,13 +52,17 @@ class Rate(MigrationModel):
     pattern: Literal["additive", "proportional"] = option(
         "additive", "Shift the mean pattern to reach the total, or scale it."
     )
-    smoothing: float = SMOOTHING
+    smoothing: float | None = SMOOTHING
     source: Source = SOURCE
+    jump_off: JumpOff = JUMP_OFF
 
     def fit(self, history: History) -> Fit:
         data = history.net_migration(span=10, at_least=1, source=self.source)
         people = residents(history, data.years).mean()
-        a, b = age_pattern(data.counts, self.smoothing)
+        by_age = residents_by_age(history, data)
+        a, b = age_pattern(data.counts, self.smoothing, by_age)
+        if self.smoothing is not None or self.source == "recorded":
+            note_smearing(history, data, a)
         a, b = a / people, b / len(b)
         usual = float(a.sum())
         schedule, parameters = {history.start - 1: 1000 * usual}, []
@@ -63,14 +79,31 @@ class Rate(MigrationModel):
                     "or choose other years=."
                 )
             b = a / usual
+        recent = np.zeros(a.shape)
+        if self.jump_off == "observed":
+            rates = data.counts.sum(axis=(0, 1)) / people
+            fitted = people * (a[..., None] + b[..., None] * (rates - usual))
+            recent = recent_departure(data.counts, fitted, by_age, self.smoothing) / people
+
+        steady = self.per_1000 is None and steadiness(data.counts) > 0
 
         def simulate(sim: Simulation) -> Iterator[Floats]:
-            for rate in np.interp(sim.years, years, per_1000) / 1000:
-                yield (a + b * (rate - usual))[..., None] * sim.population().sum(axis=(0, 1))
+            for ahead, rate in enumerate(np.interp(sim.years, years, per_1000) / 1000):
+                scale = rate / usual if self.pattern == "proportional" else 1
+                pattern = a + b * (rate - usual) + scale * PERSISTENCE**ahead * recent
+                population = sim.population().sum(axis=(0, 1))
+                if steady and abs(np.median(population) / people - 1) > _GROWTH:
+                    sim.note(
+                        "migrants have been steady in number, but a rate cannot follow that: they "
+                        f"change with the population, here by over {_GROWTH:.0%}. The models auto "
+                        "and net-ar keep their number"
+                    )
+                yield pattern[..., None] * population
 
         parameters += [
             Parameter("ax", a, by_sex=True, ages=data.ages),
             Parameter("bx", b, by_sex=True, ages=data.ages),
+            Parameter("recent_departure", recent, by_sex=True, ages=data.ages),
             Parameter("observed_per_1000", 1000 * usual),
         ]
         return Fit(data.years[-1], data.ages, simulate, parameters)

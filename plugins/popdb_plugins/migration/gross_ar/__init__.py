@@ -12,17 +12,24 @@ from popdb import (
     Fit,
     Floats,
     History,
+    MigrationData,
     MigrationModel,
     Parameter,
     PopdbError,
     Simulation,
     option,
 )
-from popdb.demography import to_cohorts
+from popdb.demography import net_migrants, to_cohorts
 from popdb.stats import Arma
+from popdb_plugins.common.graduation import Graduation
+from popdb_plugins.common.net_migrants import steadiness
+from popdb_plugins.common.smearing import note_smearing
+from popdb_plugins.common.zero_total import note_zero_total
 from popdb_plugins.migration.gross_ar.age_density import age_density, silverman
 
 FLOWS = ("immigrants", "emigrants")
+_RECENT = 10
+"""The years that tell a peak from noise, and that are pooled where migration is steady."""
 
 T = TypeVar("T")
 ByFlow: TypeAlias = dict[Literal["immigrants", "emigrants"], dict[Literal["female", "male"], T]]
@@ -34,7 +41,8 @@ class GrossAr(MigrationModel):
     """Immigrants and emigrants of each sex as four AR(1) processes, spread by a density of age.
 
     y(t) = mean + ar (y(t - 1) - mean) + e(t), in persons a year, and never below zero. The age
-    pattern is a Gaussian kernel density with Silverman's bandwidth. What is not given is estimated.
+    pattern is a Gaussian kernel density with Silverman's bandwidth, which leaves alone the peaks
+    that recur every year. What is not given is estimated.
     """
 
     name = "gross-ar"
@@ -51,7 +59,11 @@ class GrossAr(MigrationModel):
     jump_off: Literal["observed", "mean"] | None = option(
         None, "Start from the last totals (the default) or, as with borrowed data, from the means."
     )
-    pattern_years: int = option(1, "How many of the last fitted years give the age pattern.", ge=1)
+    pattern_years: int | None = option(
+        None,
+        "The last years that give the age pattern: by default 1, or 10 if migration is steady.",
+        ge=1,
+    )
     bandwidth: float | None = option(
         None, "The kernel's bandwidth in years, in place of Silverman's.", gt=0, le=20
     )
@@ -78,7 +90,9 @@ class GrossAr(MigrationModel):
             process = replace(process, correlation=within_flows)
         process = replace(process, values=self._last_totals(process, mean, history)[:, None])
 
-        counts = data.counts[..., -self.pattern_years :].sum(axis=-1)
+        net = to_cohorts(net_migrants(data.counts))
+        pooled = self.pattern_years or (_RECENT if steadiness(net) else 1)
+        counts = data.counts[..., -pooled:].sum(axis=-1)
         if (nobody := counts.sum(axis=-1, keepdims=True) == 0).any():
             history.note("a flow without migrants in the last years takes the age pattern of all")
             counts = np.where(nobody, data.counts.sum(axis=(0, 1, 3)), counts)
@@ -88,9 +102,16 @@ class GrossAr(MigrationModel):
                 "age pattern. Borrow one with data=NAME, or use the model none."
             )
         bandwidth = np.full((2, 2), self.bandwidth) if self.bandwidth else silverman(counts)
-        density = age_density(counts, bandwidth)
+        peaks = np.zeros(counts.shape) if self.bandwidth else _peaks(data.counts, counts)
+        density = age_density(counts, bandwidth, peaks)
         shares = np.stack([to_cohorts(flow) for flow in _to_open_age(density, history)])
         ages = np.arange(shares.shape[-1])
+        modelled = net_migrants(shares[..., None] * totals[:, :, None, -_RECENT:]).mean(axis=-1)
+        recent = MigrationData(data.years[-_RECENT:], data.ages, net[..., -_RECENT:])
+        note_smearing(history, recent, modelled)
+        if self.mean:
+            long_run = shares * process.mean.reshape(2, 2, 1)
+            note_zero_total(history, long_run[0] - long_run[1])
 
         def simulate(sim: Simulation) -> Iterator[Floats]:
             paths = process.iterate(len(sim.years), sim.paths, sim.rng, self.parameter_uncertainty)
@@ -134,6 +155,13 @@ class GrossAr(MigrationModel):
             )
             return np.where(given, given_mean, observed)
         return process.mean if self.jump_off == "mean" else observed
+
+
+def _peaks(flows: Floats, counts: Floats) -> Floats:
+    """The part of counts [flow, sex, age] that stands out in all the last years of `flows`."""
+    recent = flows[..., -_RECENT:]
+    graduation = Graduation.fit(recent.reshape(4, *recent.shape[2:]))
+    return np.minimum(graduation.peaks(counts.reshape(4, -1)).reshape(counts.shape), counts)
 
 
 def _by_series(given: ByFlow[float]) -> Floats:

@@ -23,10 +23,11 @@ def silverman(counts: Floats) -> Floats:
     return 0.9 * np.minimum(sd, (upper - lower) / 1.34) * np.maximum(people, 1) ** -0.2
 
 
-def age_density(counts: Floats, bandwidth: Floats) -> Floats:
+def age_density(counts: Floats, bandwidth: Floats, peaks: Floats | float = 0.0) -> Floats:
     """The share of each age, under a Gaussian kernel at the middle of everyone's year of age.
 
     The kernel is reflected at birth and at the open group, which keeps its observed share.
+    `peaks` are the part of the counts that is not smoothed.
     """
     from scipy.special import ndtr
 
@@ -36,5 +37,7 @@ def age_density(counts: Floats, bandwidth: Floats) -> Floats:
     below = sum(ndtr((edges - image) / width) for image in (centres, -centres, 2 * top - centres))
     kernel = np.maximum(np.diff(below, axis=-2), 0)
     kernel /= kernel.sum(axis=-2, keepdims=True)
-    smoothed = np.einsum("...xa,...a->...x", kernel, counts[..., :-1])
-    return np.concatenate([smoothed, counts[..., -1:]], axis=-1) / counts.sum(-1, keepdims=True)
+    rest = counts - peaks
+    smoothed = np.einsum("...xa,...a->...x", kernel, rest[..., :-1])
+    people = np.maximum(np.concatenate([smoothed, rest[..., -1:]], axis=-1) + peaks, 0)
+    return people / people.sum(axis=-1, keepdims=True)

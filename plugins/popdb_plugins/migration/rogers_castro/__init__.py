@@ -21,11 +21,15 @@ from popdb import (
     option,
     spans,
 )
-from popdb.demography import to_cohorts
+from popdb.demography import net_migrants, to_cohorts
 from popdb.stats import smooth
 from popdb_plugins.common.migration_schedule import schedule, standard_shares
+from popdb_plugins.common.net_migrants import residents_by_age
+from popdb_plugins.common.recent_pattern import PERSISTENCE, recent_departure
 from popdb_plugins.common.scales import normal_kernel
+from popdb_plugins.common.smearing import note_smearing
 from popdb_plugins.common.steering import Targets, declare
+from popdb_plugins.common.zero_total import note_zero_total
 from popdb_plugins.migration.rogers_castro.schedule_fit import (
     carried_forward,
     clear_trend,
@@ -100,6 +104,23 @@ class RogersCastro(MigrationModel):
         if not process.arma.converged:
             history.note("the ARMA fit did not converge")
         shares_after, parameters = self._schedules(data, flows, names, history.note)
+        fitted = shares_after(1)[..., None] * totals[:, :, None]
+        recent = np.zeros(outflow.shape)
+        if gross:
+            observed, modelled = (
+                to_cohorts(net_migrants(each[..., -_RECENT:])) for each in (flows, fitted)
+            )
+            last = MigrationData(data.years[-_RECENT:], data.ages, observed)
+            note_smearing(history, last, modelled.mean(axis=-1))
+            if self.immigrants or self.emigrants:
+                long_run = process.long_run((self.immigrants, self.emigrants))
+                arriving, leaving = shares_after(history.end - data.years[-1]) * long_run[..., None]
+                note_zero_total(history, to_cohorts(arriving - leaving))
+        else:
+            fitted = fitted[0] - outflow[..., None]
+            note_smearing(history, data, fitted.mean(axis=-1))
+            if self.jump_off == "observed":
+                recent = recent_departure(data.counts, fitted, residents_by_age(history, data))
 
         def simulate(sim: Simulation) -> Iterator[Floats]:
             targets = (self.immigrants, self.emigrants)
@@ -111,13 +132,14 @@ class RogersCastro(MigrationModel):
                     yield by_cohort[..., None] * migrants[:, :, None]
                 else:
                     net = shares[0, ..., None] * migrants[0, :, None]
-                    net -= outflow[..., None]
+                    net += (PERSISTENCE ** (step - 1) * recent - outflow)[..., None]
                     yield net
 
         parameters += process.parameters(names)
         parameters.append(Parameter("total", totals, terms=names, by_sex=True, years=data.years))
         if not gross:
             parameters.append(Parameter("outflow", outflow, by_sex=True, ages=data.ages))
+            parameters.append(Parameter("recent_departure", recent, by_sex=True, ages=data.ages))
         for name in names if gross else ():
             if targets := getattr(self, name):
                 parameters.append(declare(history, name, name, targets))

@@ -62,6 +62,15 @@ class FlowTotals:
             men = totals * male.clip(0, 1)
             yield np.stack([totals - men, men], axis=1)
 
+    def long_run(self, targets: Sequence[Mapping[int, float] | None]) -> Floats:
+        """Median migrants [flow, sex] after the last target; NaN for a random walk without one."""
+        totals = np.full(len(self.male_share), np.nan)
+        totals[: len(self.arma.mean)] = np.exp(self.arma.mean)
+        for flow, each in enumerate(targets):
+            if each:
+                totals[flow] = each[max(each)]
+        return totals[:, None] * np.stack([1 - self.male_share, self.male_share], axis=1)
+
     def parameters(self, flows: Sequence[str]) -> list[Parameter]:
         arma, stationary = self.arma, flows[: len(self.arma.mean)]
         stored = [
