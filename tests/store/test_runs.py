@@ -147,3 +147,32 @@ def test_a_run_records_its_software_and_keeps_only_the_paths_asked_for(db):
         1,
         2,
     ]
+
+
+def test_an_option_added_since_a_run_takes_its_former_value(db):
+    class Before(popdb.FertilityModel):
+        name = "grown"
+
+        def rate(self):
+            return 0.05
+
+        def fit(self, history):
+            rates = np.full((30, 1), self.rate())
+            return popdb.Fit(2024, np.arange(15, 45), lambda sim: (rates for _ in sim.years))
+
+    class After(Before):
+        level: float = popdb.option(0.06, "The rate.", formerly=0.05)
+
+        def rate(self):
+            return self.level
+
+    settings = {"only": "fertility", "fertility": "mix:of=[(grown)]", "end": 2026, "paths": 2}
+    popdb.register(Before)
+    popdb.run("synthetic", name="old", db=db, **settings)
+    popdb.register(After)
+    popdb.run("synthetic", name="new", db=db, **settings)
+    assert [popdb.rerun(run, db=db)["matches"][0] for run in ("old", "new")] == [True, True]
+    tfr = popdb.sql(
+        "SELECT DISTINCT median FROM forecasts WHERE variable = 'tfr' ORDER BY 1", db=db
+    )
+    assert tfr["median"].tolist() == pytest.approx([1.5, 1.8])

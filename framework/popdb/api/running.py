@@ -16,6 +16,7 @@ from popdb.engine.grid import Progress, execute, silent
 from popdb.engine.plan import Plan, plan
 from popdb.engine.running import request, software
 from popdb.engine.spec import Spec, check_name
+from popdb.engine.stored_spec import with_former_options
 from popdb.engine.workers import Workers, open_workers
 from popdb.errors import PopdbError
 from popdb.notes import merged
@@ -142,7 +143,7 @@ def _remade(database: Database, row: Mapping[str, Any], progress: Progress) -> R
     settings = json.loads(row["spec"])
     if "combine" in settings:
         return combined(database, row["name"], Combination(**settings["combine"]))
-    spec = Spec.create(settings, f"The stored spec of {row['run']}")
+    spec = Spec.create(with_former_options(settings), f"The stored spec of {row['run']}")
     used = database.rows("FROM run_inputs WHERE run_id = ?", row["run_id"])
     data = {r["reference"]: load_dataset(database, f"{r['dataset']}@{r['version']}") for r in used}
     ((_, result),) = execute(plan(spec, data), Workers(), progress)

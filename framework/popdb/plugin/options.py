@@ -21,7 +21,13 @@ Many: TypeAlias = Annotated[
 
 
 def option(default: Any, help: str, **constraints: Any) -> Any:
-    """Declare an option. The default `...` makes it required; constraints are pydantic's."""
+    """Declare an option. The default `...` makes it required; constraints are pydantic's.
+
+    An option that is added to a released plugin gives `formerly=`, the value that stands for what
+    the plugin did before. `rerun` uses it for the runs that were stored without the option.
+    """
+    if "formerly" in constraints:
+        constraints["json_schema_extra"] = {"formerly": constraints.pop("formerly")}
     return Field(default, description=help, **constraints)
 
 

@@ -83,9 +83,13 @@ def differing_rows(db: Database, run_id: int, result: Result) -> dict[str, int]:
             columns = [c for c in result.tables[name].column_names if c not in ("model", "term")]
             connection.register("fresh", result.tables[name].select(columns))
             stored = f"SELECT {', '.join(columns)} FROM {name} WHERE run_id = $1"
+            fresh = "FROM fresh"
+            if name == "run_parameters":
+                # A later release may store more parameters, and that changes no number.
+                fresh += f" SEMI JOIN ({stored}) USING (component, parameter)"
             counts[name] = connection.execute(
-                f"SELECT greatest((SELECT count(*) FROM ({stored} EXCEPT ALL FROM fresh)), "
-                f"(SELECT count(*) FROM (FROM fresh EXCEPT ALL {stored})))",
+                f"SELECT greatest((SELECT count(*) FROM ({stored} EXCEPT ALL {fresh})), "
+                f"(SELECT count(*) FROM ({fresh} EXCEPT ALL {stored})))",
                 [run_id],
             ).fetchall()[0][0]
     return counts

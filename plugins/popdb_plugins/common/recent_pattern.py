@@ -10,7 +10,11 @@ from popdb_plugins.common.net_migrants import age_pattern, old_age_fade
 from popdb_plugins.common.scales import normal_kernel
 
 JumpOff: TypeAlias = Literal["observed", "fitted"]
-JUMP_OFF = option("observed", "Start from the last years' age pattern, or from the model's own.")
+JUMP_OFF = option(
+    "observed",
+    "Start from the last years' age pattern, or from the model's own.",
+    formerly="fitted",
+)
 
 PERSISTENCE = 0.8
 """The share of the recent departure that lasts from one year to the next."""

@@ -38,6 +38,9 @@ class AdaptiveMigration(MigrationModel):
     trust: float = option(0.7, "The first weight of the country's own level.", ge=0, le=1)
     half_life: float = option(8, "The years in which a past year's weight halves.", ge=1)
     wander: float = option(2, "The least standard deviation of the level.", ge=0, le=50)
+    smoothing: float | None = option(
+        None, "A penalty on the age pattern's roughness, as in net-ar.", ge=0, le=1e6, formerly=10
+    )
     jump_off: JumpOff = JUMP_OFF
 
     def fit(self, history: History) -> Fit:
@@ -59,7 +62,7 @@ class AdaptiveMigration(MigrationModel):
 
         # The pattern is judged in persons, beside the mean population.
         people, unit = residents_by_age(history, data), size.mean() / 1000
-        a, b = age_pattern(unit * ordinary, people=people)
+        a, b = age_pattern(unit * ordinary, self.smoothing, people)
         a /= unit
         # Half the usual shape, since a residual spread between censuses has little of its own.
         shape = schedule(_USUAL_AGES, data.ages)
@@ -70,7 +73,7 @@ class AdaptiveMigration(MigrationModel):
         recent = np.zeros(a.shape)
         if self.jump_off == "observed":
             fitted = a[..., None] + b[..., None] * rates[chosen]
-            recent = recent_departure(unit * ordinary, unit * fitted, people) / unit
+            recent = recent_departure(unit * ordinary, unit * fitted, people, self.smoothing) / unit
         # Factors: the rate, the men's lead over the women, the constant, and the recent departure.
         loadings = thousands * np.dstack([b, 0.25 * b * [[-1], [1]], a, recent])
 

@@ -49,7 +49,7 @@ class MigrationTable(Table, MigrationModel):
             advice = "Rates are per person; divide rates per 1000 by 1000 and import again"
             refuse(history, found[0], np.abs(tables[0]) > 1, "is beyond 1 per person", advice)
             return _times_population(playback(history, years, ages, tables[0]), history.max_age)
-        if found[0].derived.all():
+        if found[0].derived.all() and not history.has("net_migration_totals", assumed=True):
             history.note("net_migration was not given; it is the residual of the cohort balance")
         return playback(history, years, ages, tables[0])
 

@@ -6,5 +6,7 @@ from popdb import option
 
 SamplingNoise: TypeAlias = Literal["remove", "keep"]
 SAMPLING_NOISE = option(
-    "remove", "In a small population, graduate the rates first, or take chance for change."
+    "remove",
+    "In a small population, graduate the rates first, or take chance for change.",
+    formerly="keep",
 )

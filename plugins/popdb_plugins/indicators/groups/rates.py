@@ -10,7 +10,6 @@ from popdb_plugins.common.yearly import Yearly
 from popdb_plugins.indicators.groups.data import GroupData, at_ages, open_age
 
 _PRIOR_EVENTS = 5
-_MIGRATION_PENALTY = 10
 _MOST_MOBILE = 10
 
 
@@ -114,7 +113,7 @@ def migration(data: GroupData, start: Floats, smoothing: float) -> tuple[Yearly,
         return constant(np.zeros((*shape, 1))), constant(np.zeros(shape))
     if own.shape[2] > 1:
         if smoothing:
-            own = np.stack([age_pattern(group, _MIGRATION_PENALTY)[0] for group in own])[..., None]
+            own = np.stack([age_pattern(group)[0] for group in own])[..., None]
         own = np.stack([fold(group, start.shape[2] - 1) for group in own])
     own = data.pool(own)
     if gross:
