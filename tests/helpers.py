@@ -12,7 +12,7 @@ from click.testing import CliRunner
 
 import popdb
 from popdb.cli import main
-from popdb.data.cells import to_cells
+from popdb.data.long_format import to_cells
 from popdb.store.database import Database
 from popdb.store.datasets import save_dataset
 

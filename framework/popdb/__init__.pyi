@@ -26,7 +26,6 @@ from .arrays import SEXES as SEXES
 from .arrays import Floats as Floats
 from .arrays import Ints as Ints
 from .data.series import Series as Series
-from .data.source import SourceFile as SourceFile
 from .errors import MissingDataError as MissingDataError
 from .errors import PluginError as PluginError
 from .errors import PopdbError as PopdbError
@@ -42,15 +41,15 @@ from .plugin.hooks import hookimpl as hookimpl
 from .plugin.kinds import Adjustment as Adjustment
 from .plugin.kinds import FertilityModel as FertilityModel
 from .plugin.kinds import Indicator as Indicator
-from .plugin.kinds import Meter as Meter
+from .plugin.kinds import IndicatorFunction as IndicatorFunction
 from .plugin.kinds import MigrationModel as MigrationModel
 from .plugin.kinds import Model as Model
 from .plugin.kinds import MortalityModel as MortalityModel
 from .plugin.kinds import Projector as Projector
 from .plugin.kinds import Reader as Reader
-from .plugin.observed import FertilityData as FertilityData
-from .plugin.observed import MigrationData as MigrationData
-from .plugin.observed import MortalityData as MortalityData
+from .plugin.model_data import FertilityData as FertilityData
+from .plugin.model_data import MigrationData as MigrationData
+from .plugin.model_data import MortalityData as MortalityData
 from .plugin.options import BacktestName as BacktestName
 from .plugin.options import DatasetName as DatasetName
 from .plugin.options import Many as Many
@@ -58,9 +57,10 @@ from .plugin.options import Span as Span
 from .plugin.options import option as option
 from .plugin.projection import Outcome as Outcome
 from .plugin.projection import Output as Output
-from .plugin.projection import Projection as Projection
+from .plugin.projection import RunView as RunView
 from .plugin.projection import Step as Step
 from .plugin.projection import Year as Year
 from .plugin.registry import register as register
+from .plugin.source_file import SourceFile as SourceFile
 
 __version__: str

@@ -12,7 +12,7 @@ import popdb
 from helpers import forecast, notes, parameter, shared, store
 from popdb.data.dataset import Dataset
 from popdb.data.synthetic import synthetic_country
-from popdb.plugin.observed import usable_years
+from popdb.plugin.model_data import usable_years
 from popdb.plugin.registry import registry
 from popdb.store.database import Database
 from popdb.store.datasets import load_dataset

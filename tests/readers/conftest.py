@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from popdb.engine.reading import find_files, read_dataset
+from popdb.importing.reading import find_files, read_dataset
 
 
 @pytest.fixture

@@ -9,8 +9,7 @@ import pytest
 
 import popdb
 from helpers import command
-from popdb import PopdbError
-from popdb.data import source
+from popdb import PopdbError, text_files
 from popdb_plugins.common.tabular import grid
 
 HEAD = "year,sex,age,deaths\n2020,female,0,5\n"
@@ -90,7 +89,7 @@ def test_limits(read, monkeypatch):
     monkeypatch.setattr(grid, "MAX_ROWS", 1000)
     with pytest.raises(PopdbError, match="limit of 1,000 rows"):
         read(large)
-    monkeypatch.setattr(source, "MAX_BYTES", 2000)
+    monkeypatch.setattr(text_files, "MAX_BYTES", 2000)
     with pytest.raises(PopdbError, match="is more than popdb's limit"):
         read(large)
     for content in (gzip.compress(large), archive.getvalue()):

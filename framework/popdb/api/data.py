@@ -10,15 +10,15 @@ from typing import Any
 import pandas as pd
 
 from popdb.api import File, Files, as_paths, load_plugins, log
-from popdb.data.archives import hidden
 from popdb.data.dataset import Dataset
 from popdb.data.series import Series
-from popdb.data.source import SourceFile
 from popdb.data.variables import DATES, KNOWN, UNITS
-from popdb.data.versions import Earlier
-from popdb.engine.reading import find_files, read_dataset
 from popdb.engine.spec import check_name
 from popdb.errors import PopdbError
+from popdb.importing.archives import hidden
+from popdb.importing.reading import find_files, read_dataset
+from popdb.importing.versions import Earlier
+from popdb.plugin.source_file import SourceFile
 from popdb.store.database import Database
 from popdb.store.datasets import load_dataset, save_dataset
 from popdb.store.lookup import find_dataset

@@ -26,6 +26,6 @@ def command(db: str | None, query: str, style: str) -> None:
 
 def _piped() -> str:
     """Read as a file is, since Windows pipes text with a mark, as UTF-16 or in a code page."""
-    from popdb.data.source import decode
+    from popdb.text_files import decode
 
     return sys.stdin.read() if sys.stdin.isatty() else decode(sys.stdin.buffer.read())[0]

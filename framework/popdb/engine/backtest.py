@@ -19,10 +19,10 @@ from popdb.engine.components import Shared
 from popdb.engine.covered import covered_tables
 from popdb.engine.fitting import Fitted, fit_component
 from popdb.engine.forecast import forecast
-from popdb.engine.labels import Cell, Labels
-from popdb.engine.observed import observed_variables
+from popdb.engine.past_values import observed_variables
 from popdb.engine.plan import Plan
 from popdb.engine.recorder import Recorder, Rows
+from popdb.engine.row_labels import Cell, Labels
 from popdb.engine.workers import Task
 from popdb.errors import MissingDataError, PopdbError
 from popdb.notes import Notes, spans

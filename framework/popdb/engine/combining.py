@@ -10,7 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from popdb.arrays import Floats
 from popdb.demography import fold
-from popdb.engine import variables
+from popdb.engine import standard_outputs
 from popdb.engine.recorder import Recorder
 from popdb.notes import Notes
 from popdb.plugin.fit import random_stream
@@ -93,7 +93,7 @@ def combine(
 
 
 def _population_outputs(how: Combination, population: Floats, notes: Notes) -> Iterator[Output]:
-    for output in variables.population_variables(
+    for output in standard_outputs.population_variables(
         population, how.age_groups, how.working_ages, notes
     ):
         if how.weighted and output.unit == "persons":
@@ -106,7 +106,7 @@ def _population_outputs(how: Combination, population: Floats, notes: Notes) -> I
     yield Output("age_share", shares, ages=ages, title="Share", unit="fraction", keep_paths=False)
     for group in how.age_groups:
         name, share = (
-            f"share_{variables.group_suffix(group)}",
+            f"share_{standard_outputs.group_suffix(group)}",
             shares[group.covers(ages)].sum(axis=0),
         )
         yield Output(name, share, title=f"Share aged {group}", unit="fraction")

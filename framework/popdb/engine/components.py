@@ -12,13 +12,13 @@ import pyarrow as pa
 
 from popdb.arrays import Floats, distinct, read_only
 from popdb.demography import HIGHEST_RATE, fold, fold_rates, net_migrants
-from popdb.engine import variables
+from popdb.engine import standard_outputs
 from popdb.engine.fitting import simulate_component
 from popdb.engine.parameters import parameter_table
 from popdb.engine.plan import Plan
 from popdb.engine.recorder import Measured, Recorder
 from popdb.notes import Notes
-from popdb.plugin.boundary import speaker
+from popdb.plugin.boundary import plugin_label
 from popdb.plugin.fit import Fit, Parameter
 
 SHARED_BYTES = 450e6
@@ -148,7 +148,7 @@ class Component:
         if distinct(values).max() > HIGHEST_RATE:
             above = int((values > HIGHEST_RATE).sum())
             values = np.minimum(values, HIGHEST_RATE)
-        who = speaker(self._plan.models["mortality"].model)
+        who = plugin_label(self._plan.models["mortality"].model)
         text = f"{who}: death rates capped at {HIGHEST_RATE:g}, at which nobody survives the year"
         self._own.notes.tally(text, above, values.size)
         return Drawn(read_only(fold_rates(values, top)), values)
@@ -158,10 +158,12 @@ class Component:
         if self._earlier:
             return self._earlier.measured[year]
         if drawn.detail is None:
-            outputs = variables.fertility_variables(drawn.values, self._fit.ages, self._own.notes)
+            outputs = standard_outputs.fertility_variables(
+                drawn.values, self._fit.ages, self._own.notes
+            )
         else:
             first_age = self._plan.inputs.coverage.first_age
-            outputs = variables.mortality_variables(drawn.values, drawn.detail, first_age)
+            outputs = standard_outputs.mortality_variables(drawn.values, drawn.detail, first_age)
         self._own.measured[year] = recorder.measure(list(outputs), year)
         return self._own.measured[year]
 

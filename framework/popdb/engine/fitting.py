@@ -14,7 +14,7 @@ from popdb.engine.plan import Plan
 from popdb.engine.threads import thread_pool
 from popdb.notes import Notes, spans
 from popdb.plugin.base import Plugin, to_table, walk
-from popdb.plugin.boundary import speaker
+from popdb.plugin.boundary import plugin_label
 from popdb.plugin.chain import Chain
 from popdb.plugin.fit import Fit, Parameter, Simulation
 from popdb.plugin.history import History
@@ -41,7 +41,7 @@ def fit_component(chain: Chain, inputs: Inputs, diagnostics: bool = False) -> Fi
     history = History(inputs, notes)
     with thread_pool(1):
         fit = history.fit(chain)
-    who = speaker(chain.model)
+    who = plugin_label(chain.model)
     if gap := range(fit.last_year + 1, inputs.start):
         notes.add(f"{who}: the fit ends in {fit.last_year}, so it forecasts across {spans(gap)}")
     if chain.kind == "mortality" and fit.ages[-1] < inputs.max_age:

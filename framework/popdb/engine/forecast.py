@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 
 from popdb.arrays import Floats, read_only
-from popdb.engine import variables
+from popdb.engine import standard_outputs
 from popdb.engine.components import Component, Drawn, Shared
 from popdb.engine.fitting import simulate_component
 from popdb.engine.parameters import parameter_table
@@ -22,11 +22,11 @@ from popdb.engine.recorder import Measured, Recorder
 from popdb.engine.threads import INLINE, cores, thread_pool
 from popdb.engine.zero_migration import ZeroMigration
 from popdb.notes import Notes
-from popdb.plugin.boundary import blame, breach, speaker
+from popdb.plugin.boundary import blame, contract_error, plugin_label
 from popdb.plugin.fit import Fit, Parameter, random_stream
 from popdb.plugin.history import History
-from popdb.plugin.kinds import Indicator, Meter, Projector
-from popdb.plugin.projection import Projection, Rates, Year
+from popdb.plugin.kinds import Indicator, IndicatorFunction, Projector
+from popdb.plugin.projection import Rates, RunView, Year
 
 T = TypeVar("T")
 
@@ -76,18 +76,18 @@ class _Run:
         start = History(self.plan.inputs, self.notes).population()
         shape = (*start.shape, self.plan.paths)
         self.arrays["next_population"] = np.broadcast_to(start[..., None], shape)
-        history = History(self.plan.inputs, self.notes, speaker(projector))
+        history = History(self.plan.inputs, self.notes, plugin_label(projector))
         sex_ratio = projector.sex_ratio or history.sex_ratio_at_birth()
         ages = self.fits["fertility"].ages
         if ages[0] < 1 or ages[-1] >= self.plan.inputs.max_age:
-            with blame(speaker(self.plan.models["fertility"].model)):
-                raise breach("its ages should lie between age 1 and the run's open group")
+            with blame(plugin_label(self.plan.models["fertility"].model)):
+                raise contract_error("its ages should lie between age 1 and the run's open group")
         self.zero_migration = ZeroMigration(self.plan, self.fits["migration"])
         mothers = slice(int(ages[0]), int(ages[-1]) + 1)
         return Projecting(self.plan, projector, mothers, sex_ratio, self.notes, self.pool)
 
-    def _prepare(self, indicator: Indicator) -> tuple[Indicator, Projection, Meter]:
-        plan, fits, notes, who = self.plan, self.fits, self.notes, speaker(indicator)
+    def _prepare(self, indicator: Indicator) -> tuple[Indicator, RunView, IndicatorFunction]:
+        plan, fits, notes, who = self.plan, self.fits, self.notes, plugin_label(indicator)
 
         def again(component: str, until: int) -> Iterator[Floats]:
             own = Notes()
@@ -97,12 +97,12 @@ class _Run:
 
         rng = random_stream(plan.seed, plan.dataset.name, "indicator", indicator.name)
         history = History(plan.inputs, notes, who)
-        projection = Projection(history, plan.paths, rng, plan.indicators, fits, again, notes, who)
+        projection = RunView(history, plan.paths, rng, plan.indicators, fits, again, notes, who)
         with blame(who):
-            meter = indicator.prepare(projection)
-            if not callable(meter):
-                raise breach("prepare should return a function of one year")
-        return indicator, projection, meter
+            measure = indicator.prepare(projection)
+            if not callable(measure):
+                raise contract_error("prepare should return a function of one year")
+        return indicator, projection, measure
 
     def step(self, year: int) -> None:
         arrays, lookahead = self.arrays, 0
@@ -127,8 +127,8 @@ class _Run:
         # whose arrays a model may reuse.
         self._record()
         self.unrecorded = [(future, None) for future in measuring]
-        for indicator, _, meter in self.meters:
-            self.unrecorded.append((self._indicate(indicator, meter, year), indicator))
+        for indicator, _, measure in self.meters:
+            self.unrecorded.append((self._indicate(indicator, measure, year), indicator))
         for future in measuring[-len(vital) :]:
             future.result()
 
@@ -147,18 +147,20 @@ class _Run:
         for name in ("births", "deaths", "net_migration") if self.meters else ():
             self.arrays[name] = read_only(getattr(outcome, name))
         outputs = chain(
-            variables.population_variables(
+            standard_outputs.population_variables(
                 population, plan.age_groups, plan.working_ages, self.notes
             ),
-            variables.event_variables(outcome, migrants.detail),
+            standard_outputs.event_variables(outcome, migrants.detail),
         )
         return self.pool.submit(lambda: self.recorder.measure(list(outputs), year))
 
-    def _indicate(self, indicator: Indicator, meter: Meter, year: int) -> list[Measured]:
+    def _indicate(
+        self, indicator: Indicator, measure: IndicatorFunction, year: int
+    ) -> list[Measured]:
         suffix = f"_{indicator.label}" if indicator.label else ""
-        with blame(speaker(indicator)):
+        with blame(plugin_label(indicator)):
             # One at a time: an indicator may change an array once it has yielded it.
-            outputs = meter(Year(year, dict(self.arrays)))
+            outputs = measure(Year(year, dict(self.arrays)))
             return [self.recorder.measure([output], year, suffix)[0] for output in outputs]
 
     def _record(self) -> None:
@@ -166,7 +168,7 @@ class _Run:
             if isinstance(measured, Future):
                 self.recorder.add(measured.result())
             elif indicator:
-                with blame(speaker(indicator)):
+                with blame(plugin_label(indicator)):
                     self.recorder.add(measured, indicator)
 
     def finish(self) -> tuple[dict[str, pa.Table], list[str]]:

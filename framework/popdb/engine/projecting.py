@@ -10,7 +10,7 @@ from popdb.arrays import SEXES, Bools, Floats
 from popdb.engine.plan import Plan
 from popdb.engine.threads import INLINE
 from popdb.notes import Notes
-from popdb.plugin.boundary import blame, breach, checked, shaped, speaker
+from popdb.plugin.boundary import blame, checked, contract_error, plugin_label, shaped
 from popdb.plugin.fit import random_stream
 from popdb.plugin.kinds import Projector
 from popdb.plugin.projection import Outcome, Rates, Step
@@ -57,7 +57,7 @@ class Projecting:
                 ahead=tuple(ahead),
                 rng=random_stream(self.plan.seed, self.plan.dataset.name, "projector", year, first),
             )
-            with blame(speaker(self.projector)):
+            with blame(plugin_label(self.projector)):
                 outcome, emptied = _checked(step, self.projector.project(step))
             whole.population[block], whole.births[block] = outcome.population, outcome.births
             for name in ("deaths", "net_migration"):
@@ -70,7 +70,7 @@ class Projecting:
         results = pool.map(run_block, range(0, self.plan.paths, _BLOCK))
         cut, leaving = np.sum(list(results), axis=0)
         self.notes.tally(
-            f"{speaker(self.projector)}: emigration was capped at the people present; "
+            f"{plugin_label(self.projector)}: emigration was capped at the people present; "
             "net emigrants cut, over all years and paths",
             cut,
             leaving,
@@ -90,7 +90,7 @@ def _emigrants_cut(step: Step, outcome: Outcome, emptied: Bools) -> tuple[float,
 def _checked(step: Step, given: object) -> tuple[Outcome, Bools]:
     """The outcome, and the cohorts [sex, age] that have died out on some path."""
     if not isinstance(given, Outcome):
-        raise breach(f"it should return a popdb.Outcome, not {type(given).__name__}")
+        raise contract_error(f"it should return a popdb.Outcome, not {type(given).__name__}")
     start, shape = step.population, step.population.shape
     about = {
         name: (f"its {name} for {step.year}", values, shape, "[sex, age, path]")
@@ -112,7 +112,7 @@ def _checked(step: Step, given: object) -> tuple[Outcome, Bools]:
             checked(*each, signed=name == "net_migration")
         if worst > _ROUNDING * (1 + start.max() + outcome.population.max()):
             sex, age, _ = np.unravel_index(np.abs(error).argmax(), shape)
-            raise breach(
+            raise contract_error(
                 f"its population for {step.year} does not balance with births, deaths and net "
                 f"migration: {SEXES[sex]}s aged {age} are out by {worst:.3g}"
             )

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from popdb.arrays import SEXES, Floats, distinct
 from popdb.data.result import STATISTICS
-from popdb.engine.labels import Claims, Labels, label_table
-from popdb.plugin.boundary import breach, checked, shaped
+from popdb.engine.row_labels import Claims, Labels, label_table
+from popdb.plugin.boundary import checked, contract_error, shaped
 from popdb.plugin.projection import Output
 from popdb.stats.summary import summarise
 
@@ -43,19 +43,23 @@ class Rows(NamedTuple):
 
 def _rows(output: object, year: int, paths: int, suffix: str) -> Rows:
     if not isinstance(output, Output):
-        raise breach(f"it should yield popdb.Output objects, not {type(output).__name__}")
+        raise contract_error(f"it should yield popdb.Output objects, not {type(output).__name__}")
     if not re.fullmatch(r"[a-z][a-z0-9_]*", output.variable):
-        raise breach(f"the variable '{output.variable}' should be named like support_ratio")
+        raise contract_error(f"the variable '{output.variable}' should be named like support_ratio")
     if not set(output.sexes or ()) <= {*SEXES, "total"}:
-        raise breach(f"the sexes of {output.variable} should be among female, male and total")
+        raise contract_error(
+            f"the sexes of {output.variable} should be among female, male and total"
+        )
     year = year if output.year is None else int(output.year)
     ages = None if output.ages is None else np.asarray(output.ages, dtype=int).tolist()
     if ages and not 0 <= min(ages) <= max(ages) <= _OLDEST:
-        raise breach(f"the ages of {output.variable} should lie between 0 and {_OLDEST}")
+        raise contract_error(f"the ages of {output.variable} should lie between 0 and {_OLDEST}")
     given: dict[str, Any] = {"group": output.groups, "sex": output.sexes, "age": ages}
     axes = {name: len(each) for name, each in given.items() if each is not None}
     if not all(axes.values()):
-        raise breach(f"{output.variable} has no {min(axes, key=axes.__getitem__)}; give it None")
+        raise contract_error(
+            f"{output.variable} has no {min(axes, key=axes.__getitem__)}; give it None"
+        )
     about = (
         f"its {output.variable} for {year}",
         np.atleast_1d(output.values),
@@ -121,9 +125,11 @@ class Recorder:
         for each in measured:
             variable, year, groups, *_ = each.labels
             if self._owners.setdefault((variable, groups[0] is None), indicator) is not indicator:
-                raise breach(f"the run already has a variable {variable}; give it label=NAME")
+                raise contract_error(
+                    f"the run already has a variable {variable}; give it label=NAME"
+                )
             if not self._claims.claim(each.labels):
-                raise breach(f"it gave {variable} for {year} twice")
+                raise contract_error(f"it gave {variable} for {year} twice")
             self._measured.append(each)
             if variable not in self._variables:
                 label = getattr(indicator, "label", None)

@@ -8,7 +8,6 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, PlainValidator, ValidationError
 
-from popdb.data.source import decode, read_bytes
 from popdb.errors import PopdbError
 from popdb.plugin.base import explain
 from popdb.plugin.chain import FertilityChain, MigrationChain, MortalityChain
@@ -16,6 +15,7 @@ from popdb.plugin.expression import check_brackets, too_deep
 from popdb.plugin.kinds import COMPONENTS, Indicator, Projector
 from popdb.plugin.options import DatasetName, Many, Span
 from popdb.plugin.registry import registry
+from popdb.text_files import decode, read_bytes
 
 _Projector = Annotated[Projector, PlainValidator(lambda x: registry().build("projector", x))]
 _Indicator = Annotated[Indicator, PlainValidator(lambda x: registry().build("indicator", x))]

@@ -14,7 +14,7 @@ from popdb.plugin.base import Plugin
 from popdb.plugin.fit import Fit, Parameter, Simulation
 
 
-def speaker(plugin: Plugin, component: str = "") -> str:
+def plugin_label(plugin: Plugin, component: str = "") -> str:
     """How messages name a plugin: 'mortality lee-carter', 'mortality +kannisto'."""
     if plugin.kind == "adjustment":
         return f"{component} +{plugin.name}"
@@ -52,16 +52,18 @@ def _place(error: Exception) -> str:
     return ""
 
 
-def breach(cause: str) -> PluginError:
+def contract_error(cause: str) -> PluginError:
     return PluginError(f"{cause}. This is a fault in the plugin; `popdb plugin check` tests it.")
 
 
 def shaped(what: str, values: object, shape: tuple[int, ...], axes: str) -> Floats:
     """The values as a read-only array of the shape, whose last axis may have been left at 1."""
     if not isinstance(values, np.ndarray) or values.dtype.kind not in "fiub":
-        raise breach(f"{what} should be a NumPy array {axes}, not {type(values).__name__}")
+        raise contract_error(f"{what} should be a NumPy array {axes}, not {type(values).__name__}")
     if values.shape not in (shape, (*shape[:-1], 1)):
-        raise breach(f"{what} should have shape {shape}, which is {axes}, not {values.shape}")
+        raise contract_error(
+            f"{what} should have shape {shape}, which is {axes}, not {values.shape}"
+        )
     return np.broadcast_to(values.astype(float, copy=False), shape)
 
 
@@ -71,34 +73,38 @@ def checked(what: str, values: object, shape: tuple[int, ...], axes: str, signed
     lowest, highest = distinct(array).min(), distinct(array).max()
     if not np.isfinite([lowest, highest]).all():
         index = np.argwhere(~np.isfinite(distinct(array)))[0].tolist()
-        raise breach(f"{what} has NaN or infinite values, first at {axes} = {index}")
+        raise contract_error(f"{what} has NaN or infinite values, first at {axes} = {index}")
     if lowest < 0 and not signed:
-        raise breach(f"{what} has negative values, down to {lowest:.3g}")
+        raise contract_error(f"{what} has negative values, down to {lowest:.3g}")
     return array
 
 
 def guarded(fit: object, plugin: Plugin, component: str, start: int) -> Fit:
     """The fit, checked now, and with every year that it simulates checked as it comes."""
-    who = speaker(plugin, component)
+    who = plugin_label(plugin, component)
     if not isinstance(fit, Fit):
-        raise breach(f"it should return a popdb.Fit, not {type(fit).__name__}")
+        raise contract_error(f"it should return a popdb.Fit, not {type(fit).__name__}")
     ages = np.asarray(fit.ages)
     first = int(ages[0]) if component == "fertility" and ages.size else 0
     if ages.size < 2 or first < 0 or not np.array_equal(ages, first + np.arange(ages.size)):
-        raise breach(f"Fit.ages should be consecutive single ages from {first}")
+        raise contract_error(f"Fit.ages should be consecutive single ages from {first}")
     if fit.last_year >= start:
-        raise breach(f"Fit.last_year should be before the start, {start}, not {fit.last_year}")
+        raise contract_error(
+            f"Fit.last_year should be before the start, {start}, not {fit.last_year}"
+        )
     if not all(isinstance(parameter, Parameter) for parameter in fit.parameters):
-        raise breach("Fit.parameters should be a list of popdb.Parameter")
+        raise contract_error("Fit.parameters should be a list of popdb.Parameter")
 
     def simulate(sim: Simulation) -> Iterator[Floats]:
         with blame(who):
-            arrays = iter(fit.simulate(replace(sim, _speaker=who, _model=plugin.name)))
+            arrays = iter(fit.simulate(replace(sim, _label=who, _model=plugin.name)))
         for year in sim.years:
             with blame(who):
                 values = next(arrays, None)
                 if values is None:
-                    raise breach(f"it yielded nothing for {year}; yield once for each of sim.years")
+                    raise contract_error(
+                        f"it yielded nothing for {year}; yield once for each of sim.years"
+                    )
                 values = _checked_year(values, component, year, len(ages), sim.paths)
             yield values
 
@@ -114,5 +120,7 @@ def _checked_year(values: object, component: str, year: int, ages: int, paths: i
         return checked(what, values, (2, *shape), "[flow, sex, age, path]", signed=False)
     result = checked(what, values, shape, "[sex, age, path]", signed=component == "migration")
     if component == "mortality" and result[:, -1].min() <= 0:
-        raise breach(f"{what} has a death rate of 0 in the open group, where all must die in time")
+        raise contract_error(
+            f"{what} has a death rate of 0 in the open group, where all must die in time"
+        )
     return result

@@ -84,7 +84,7 @@ class Simulation:
     _labels: tuple[object, ...]
     _notes: Notes
     _population: Callable[[], Floats] | None = None
-    _speaker: str = ""
+    _label: str = ""
     _model: str = ""
     _parameters: list[Parameter] = field(default_factory=list)
 
@@ -136,8 +136,8 @@ class Simulation:
 
     def note(self, text: str) -> None:
         """Record with the run something done to the paths."""
-        self._notes.add(f"{self._speaker}: {text}")
+        self._notes.add(f"{self._label}: {text}")
 
     def tally(self, text: str, count: float, out_of: float) -> None:
         """Like `note`, for something counted over the years. Nothing is recorded for a zero."""
-        self._notes.tally(f"{self._speaker}: {text}", count, out_of)
+        self._notes.tally(f"{self._label}: {text}", count, out_of)

@@ -16,12 +16,18 @@ from popdb.demography import SEX_RATIO_AT_BIRTH, close_rates, fold, fold_rates, 
 from popdb.errors import MissingDataError, PopdbError
 from popdb.notes import Notes, spans
 from popdb.plugin.base import Plugin
-from popdb.plugin.boundary import blame, breach, guarded, speaker
+from popdb.plugin.boundary import blame, contract_error, guarded, plugin_label
 from popdb.plugin.chain import CHAINS, Chain
 from popdb.plugin.fit import Fit, Parameter
 from popdb.plugin.inputs import Inputs
 from popdb.plugin.kinds import Model
-from popdb.plugin.observed import FertilityData, MigrationData, MortalityData, too_few, usable_years
+from popdb.plugin.model_data import (
+    FertilityData,
+    MigrationData,
+    MortalityData,
+    too_few,
+    usable_years,
+)
 from popdb.plugin.options import Span
 
 if TYPE_CHECKING:
@@ -38,7 +44,7 @@ class History:
 
     _inputs: Inputs
     _notes: Notes
-    _speaker: str = ""
+    _label: str = ""
     component: str = ""
     """The kind of model being fitted or adjusted."""
     _source: str | None = None
@@ -76,12 +82,14 @@ class History:
 
     def note(self, text: str) -> None:
         """Record with the run something done to the data, or a doubt about the fit."""
-        self._notes.add(f"{self._speaker}: {text}" if self._speaker else text)
+        self._notes.add(f"{self._label}: {text}" if self._label else text)
 
     def other(self, dataset: str | None) -> Self:
         """The same view of a dataset that a `DatasetName` option names; None is the run's own."""
         if dataset is not None and dataset not in self._inputs.datasets:
-            raise breach(f"it uses the dataset {dataset}, which no DatasetName option names")
+            raise contract_error(
+                f"it uses the dataset {dataset}, which no DatasetName option names"
+            )
         return replace(self, _source=dataset, _group=None)
 
     def groups(self) -> dict[str, Self]:
@@ -258,12 +266,14 @@ class History:
         return self.fit(CHAINS[model.kind](model))
 
     def _fitted(self, plugin: Plugin, make: Callable[[Self], Fit], base: Fit | None = None) -> Fit:
-        who, before = speaker(plugin, self.component), len(self._windows)
+        who, before = plugin_label(plugin, self.component), len(self._windows)
         with blame(who):
-            result = make(replace(self, _speaker=who, _plugin=plugin))
+            result = make(replace(self, _label=who, _plugin=plugin))
             fit = guarded(result, plugin, self.component, self.start)
             if base is not None and fit.last_year != base.last_year:
-                raise breach("an adjustment should keep the last_year of the fit that it wraps")
+                raise contract_error(
+                    "an adjustment should keep the last_year of the fit that it wraps"
+                )
         parameters = list(fit.parameters)
         if used := [span for owner, span in self._windows[before:] if owner is plugin]:
             parameters.append(Parameter("first_year", min(span.first for span in used)))

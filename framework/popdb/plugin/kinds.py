@@ -10,15 +10,15 @@ from popdb.plugin.options import DatasetName, Many, Span, option
 if TYPE_CHECKING:
     import pandas as pd
 
-    from popdb.data.source import SourceFile
     from popdb.plugin.chain import Chain
     from popdb.plugin.fit import Fit
     from popdb.plugin.history import History
-    from popdb.plugin.projection import Outcome, Output, Projection, Step, Year
+    from popdb.plugin.projection import Outcome, Output, RunView, Step, Year
+    from popdb.plugin.source_file import SourceFile
 
 COMPONENTS = ("mortality", "fertility", "migration")
 
-Meter: TypeAlias = "Callable[[Year], Iterable[Output]]"
+IndicatorFunction: TypeAlias = "Callable[[Year], Iterable[Output]]"
 """What an indicator prepares: a function that is called with each year in turn."""
 
 
@@ -100,7 +100,7 @@ class Indicator(Plugin):
     )
 
     @abstractmethod
-    def prepare(self, run: "Projection") -> Meter:
+    def prepare(self, run: "RunView") -> IndicatorFunction:
         """Read what is needed, and return the function that measures each year."""
 
 

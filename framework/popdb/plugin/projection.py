@@ -81,7 +81,7 @@ class Year:
 
     @property
     def fertility_rates(self) -> Floats:
-        """[age, path] at `Projection.ages("fertility")`."""
+        """[age, path] at `RunView.ages("fertility")`."""
         return self._get("fertility_rates")
 
     @property
@@ -119,7 +119,7 @@ class Output:
 
 
 @dataclass(frozen=True, eq=False)
-class Projection:
+class RunView:
     """The run, as an indicator sees it."""
 
     history: History
@@ -130,7 +130,7 @@ class Projection:
     _fits: Mapping[str, Fit]
     _simulate: Callable[[str, int], Iterator[Floats]]
     _notes: Notes
-    _speaker: str
+    _label: str
     _parameters: list[Parameter] = field(default_factory=list)
 
     @property
@@ -162,4 +162,4 @@ class Projection:
 
     def tally(self, text: str, count: float, out_of: float) -> None:
         """Record something counted over the years. For a single remark, use `history.note`."""
-        self._notes.tally(f"{self._speaker}: {text}", count, out_of)
+        self._notes.tally(f"{self._label}: {text}", count, out_of)

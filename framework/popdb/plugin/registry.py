@@ -15,11 +15,11 @@ from typing import Any, TypeVar
 
 import pluggy
 
-from popdb.data.source import read_bytes
 from popdb.errors import PluginError, PopdbError, suggest
 from popdb.plugin import expression, hooks
 from popdb.plugin.base import Plugin, option_names
 from popdb.plugin.kinds import KINDS
+from popdb.text_files import read_bytes
 
 P = TypeVar("P", bound=type[Plugin])
 

@@ -11,8 +11,8 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from popdb.data.source import decode, read_bytes
 from popdb.errors import PopdbError
+from popdb.text_files import decode, read_bytes
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,8 +7,8 @@ import numpy as np
 import pyarrow as pa
 import sqlalchemy as sa
 
-from popdb.data.cells import to_cells, to_series
 from popdb.data.dataset import Dataset
+from popdb.data.long_format import to_cells, to_series
 from popdb.data.series import Series
 from popdb.errors import PopdbError
 from popdb.store import tables

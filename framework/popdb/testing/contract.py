@@ -10,13 +10,12 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
-from popdb.data.cells import assemble
 from popdb.data.dataset import Dataset
-from popdb.data.source import SourceFile
 from popdb.engine.fitting import simulate_component
-from popdb.engine.reading import read_cells
 from popdb.engine.spec import DEFAULTS, Spec
 from popdb.errors import PluginError, PopdbError
+from popdb.importing.cells import assemble
+from popdb.importing.reading import read_cells
 from popdb.notes import Notes
 from popdb.plugin import expression
 from popdb.plugin.base import Plugin, to_table
@@ -24,6 +23,7 @@ from popdb.plugin.chain import CHAINS, Chain
 from popdb.plugin.kinds import Adjustment, Reader
 from popdb.plugin.options import Span
 from popdb.plugin.registry import registry
+from popdb.plugin.source_file import SourceFile
 from popdb.testing.trial import (
     SMALL,
     START,

@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from popdb import SEXES, Floats, History, Ints, PopdbError, Projection, Series, spans
+from popdb import SEXES, Floats, History, Ints, PopdbError, RunView, Series, spans
 
 AGES = np.arange(151)
 """A profile is held at all of these ages until it is folded into the run's open group."""
@@ -96,7 +96,7 @@ def read_profiles(source: History, variables: list[str], year: int | None) -> li
     return profiles
 
 
-def to_run_ages(values: Floats, run: Projection) -> Floats:
+def to_run_ages(values: Floats, run: RunView) -> Floats:
     """Values [..., sex, age] at AGES, with the run's open group as the last age.
 
     That group takes the mean over its members at the start.
@@ -126,7 +126,7 @@ def aggregate(profiles: Floats, population: Floats) -> Floats:
     return np.tensordot(profiles, population, axes=2)
 
 
-def ratio(above: Floats, below: Floats, run: Projection, variable: str) -> Floats:
+def ratio(above: Floats, below: Floats, run: RunView, variable: str) -> Floats:
     """Zero, with a record, where a population has died out and left nothing to divide by."""
     empty = below == 0
     run.tally(f"{variable} has no denominator and is set to 0; values", empty.sum(), empty.size)

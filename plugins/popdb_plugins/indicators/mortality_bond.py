@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from popdb import SEXES, Indicator, Meter, Output, Parameter, Projection, option
+from popdb import SEXES, Indicator, IndicatorFunction, Output, Parameter, RunView, option
 from popdb_plugins.common.survival import year_of_age
 
 
@@ -31,14 +31,14 @@ class MortalityBond(Indicator):
     interest: float = option(0.05, "The yearly discount rate, as a fraction.", ge=-0.2, le=1)
     random_deaths: bool = option(False, "Draw the survivors, adding the risk of a small portfolio.")
 
-    def prepare(self, run: Projection) -> Meter:
+    def prepare(self, run: RunView) -> IndicatorFunction:
         if self.age + self.maturity - 1 > (top := run.ages("mortality")[-1]):
             run.history.note(f"annuitants older than {top} die at the rate of the open group")
         outputs = self._outputs(run)
         # The bond simulates for itself, so the first year draws it out in full.
         return lambda year: outputs
 
-    def _outputs(self, run: Projection) -> Iterator[Output]:
+    def _outputs(self, run: RunView) -> Iterator[Output]:
         output = partial(Output, sexes=SEXES)
         money = f"per principal of {self.principal:g}"
         discount = (1 + self.interest) ** -np.arange(1.0, self.maturity + 1)

@@ -5,7 +5,17 @@ from typing import Literal
 
 import numpy as np
 
-from popdb import SEXES, DatasetName, Indicator, Meter, Output, Parameter, Projection, Year, option
+from popdb import (
+    SEXES,
+    DatasetName,
+    Indicator,
+    IndicatorFunction,
+    Output,
+    Parameter,
+    RunView,
+    Year,
+    option,
+)
 from popdb_plugins.common.outputs import with_total
 from popdb_plugins.common.profiles import ratio, read_profiles, to_run_ages, variable_name
 
@@ -29,7 +39,7 @@ class NetWorth(Indicator):
     year: int | None = option(None, "The profiles' year; by default the last before the start.")
     data: DatasetName | None = option(None, "Take the profiles from this dataset.")
 
-    def prepare(self, run: Projection) -> Meter:
+    def prepare(self, run: RunView) -> IndicatorFunction:
         per = self.per or ("household" if self.profile == "net_worth" else "person")
         names = [self.profile, self.headship] if per == "household" else [self.profile]
         profile, *heads = read_profiles(run.history.other(self.data), names, self.year)

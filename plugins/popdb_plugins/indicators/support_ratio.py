@@ -8,11 +8,11 @@ from popdb import (
     DatasetName,
     Floats,
     Indicator,
-    Meter,
+    IndicatorFunction,
     Output,
     Parameter,
     PopdbError,
-    Projection,
+    RunView,
     Year,
     option,
 )
@@ -53,7 +53,7 @@ class SupportRatio(Indicator):
     )
     data: DatasetName | None = option(None, "Take the profiles from this dataset.")
 
-    def prepare(self, run: Projection) -> Meter:
+    def prepare(self, run: RunView) -> IndicatorFunction:
         names = [self.numerator, self.denominator]
         above, below = read_profiles(run.history.other(self.data), names, self.year)
         income = to_run_ages(stretched(above.values[0]), run)
@@ -89,7 +89,7 @@ class SupportRatio(Indicator):
 
         return measure
 
-    def _base(self, run: Projection, income: Floats, needs: Floats) -> float:
+    def _base(self, run: RunView, income: Floats, needs: Floats) -> float:
         year = run.start if self.base_year is None else self.base_year
         series = run.history.series("population")
         people = fold(series.at(np.array([year])), run.history.max_age)
@@ -106,9 +106,7 @@ class SupportRatio(Indicator):
             )
         return float(provided / used)
 
-    def _extra_work(
-        self, provided: Floats, wanted: Floats, so_far: Floats, run: Projection
-    ) -> Floats:
+    def _extra_work(self, provided: Floats, wanted: Floats, so_far: Floats, run: RunView) -> Floats:
         """The least stretch at which `provided` [stretch, path] is enough. Updates `so_far`."""
         enough = provided >= wanted * (1 - 1e-12)
         never = ~enough.any(axis=0)

@@ -11,11 +11,11 @@ from popdb import (
     SEXES,
     Floats,
     Indicator,
+    IndicatorFunction,
     Many,
-    Meter,
     Output,
     PopdbError,
-    Projection,
+    RunView,
     Year,
     option,
 )
@@ -39,19 +39,19 @@ class CohortMeasures(Indicator):
         (0, 65), "The ages at which to give cohort life expectancy.", min_length=1
     )
 
-    def prepare(self, run: Projection) -> Meter:
+    def prepare(self, run: RunView) -> IndicatorFunction:
         measures = []
         if "mortality" in run.components:
             measures.append(_life_expectancy(run, sorted(set(self.ages))))
         if "fertility" in run.components:
             measures.append(completed_fertility(run))
 
-        def meter(year: Year) -> Iterator[Output]:
+        def measure(year: Year) -> Iterator[Output]:
             # These simulate for themselves, so the first year draws them out in full.
             for outputs in measures:
                 yield from outputs
 
-        return meter
+        return measure
 
 
 @dataclass
@@ -65,7 +65,7 @@ class _Cohort:
     lived: Floats | float = 0.0
 
 
-def _life_expectancy(run: Projection, ages: list[int]) -> Iterator[Output]:
+def _life_expectancy(run: RunView, ages: list[int]) -> Iterator[Output]:
     """The life table of m(x, t), m(x + 1, t + 1) and so on, closed by 1 / m of the open group."""
     top = int(run.ages("mortality")[-1])
     if ages[-1] > top:

@@ -5,14 +5,14 @@ from itertools import chain
 
 import numpy as np
 
-from popdb import Floats, History, Ints, Output, Projection, spans
+from popdb import Floats, History, Ints, Output, RunView, spans
 from popdb_plugins.common.mothers import usual_ages
 
 _YOUNGEST = 15
 """A cohort counts if its rates are known from this age on. Births before it are negligible."""
 
 
-def completed_fertility(run: Projection) -> Iterator[Output]:
+def completed_fertility(run: RunView) -> Iterator[Output]:
     """For the women born in each year, from the oldest who still bear children up to the end.
 
     Women born in year c are aged x half in the year c + x and half in the next, so their

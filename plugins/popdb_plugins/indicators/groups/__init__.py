@@ -12,12 +12,12 @@ from popdb import (
     DatasetName,
     Floats,
     Indicator,
-    Meter,
+    IndicatorFunction,
     Outcome,
     Output,
     Parameter,
     PopdbError,
-    Projection,
+    RunView,
     Span,
     Year,
     option,
@@ -66,7 +66,7 @@ class Groups(Indicator):
     by_age: ByAge = option("quantiles", "What to store by single age: none, quantiles or paths.")
     data: DatasetName | None = option(None, "Take the groups from this dataset.")
 
-    def prepare(self, run: Projection) -> Meter:
+    def prepare(self, run: RunView) -> IndicatorFunction:
         data = GroupData.of(run.history.other(self.data), self.years, self.projected)
         names, whole = tuple(data.groups), run.history.population()
         weights, scale = data.starting_shares(whole)
@@ -89,8 +89,8 @@ class Groups(Indicator):
             sizes = people.sum(axis=(1, 2))
             shares = ratio(sizes, sizes.sum(axis=0), run, "population_share")
             yield Output("population_share", shares, title="Share of all people", unit="fraction")
-            for meter in labour:
-                yield from meter(year, people)
+            for measure in labour:
+                yield from measure(year, people)
             for name, values in _advance(people, year, rates(year.year), run).items():
                 sexes = (*SEXES, "total")
                 yield Output(
@@ -100,7 +100,7 @@ class Groups(Indicator):
         return lambda year: (replace(output, groups=names) for output in outputs(year))
 
     def _rates(
-        self, data: GroupData, run: Projection, start: Floats, scale: float
+        self, data: GroupData, run: RunView, start: Floats, scale: float
     ) -> Callable[[int], GroupRates]:
         smoothing = 0 if self.projected else self.smoothing
         if self.mortality:
@@ -134,7 +134,7 @@ def _levels(data: GroupData, name: str, given: Mapping[str, float], otherwise: f
     return levels
 
 
-def _advance(people: Floats, year: Year, rates: GroupRates, run: Projection) -> dict[str, Floats]:
+def _advance(people: Floats, year: Year, rates: GroupRates, run: RunView) -> dict[str, Floats]:
     """Carry `people` to the next year in place, and return the events [group, sex, path]."""
     events = {name: np.empty((*people.shape[:2], run.paths)) for name in _EVENTS}
     ages, whole = run.ages("fertility"), year.outcome
@@ -156,7 +156,7 @@ def _advance(people: Floats, year: Year, rates: GroupRates, run: Projection) -> 
     return events
 
 
-def _store(run: Projection, names: tuple[str, ...], start: Floats, rates: GroupRates) -> None:
+def _store(run: RunView, names: tuple[str, ...], start: Floats, rates: GroupRates) -> None:
     """The rates of the start year, relative to those of all groups together."""
     ages, mothers = np.arange(start.shape[2]), run.ages("fertility")
     shares = apportion(np.ones(start.shape[1:]), start)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from popdb import Floats, Output, PopdbError, Projection, Year
+from popdb import Floats, Output, PopdbError, RunView, Year
 from popdb_plugins.common.outputs import ByAge, counts
 from popdb_plugins.common.profiles import Profile
 from popdb_plugins.indicators.groups.data import GroupData
@@ -14,7 +14,7 @@ from popdb_plugins.indicators.labour_force import LabourForce, Participation, ov
 
 
 def labour_meter(
-    indicator: LabourForce, data: GroupData, run: Projection, by_age: ByAge
+    indicator: LabourForce, data: GroupData, run: RunView, by_age: ByAge
 ) -> Callable[[Year, Floats], Iterator[Output]]:
     """Measures a year and its groups' populations, with the run's own rates as the total."""
     whole, own = indicator.participation(run), _own_rates(indicator.profile, data, run)
@@ -36,7 +36,7 @@ def labour_meter(
     return measure
 
 
-def _own_rates(variable: str, data: GroupData, run: Projection) -> list[Participation]:
+def _own_rates(variable: str, data: GroupData, run: RunView) -> list[Participation]:
     if len(lacking := data.lacking(variable)) == len(data.groups):
         run.history.note(f"the groups have no {variable}, so at each age they have the run's")
         return []
@@ -55,7 +55,7 @@ def _own_rates(variable: str, data: GroupData, run: Projection) -> list[Particip
     return own
 
 
-def _keep_to_people(workers: Floats, people: Floats, run: Projection) -> None:
+def _keep_to_people(workers: Floats, people: Floats, run: RunView) -> None:
     """In place: a rate scaled above 1 is cut to 1, and the other groups' inactive make it up."""
     over = workers > people * (1 + 1e-9) + 1e-9
     run.tally("groups' participation rates above 1 were cut to 1", over.sum(), over.size)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from popdb import SEXES, Floats, Ints, PopdbError, Projection, Series
+from popdb import SEXES, Floats, Ints, PopdbError, RunView, Series
 from popdb.demography import fold, survivorship, to_cohorts
 from popdb_plugins.common.net_migrants import age_pattern
 from popdb_plugins.common.scales import normal_kernel
@@ -30,7 +30,7 @@ def relative_risk(events: Floats, exposure: Floats, smoothing: float) -> Floats:
     return (kernel @ events + _PRIOR_EVENTS * level) / (kernel @ expected + _PRIOR_EVENTS)
 
 
-def mortality(data: GroupData, run: Projection, smoothing: float) -> Yearly:
+def mortality(data: GroupData, run: RunView, smoothing: float) -> Yearly:
     """Probabilities of death [group, sex, age] by cohort."""
     max_age = run.history.max_age
     counted = data.has("deaths") and (data.has("exposure") or not data.has("death_rate"))
@@ -64,7 +64,7 @@ def _rates_were_given(data: GroupData, deaths: list[Series]) -> bool:
     return not any(series.derived.any() for series in data.each("death_rate"))
 
 
-def fertility(data: GroupData, run: Projection, smoothing: float) -> Yearly:
+def fertility(data: GroupData, run: RunView, smoothing: float) -> Yearly:
     """Relative rates [group, age] at the mothers' ages."""
     ages = run.ages("fertility")
     if data.has("fertility_rate") or data.has("tfr"):

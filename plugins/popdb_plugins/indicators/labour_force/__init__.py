@@ -13,12 +13,12 @@ from popdb import (
     Floats,
     History,
     Indicator,
+    IndicatorFunction,
     Ints,
-    Meter,
     Output,
     Parameter,
     PopdbError,
-    Projection,
+    RunView,
     Series,
     Span,
     Year,
@@ -40,7 +40,7 @@ class Participation:
     starts: Ints
 
     @classmethod
-    def of(cls, profile: Profile, run: Projection) -> Self:
+    def of(cls, profile: Profile, run: RunView) -> Self:
         top = run.history.max_age
         starts = np.unique(np.minimum(profile.starts, top))
         return cls(Yearly(profile.years, to_run_ages(profile.values, run)[..., starts]), starts)
@@ -85,7 +85,7 @@ class LabourForce(Indicator):
             raise ValueError("years and until are for rates=logit")
         return self
 
-    def prepare(self, run: Projection) -> Meter:
+    def prepare(self, run: RunView) -> IndicatorFunction:
         participation = self.participation(run)
         rates, people = participation.rates, run.history.population()[..., None] + 1e-6
         run.store(
@@ -108,7 +108,7 @@ class LabourForce(Indicator):
 
         return measure
 
-    def participation(self, run: Projection) -> Participation:
+    def participation(self, run: RunView) -> Participation:
         source = run.history.other(self.data)
         if self.rates == "constant":
             (profile,) = read_profiles(source, [self.profile], self.year)
@@ -146,7 +146,7 @@ class LabourForce(Indicator):
         return chosen
 
 
-def overall_rate(workers: Floats, people: Floats, youngest: int, run: Projection) -> Output:
+def overall_rate(workers: Floats, people: Floats, youngest: int, run: RunView) -> Output:
     """From counts [..., sex, age, path]."""
     active, adults = (
         with_total(each[..., youngest:, :].sum(axis=-2)) for each in (workers, people)

@@ -11,10 +11,10 @@ from popdb import (
     DatasetName,
     Floats,
     Indicator,
-    Meter,
+    IndicatorFunction,
     Output,
     PopdbError,
-    Projection,
+    RunView,
     Year,
     option,
 )
@@ -75,7 +75,7 @@ class Payg(Indicator):
             raise ValueError("data is where profiles come from, so add employment or coverage")
         return self
 
-    def prepare(self, run: Projection) -> Meter:
+    def prepare(self, run: RunView) -> IndicatorFunction:
         retirement = [_schedule(each) for each in self._retirement_ages()]
         subsidy = _schedule(self.subsidy)
         employment, coverage = (self._profile(run, v) for v in (self.employment, self.coverage))
@@ -138,7 +138,7 @@ class Payg(Indicator):
         by_sex = isinstance(given, dict) and not set(SEXES).isdisjoint(given)
         return [cast(dict[str, Any], given).get(sex) if by_sex else given for sex in SEXES]
 
-    def _profile(self, run: Projection, variable: str | None) -> Yearly:
+    def _profile(self, run: RunView, variable: str | None) -> Yearly:
         """Shares [sex, age] for any year."""
         if variable is None:
             return Yearly(np.array([run.start]), np.ones((1, len(SEXES), run.history.max_age + 1)))

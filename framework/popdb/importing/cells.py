@@ -7,7 +7,6 @@ is empty for the whole population, and `path` is NaN for an observation.
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,12 +14,19 @@ import pandas as pd
 from popdb.arrays import SEXES, Bools, Floats, Ints
 from popdb.data import variables
 from popdb.data.age_reached import CONVERTED, to_completed_age
-from popdb.data.ages import Label, mend_labels, single_ages
-from popdb.data.faults import UNKNOWN_AGE, check_repeats, check_values, describe, place, sexless
-from popdb.data.open_ages import reconcile
 from popdb.data.series import Series
-from popdb.data.totals import Auditor
 from popdb.errors import PopdbError, suggest
+from popdb.importing.ages import Label, mend_labels, single_ages
+from popdb.importing.faults import (
+    UNKNOWN_AGE,
+    check_repeats,
+    check_values,
+    describe,
+    place,
+    sexless,
+)
+from popdb.importing.open_ages import reconcile
+from popdb.importing.totals import Auditor
 from popdb.notes import Notes, spans
 
 COLUMNS = ("variable", "group", "path", "year", "sex", "age", "age_end", "value", "line")
@@ -54,40 +60,6 @@ def assemble(
         if variable not in known and (hint := suggest(variable, known)):
             notes.add(f"'{variable}' is kept as an age profile, which no model is fitted to.{hint}")
     return reconcile(result, opens, notes)
-
-
-def to_series(variable: str, cells: Mapping[str, Any], ages: Floats, age_ends: Floats) -> Series:
-    """Columns of distinct cells, as a series with the given age groups.
-
-    With a column `path`, the series has a path axis, in the order of those numbers.
-    """
-    sex = np.asarray(cells["sex"], dtype=str)
-    sexes, sex_index = np.unique(sex, return_inverse=True)
-    years, year_index = np.unique(np.asarray(cells["year"], dtype=np.int64), return_inverse=True)
-    age_index = np.searchsorted(ages, np.asarray(cells["age"], dtype=float))
-    shape, index = [len(sexes), len(ages), len(years)], [sex_index, age_index, year_index]
-    if "path" in cells:
-        paths, path_index = np.unique(np.asarray(cells["path"]), return_inverse=True)
-        shape, index = [len(paths), *shape], [path_index, *index]
-    values = np.full(shape, np.nan)
-    derived = np.zeros(values.shape, dtype=bool)
-    values[*index] = cells["value"]
-    derived[*index] = cells.get("derived", False)
-    return Series(variable, values, tuple(sexes.tolist()), ages, age_ends, years, derived)
-
-
-def to_cells(series: Series) -> dict[str, Any]:
-    """The inverse of `to_series`: columns of the known cells, by year, sex and age."""
-    year, *path, sex, age = np.nonzero(np.moveaxis(np.isfinite(series.values), -1, 0))
-    return {
-        **({"path": path[0] + 1} if path else {}),
-        "year": series.years[year],
-        "sex": np.array(series.sexes)[sex],
-        "age": series.ages[age],
-        "age_end": series.age_ends[age],
-        "derived": series.derived[*path, sex, age, year],
-        "value": series.values[*path, sex, age, year],
-    }
 
 
 def _one_axis(rows: pd.DataFrame) -> bool:

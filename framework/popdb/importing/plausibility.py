@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 
 from popdb.arrays import Floats
-from popdb.data.ages import mend_labels
-from popdb.data.source import SourceFile
 from popdb.data.variables import PROBABILITY, RATES, UNITS
+from popdb.importing.ages import mend_labels
 from popdb.notes import Notes
+from popdb.plugin.source_file import SourceFile
 
 _CHOICES = {
     "per-person": "per person",

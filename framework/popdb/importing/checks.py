@@ -8,10 +8,10 @@ import numpy as np
 from popdb.arrays import SEXES, Bools, Floats, Ints
 from popdb.data.dataset import Dataset, per_person
 from popdb.data.derive import implied_births, women
-from popdb.data.plausibility import HIGHEST_TFR
 from popdb.data.series import Series, age_label
 from popdb.data.variables import KNOWN
 from popdb.errors import PopdbError
+from popdb.importing.plausibility import HIGHEST_TFR
 from popdb.notes import Notes, spans
 
 _LOWEST_TFR, _IMPOSSIBLE_TFR = 0.3, 0.02

@@ -10,19 +10,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from popdb.data.archives import hidden, unpack
-from popdb.data.cells import ALL_SEXES, COLUMNS
-from popdb.data.probabilities import to_death_rates
-from popdb.data.source import SourceFile, read_bytes
-from popdb.data.units import standardise, within
 from popdb.data.variables import DATES, MARKS, UNITS
-from popdb.data.versions import Earlier, Source
-from popdb.engine.building import Reading, build
 from popdb.errors import PluginError, PopdbError
+from popdb.importing.archives import hidden, unpack
+from popdb.importing.building import Reading, build
+from popdb.importing.cells import ALL_SEXES, COLUMNS
+from popdb.importing.probabilities import to_death_rates
+from popdb.importing.units import standardise, within
+from popdb.importing.versions import Earlier, Source
 from popdb.notes import Notes
-from popdb.plugin.boundary import blame, breach, speaker
+from popdb.plugin.boundary import blame, contract_error, plugin_label
 from popdb.plugin.kinds import Reader
 from popdb.plugin.registry import registry
+from popdb.plugin.source_file import SourceFile
+from popdb.text_files import read_bytes
 
 _OPTIONS = ("variable", "where", "group", "sum", "sheet", "year", "sex", "date", "unit", "decimal")
 _READERS_MARKS = ("fallback", "age_reached", "break")
@@ -111,7 +112,7 @@ def _choose(file: SourceFile) -> Reader | None:
     for fallback in (False, True):
         willing = []
         for reader in readers:
-            with blame(speaker(reader)):
+            with blame(plugin_label(reader)):
                 if reader.fallback == fallback and reader.recognises(file):
                     willing.append(reader)
         if len(willing) > 1:
@@ -136,10 +137,10 @@ def _unrecognised(file: SourceFile) -> PopdbError:
 def read_cells(reader: Reader, file: SourceFile) -> pd.DataFrame:
     """A reader's cells, checked, with the optional columns filled in, in popdb's units."""
     try:
-        with blame(speaker(reader)):
+        with blame(plugin_label(reader)):
             cells = reader.read(file)
             if not isinstance(cells, pd.DataFrame) or {"variable", "year", "value"} - {*cells}:
-                raise breach("it should return a data frame with variable, year and value")
+                raise contract_error("it should return a data frame with variable, year and value")
             cells = cells.reset_index(drop=True)
             numbers = {"age": np.nan, "age_end": cells.get("age"), "line": 0, "path": np.nan}
             cells = cells.assign(**{k: v for k, v in numbers.items() if k not in cells})
@@ -155,7 +156,9 @@ def read_cells(reader: Reader, file: SourceFile) -> pd.DataFrame:
             for key, known in {"sex": ALL_SEXES, "unit": tuple(UNITS), "date": DATES}.items():
                 given = cells[key] if key == "sex" else cells[key].dropna()
                 if strange := set(given.unique()) - set(known):
-                    raise breach(f"its {key} should be one of {', '.join(known)}, not {strange}")
+                    raise contract_error(
+                        f"its {key} should be one of {', '.join(known)}, not {strange}"
+                    )
             return to_death_rates(standardise(cells, file), file)
     except PluginError as error:
         raise PluginError(f"{file.name}: {error}") from error

@@ -7,7 +7,7 @@ import zlib
 from collections.abc import Iterator
 from pathlib import PurePosixPath
 
-from popdb.data import source
+from popdb import text_files
 from popdb.errors import PopdbError
 
 _MAX_MEMBERS = 10_000
@@ -24,7 +24,7 @@ def hidden(parts: tuple[str, ...]) -> bool:
 def unpack(name: str, content: bytes) -> list[tuple[str, bytes]]:
     """The name and content of each file inside, or of the file itself if it is no archive."""
     try:
-        return list(_members(name, content, [source.MAX_BYTES], 0))
+        return list(_members(name, content, [text_files.MAX_BYTES], 0))
     except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError) as error:
         cause = "it needs a password" if "encrypted" in str(error) else error
         raise PopdbError(
@@ -36,7 +36,7 @@ def _members(name: str, content: bytes, room: list[int], depth: int) -> Iterator
     def reserve(size: int) -> None:
         room[0] -= size
         if room[0] < 0:
-            raise source.too_large(name, "unpacks to")
+            raise text_files.too_large(name, "unpacks to")
 
     if not content.startswith((b"\x1f\x8b", b"PK\x03\x04", b"PK\x05\x06")):
         yield name, content

@@ -7,19 +7,19 @@ from pathlib import PurePath
 import numpy as np
 import pandas as pd
 
-from popdb.data.breaks import check_breaks, note_flags
-from popdb.data.cells import assemble
-from popdb.data.checks import check
 from popdb.data.coarse import is_totals, totals_name
 from popdb.data.dataset import Dataset
 from popdb.data.derive import derive
-from popdb.data.groups import GroupNotes, add_up, find_total
 from popdb.data.heaping import heaping_notes
 from popdb.data.losses import note_replaced
 from popdb.data.series import Series
-from popdb.data.totals import absent_as_zero
-from popdb.data.versions import LEVELS, Earlier, Source
 from popdb.errors import PopdbError
+from popdb.importing.breaks import check_breaks, note_flags
+from popdb.importing.cells import assemble
+from popdb.importing.checks import check
+from popdb.importing.groups import GroupNotes, add_up, find_total
+from popdb.importing.totals import absent_as_zero
+from popdb.importing.versions import LEVELS, Earlier, Source
 from popdb.notes import Notes, spans
 
 

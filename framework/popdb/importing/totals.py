@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from popdb.arrays import Bools, Floats, Ints
-from popdb.data.faults import UNKNOWN_AGE, describe, place
 from popdb.data.variables import COUNTS, EVENTS, MARKS
+from popdb.importing.faults import UNKNOWN_AGE, describe, place
 from popdb.notes import Notes, spans
 
 _RARE = 10

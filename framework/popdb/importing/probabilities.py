@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 
 from popdb.arrays import SEXES, Floats, Ints
-from popdb.data.ages import mend_labels
-from popdb.data.faults import UNKNOWN_AGE, check_repeats, check_values, describe, place
-from popdb.data.source import SourceFile
 from popdb.data.variables import EXPECTANCY, PROBABILITY
 from popdb.demography import life_table
 from popdb.demography.ungrouping import childhood, ungroup
 from popdb.errors import PopdbError
+from popdb.importing.ages import mend_labels
+from popdb.importing.faults import UNKNOWN_AGE, check_repeats, check_values, describe, place
+from popdb.plugin.source_file import SourceFile
 
 _COLUMN = ["group", "path", "sex", "year"]
 _LOWEST_OPEN_AGE = 70

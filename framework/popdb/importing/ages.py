@@ -8,10 +8,10 @@ import pandas as pd
 
 from popdb.arrays import Bools, Floats, Ints
 from popdb.data import variables
-from popdb.data.faults import UNKNOWN_AGE, describe, place
-from popdb.data.totals import Auditor
 from popdb.demography.ungrouping import childhood, ungroup, ungroup_death_rates, ungroup_signed
 from popdb.errors import PopdbError
+from popdb.importing.faults import UNKNOWN_AGE, describe, place
+from popdb.importing.totals import Auditor
 from popdb.notes import Notes
 
 Label = tuple[float, float]

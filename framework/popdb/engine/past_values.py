@@ -9,7 +9,7 @@ from popdb.data.completion import completed
 from popdb.data.completion.oldest_ages import low_open_age
 from popdb.data.dataset import Dataset
 from popdb.data.derive import births_by_sex
-from popdb.engine import variables
+from popdb.engine import standard_outputs
 from popdb.notes import Notes
 from popdb.plugin.options import Span
 from popdb.plugin.projection import Output
@@ -61,16 +61,22 @@ def _outputs(
     # Life expectancy is what it was, whatever open age a run chose.
     years, finest = _complete(every, dataset.life_table_rates(every, max(max_age, 100)))
     rates = dataset.life_table_rates(years, max_age)
-    yield years, variables.mortality_variables(rates, finest, first_age)
+    yield years, standard_outputs.mortality_variables(rates, finest, first_age)
     fertility = dataset.series.get("fertility_rate")
     if fertility and fertility.by_age:
         common = (fertility.ages >= 18) & (fertility.ages <= 42)
         rates = np.where(common[:, None], fertility.values[0], np.nan_to_num(fertility.values[0]))
         years, rates = _complete(fertility.years, rates)
-        yield years, variables.fertility_variables(rates, fertility.ages.astype(int), Notes())
+        yield (
+            years,
+            standard_outputs.fertility_variables(rates, fertility.ages.astype(int), Notes()),
+        )
     if (top := dataset.open_age("population")) is not None:
         years, people = _complete(every, dataset.counts("population", every, min(top, max_age)))
-        yield years, variables.population_variables(people, age_groups, working_ages, Notes())
+        yield (
+            years,
+            standard_outputs.population_variables(people, age_groups, working_ages, Notes()),
+        )
     totals = {"births": births_by_sex(dataset, every)}
     for name in ("deaths", "net_migration", "immigrants", "emigrants"):
         if name in dataset.series and dataset.series[name].sexes == SEXES:

@@ -3,8 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from popdb.data.plausibility import check_units
-from popdb.data.source import SourceFile
 from popdb.data.variables import (
     COUNTS,
     DATES,
@@ -15,6 +13,8 @@ from popdb.data.variables import (
     RATES,
     UNITS,
 )
+from popdb.importing.plausibility import check_units
+from popdb.plugin.source_file import SourceFile
 
 
 def standardise(cells: pd.DataFrame, file: SourceFile) -> pd.DataFrame:

@@ -1,0 +1,43 @@
+"""A series as columns with one row a value, and back."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from popdb.arrays import Floats
+from popdb.data.series import Series
+
+
+def to_series(variable: str, cells: Mapping[str, Any], ages: Floats, age_ends: Floats) -> Series:
+    """Columns of distinct cells, as a series with the given age groups.
+
+    With a column `path`, the series has a path axis, in the order of those numbers.
+    """
+    sex = np.asarray(cells["sex"], dtype=str)
+    sexes, sex_index = np.unique(sex, return_inverse=True)
+    years, year_index = np.unique(np.asarray(cells["year"], dtype=np.int64), return_inverse=True)
+    age_index = np.searchsorted(ages, np.asarray(cells["age"], dtype=float))
+    shape, index = [len(sexes), len(ages), len(years)], [sex_index, age_index, year_index]
+    if "path" in cells:
+        paths, path_index = np.unique(np.asarray(cells["path"]), return_inverse=True)
+        shape, index = [len(paths), *shape], [path_index, *index]
+    values = np.full(shape, np.nan)
+    derived = np.zeros(values.shape, dtype=bool)
+    values[*index] = cells["value"]
+    derived[*index] = cells.get("derived", False)
+    return Series(variable, values, tuple(sexes.tolist()), ages, age_ends, years, derived)
+
+
+def to_cells(series: Series) -> dict[str, Any]:
+    """The inverse of `to_series`: columns of the known cells, by year, sex and age."""
+    year, *path, sex, age = np.nonzero(np.moveaxis(np.isfinite(series.values), -1, 0))
+    return {
+        **({"path": path[0] + 1} if path else {}),
+        "year": series.years[year],
+        "sex": np.array(series.sexes)[sex],
+        "age": series.ages[age],
+        "age_end": series.age_ends[age],
+        "derived": series.derived[*path, sex, age, year],
+        "value": series.values[*path, sex, age, year],
+    }
