@@ -114,10 +114,10 @@ def fill(db: Path, count: int) -> None:
     from dataclasses import replace
 
     from popdb.api.settings import loaded
+    from popdb.engine.execution.workers import Workers
     from popdb.engine.grid import execute
     from popdb.engine.plan import plan
     from popdb.engine.spec import Spec
-    from popdb.engine.workers import Workers
     from popdb.store.database import Database
     from popdb.store.runs import save_run
 

@@ -8,7 +8,7 @@ from popdb.data.dataset import Dataset
 from popdb.data.derive import derive
 from popdb.demography import fold
 from popdb.engine.plan import dataset_names, plan
-from popdb.engine.running import run_plan
+from popdb.engine.single_run import run_plan
 from popdb.engine.spec import Spec
 from popdb.notes import Notes
 from popdb.testing import trial

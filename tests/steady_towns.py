@@ -8,8 +8,8 @@ from handmade import AGES, ageless, dataset, fertility, series
 from popdb.data.derive import derive
 from popdb.demography import cohorts, survivorship
 from popdb.engine.fitting import fit_component
-from popdb.engine.forecast import forecast
 from popdb.engine.plan import plan
+from popdb.engine.single_run import forecast
 from popdb.engine.spec import Spec
 from popdb.notes import Notes
 

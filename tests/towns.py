@@ -9,10 +9,10 @@ from handmade import AGES, fertility, series
 from popdb.data.dataset import Dataset, per_person
 from popdb.demography import life_expectancy, life_table
 from popdb.notes import Notes
-from popdb.plugin.chain import CHAINS
 from popdb.plugin.fit import Simulation
-from popdb.plugin.history import History
+from popdb.plugin.fitter import Fitter
 from popdb.plugin.inputs import Inputs
+from popdb.plugin.kinds.models import CHAINS
 
 START, HORIZON = 2000, 20
 MOTHERS = np.arange(15, 50)
@@ -107,7 +107,7 @@ class Forecast(NamedTuple):
 def forecast_of(dataset, kind, model, paths=200, **others):
     notes, end = Notes(), START + HORIZON - 1
     inputs = Inputs("town", {"town": dataset, **others}, START, end, 100)
-    fit = History(inputs, notes).fit(CHAINS[kind].parse(model))
+    fit = Fitter().history(inputs, notes).fit(CHAINS[kind].parse(model))
     sim = Simulation(range(fit.last_year + 1, end + 1), paths, START, end, (1,), notes)
     years = zip(sim.years, fit.simulate(sim), strict=True)
     drawn = [np.array(rates) for year, rates in years if year in (START, end)]

@@ -30,23 +30,28 @@ from .errors import MissingDataError as MissingDataError
 from .errors import PluginError as PluginError
 from .errors import PopdbError as PopdbError
 from .notes import spans as spans
-from .plugin.chain import FertilityChain as FertilityChain
-from .plugin.chain import MigrationChain as MigrationChain
-from .plugin.chain import MortalityChain as MortalityChain
 from .plugin.fit import Fit as Fit
 from .plugin.fit import Parameter as Parameter
 from .plugin.fit import Simulation as Simulation
 from .plugin.history import History as History
 from .plugin.hooks import hookimpl as hookimpl
-from .plugin.kinds import Adjustment as Adjustment
-from .plugin.kinds import FertilityModel as FertilityModel
-from .plugin.kinds import Indicator as Indicator
-from .plugin.kinds import IndicatorFunction as IndicatorFunction
-from .plugin.kinds import MigrationModel as MigrationModel
-from .plugin.kinds import Model as Model
-from .plugin.kinds import MortalityModel as MortalityModel
-from .plugin.kinds import Projector as Projector
-from .plugin.kinds import Reader as Reader
+from .plugin.kinds.indicator import Indicator as Indicator
+from .plugin.kinds.indicator import IndicatorFunction as IndicatorFunction
+from .plugin.kinds.indicator import Output as Output
+from .plugin.kinds.indicator import RunView as RunView
+from .plugin.kinds.indicator import Year as Year
+from .plugin.kinds.models import Adjustment as Adjustment
+from .plugin.kinds.models import FertilityChain as FertilityChain
+from .plugin.kinds.models import FertilityModel as FertilityModel
+from .plugin.kinds.models import MigrationChain as MigrationChain
+from .plugin.kinds.models import MigrationModel as MigrationModel
+from .plugin.kinds.models import Model as Model
+from .plugin.kinds.models import MortalityChain as MortalityChain
+from .plugin.kinds.models import MortalityModel as MortalityModel
+from .plugin.kinds.projector import Outcome as Outcome
+from .plugin.kinds.projector import Projector as Projector
+from .plugin.kinds.projector import Step as Step
+from .plugin.kinds.reader import Reader as Reader
 from .plugin.model_data import FertilityData as FertilityData
 from .plugin.model_data import MigrationData as MigrationData
 from .plugin.model_data import MortalityData as MortalityData
@@ -55,12 +60,11 @@ from .plugin.options import DatasetName as DatasetName
 from .plugin.options import Many as Many
 from .plugin.options import Span as Span
 from .plugin.options import option as option
-from .plugin.projection import Outcome as Outcome
-from .plugin.projection import Output as Output
-from .plugin.projection import RunView as RunView
-from .plugin.projection import Step as Step
-from .plugin.projection import Year as Year
 from .plugin.registry import register as register
 from .plugin.source_file import SourceFile as SourceFile
 
 __version__: str
+
+# Former names, which warn once.
+Meter = IndicatorFunction
+Projection = RunView

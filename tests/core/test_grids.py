@@ -12,7 +12,7 @@ import pytest
 
 import popdb
 from helpers import command, wait_until
-from popdb.engine import components
+from popdb.engine.execution import grid_cache
 
 PLUGINS = '''
 import os, pathlib, time
@@ -106,7 +106,7 @@ class Thrifty(popdb.Adjustment):
 
 @pytest.mark.parametrize("room", [0, 1e6, 1e9])
 def test_sharing_paths_changes_no_run(db, room, monkeypatch):
-    monkeypatch.setattr(components, "SHARED_BYTES", room)
+    monkeypatch.setattr(grid_cache, "CACHE_BYTES", room)
     popdb.register(Thrifty)
     settings = {"end": 2029, "paths": 50, "diagnostics": False, "keep_paths": 3, "db": db}
     made = popdb.run(

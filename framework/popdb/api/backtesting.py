@@ -9,11 +9,10 @@ import pandas as pd
 from popdb.api import File, Files, as_list, log, native
 from popdb.api.settings import loaded, settled
 from popdb.engine.backtest import Trial, score_start
+from popdb.engine.execution.workers import Task, open_workers
 from popdb.engine.grid import Progress, silent
 from popdb.engine.plan import Plan, plan
-from popdb.engine.running import inputs, software
 from popdb.engine.spec import Spec, check_name
-from popdb.engine.workers import Task, open_workers
 from popdb.errors import PopdbError
 from popdb.reporting import ranking
 from popdb.store.backtests import save_backtest
@@ -52,7 +51,7 @@ def backtest(
     results: dict[int, list[tuple[Plan, Trial]]] = {}
     database.require_writable()
     with open_workers(base.workers, base.scheduler) as pool:
-        pool.require_memory(origins[0][0], len(origins))
+        pool.require_memory(origins[0][0].size, len(origins))
         progress(stage, 0, len(origins))
         tasks = [Task(score_start, (plans, by_age, pool.threads)) for plans in origins]
         for index, trials in pool.map(tasks):
@@ -69,12 +68,12 @@ def backtest(
             f"Nothing could be scored. For {first.dataset.name} from {first.inputs.start}: "
             f"{trial.error or 'Nothing after the start is observed. Give an earlier --start.'}"
         )
-    versions = {key: value for each in origins[0] for key, value in software(each).items()}
+    versions = {key: value for each in origins[0] for key, value in each.software().items()}
     about = {"name": name, "horizon": horizon, "paths": base.paths, "seed": base.seed}
     save_backtest(
         database,
         about | {"software": json.dumps(versions, ensure_ascii=False)},
-        (used for each, _ in done for used in inputs(each).values()),
+        (used for each, _ in done for used in each.dataset_versions().values()),
         [trial.row(each) for each, trial in done],
         pd.concat(scored, ignore_index=True),
     )

@@ -10,7 +10,7 @@ from popdb.api.data import store_files
 from popdb.engine.spec import check_name
 from popdb.errors import PopdbError, suggest
 from popdb.plugin.boundary import blame
-from popdb.plugin.kinds import Reader
+from popdb.plugin.kinds.reader import Reader
 from popdb.plugin.registry import registry
 
 

@@ -12,8 +12,8 @@ from popdb.api import File, Files, load_plugins
 from popdb.errors import PopdbError, suggest
 from popdb.plugin import expression
 from popdb.plugin.base import Plugin, option_names, text_of
-from popdb.plugin.chain import Chain
 from popdb.plugin.kinds import KINDS
+from popdb.plugin.kinds.models import Chain
 from popdb.plugin.registry import Entry, registry
 
 _WORDS = {

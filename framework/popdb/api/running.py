@@ -12,12 +12,11 @@ from popdb.api.combining import combined
 from popdb.api.settings import loaded, settled
 from popdb.data.result import Result
 from popdb.engine.combining import Combination
+from popdb.engine.execution.workers import Workers, open_workers
 from popdb.engine.grid import Progress, execute, silent
 from popdb.engine.plan import Plan, plan
-from popdb.engine.running import request, software
 from popdb.engine.spec import Spec, check_name
 from popdb.engine.stored_spec import with_former_options
-from popdb.engine.workers import Workers, open_workers
 from popdb.errors import PopdbError
 from popdb.notes import merged
 from popdb.store import runs as stored
@@ -84,7 +83,7 @@ def _unfinished(database: Database, plans: list[Plan]) -> tuple[int | None, dict
     if plans[0].grid is None:
         return None, {}
     version, members = stored.grid_members(database, plans[0].grid)
-    names = {request(each, software(each)): each.name for each in plans}
+    names = {each.digest(each.software()): each.name for each in plans}
     if not members or not members.keys() < names.keys():
         return None, {}
     log.info("%d of %d runs are already stored; running the rest", len(members), len(plans))

@@ -15,19 +15,19 @@ import pandas as pd
 
 from popdb.arrays import Floats
 from popdb.data.variables import BEFORE_CHANGE
-from popdb.engine.components import Shared
-from popdb.engine.covered import covered_tables
+from popdb.engine.execution.grid_cache import GridCache
+from popdb.engine.execution.workers import Task
 from popdb.engine.fitting import Fitted, fit_component
-from popdb.engine.forecast import forecast
-from popdb.engine.past_values import observed_variables
-from popdb.engine.plan import Plan
-from popdb.engine.recorder import Recorder, Rows
-from popdb.engine.row_labels import Cell, Labels
-from popdb.engine.workers import Task
+from popdb.engine.plan import Plan, require_population, shared_cache
+from popdb.engine.results.covered import covered_tables
+from popdb.engine.results.past_values import observed_variables
+from popdb.engine.results.recorder import Recorder, Rows
+from popdb.engine.results.row_labels import Cell, Labels
+from popdb.engine.single_run import forecast
 from popdb.errors import MissingDataError, PopdbError
-from popdb.notes import Notes, spans
-from popdb.plugin.chain import CHAINS
-from popdb.plugin.history import ASSUMED, History
+from popdb.notes import spans
+from popdb.plugin.history import ASSUMED
+from popdb.plugin.kinds.models import CHAINS
 from popdb.plugin.registry import registry
 from popdb.stats.scoring import SCORES, score
 
@@ -47,13 +47,15 @@ class Trial:
     warnings: list[str] = field(default_factory=list)
 
     def row(self, plan: Plan) -> dict[str, Any]:
-        skipped = isinstance(self.error, MissingDataError)
+        status = "scored"
+        if self.error is not None:
+            status = "skipped" if isinstance(self.error, MissingDataError) else "failed"
         return {
             "dataset": plan.dataset.name,
             "dataset_version": plan.dataset.version,
             "start_year": plan.inputs.start,
             **plan.expressions(),
-            "status": "scored" if self.error is None else "skipped" if skipped else "failed",
+            "status": status,
             "reason": self.error and str(self.error),
             "unobserved": self.unobserved,
             "assumes": any(f": {ASSUMED} " in text for text in self.warnings),
@@ -96,13 +98,12 @@ def _outcomes(plan: Plan) -> dict[Cell, float]:
 def score_start(plans: Sequence[Plan], by_age: bool, threads: int | None) -> list[Trial]:
     """The plans of one dataset and start. Each distinct model is fitted once."""
     first = plans[0]
-    if first.projector:
-        History(first.inputs, Notes()).population()
+    require_population(plans)
     outcomes, fits = _outcomes(first), dict[tuple[str, str], Fitted | PopdbError]()
     if not outcomes:
         raise MissingDataError(f"Dataset {first.dataset.name} has nothing from then on to score.")
 
-    def attempt(plan: Plan, shared: Shared | None = None) -> Trial:
+    def attempt(plan: Plan, cache: GridCache | None = None) -> Trial:
         fitted = {}
         for kind, chain in plan.models.items():
             if (key := (kind, str(chain))) not in fits:
@@ -112,7 +113,7 @@ def score_start(plans: Sequence[Plan], by_age: bool, threads: int | None) -> lis
             fitted[kind] = found
         scorer = _Scorer(plan.paths, outcomes, by_age)
         models = {kind: each.fit for kind, each in fitted.items()}
-        tables, notes = forecast(plan, models, threads, recorder=scorer, shared=shared)
+        tables, notes = forecast(plan, models, threads, scorer, cache)
         tables = covered_tables(tables, plan.inputs.coverage)
         rows = tables["run_summaries"].to_pandas().query("wanted == 1")
         return Trial(
@@ -121,7 +122,7 @@ def score_start(plans: Sequence[Plan], by_age: bool, threads: int | None) -> lis
             unobserved=int(rows["observed"].isna().sum()),
             warnings=[
                 *plan.inputs.notes,
-                *_changes(plan),
+                *_territorial_changes(plan),
                 *(n for each in fitted.values() for n in each.notes),
                 *notes,
             ],
@@ -131,9 +132,9 @@ def score_start(plans: Sequence[Plan], by_age: bool, threads: int | None) -> lis
     with suppress(MissingDataError):
         frozen: pd.DataFrame = attempt(_frozen(first)).scores
         benchmark = frozen[_TARGET].assign(frozen_crps=frozen["crps"])
-    trials, shared = [], Shared.among(plans)
+    trials, cache = [], shared_cache(plans)
     for plan in plans:
-        trial = Task(attempt, (plan, shared))()
+        trial = Task(attempt, (plan, cache))()
         if isinstance(trial, PopdbError):
             trials.append(Trial(plan.settings(), trial))
         else:
@@ -147,8 +148,9 @@ def _frozen(plan: Plan) -> Plan:
     return replace(plan, models=models, projector=projector, paths=1)
 
 
-def _changes(plan: Plan) -> list[str]:
+def _territorial_changes(plan: Plan) -> list[str]:
     series = plan.dataset.series.get(BEFORE_CHANGE)
-    years = [] if series is None or not plan.projector else series.years.tolist()
-    within = [year for year in years if plan.inputs.start < year <= plan.inputs.end]
-    return [f"the territory changed in {spans(within)}, which counts as error"] * bool(within)
+    if series is None or not plan.projector:
+        return []
+    within = [year for year in series.years if plan.inputs.start < year <= plan.inputs.end]
+    return [f"the territory changed in {spans(within)}, which counts as error"] if within else []

@@ -8,7 +8,7 @@ from popdb.arrays import Floats, Ints
 from popdb.data.dataset import Dataset
 from popdb.data.heaping import heaping_notes
 from popdb.demography import life_table
-from popdb.engine.plan import Plan
+from popdb.plugin.inputs import Inputs
 
 _BEHIND_THE_DATA, _BEHIND_TODAY = 2, 3
 _TREND_YEARS, _PAST_YEARS = 8, 30
@@ -18,19 +18,22 @@ _LEAST_UNUSUAL = {"mortality": 0.035, "fertility": 0.08}
 _EVENTS = {"mortality": "deaths", "fertility": "births"}
 
 
-def data_caveats(plan: Plan) -> list[str]:
-    notes = _stale_start(plan)
-    if plan.inputs.only != "fertility":
-        notes += heaping_notes(plan.dataset.before(plan.inputs.start))
+def data_caveats(inputs: Inputs) -> list[str]:
+    notes = _stale_start(inputs)
+    if inputs.only != "fertility":
+        notes += heaping_notes(inputs.uncut().before(inputs.start))
     return notes
 
 
-def _stale_start(plan: Plan) -> list[str]:
-    dataset, start = plan.dataset, plan.inputs.start
-    only, today = plan.inputs.only, date.today().year
+def _stale_start(inputs: Inputs) -> list[str]:
+    dataset, start = inputs.uncut(), inputs.start
+    only, today = inputs.only, date.today().year
     variable = {"mortality": "death_rate", "fertility": "fertility_rate"}.get(only or "")
     series = dataset.series.get(variable or "population")
-    latest = int(series.years[-1]) + bool(only) if series else start
+    latest = start
+    if series:
+        # Rates alone are forecast from the year after their last.
+        latest = int(series.years[-1]) + (1 if only else 0)
     if latest - start >= _BEHIND_THE_DATA and latest <= today + 1:
         return [
             f"the run starts in {start}, {latest - start} years behind the newest data, and uses "

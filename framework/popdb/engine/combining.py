@@ -10,12 +10,12 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from popdb.arrays import Floats
 from popdb.demography import fold
-from popdb.engine import standard_outputs
-from popdb.engine.recorder import Recorder
+from popdb.engine.results import standard_outputs
+from popdb.engine.results.recorder import Recorder
 from popdb.notes import Notes
 from popdb.plugin.fit import random_stream
+from popdb.plugin.kinds.indicator import Output
 from popdb.plugin.options import Many, Span
-from popdb.plugin.projection import Output
 
 EVENTS = {"births": "Births", "deaths": "Deaths", "net_migration": "Net migration"}
 
@@ -75,7 +75,9 @@ def combine(
         if any(how.growth) and how.growth_of == "total":
             each = each * size[0] / np.where(size > 0, size, np.inf)
         added = {"population": fold(part.population, max_age) * each}
-        for name, values in (added if how.weighted else added | dict(part.events)).items():
+        if not how.weighted:
+            added |= part.events
+        for name, values in added.items():
             totals[name] = totals.get(name, 0) + values.take(order, axis=-1)
     if how.weighted:
         notes.add("people are weighted, so read the shares and ratios: the counts are not persons")
@@ -84,8 +86,9 @@ def combine(
     for index, year in enumerate(years):
         population = totals["population"][:, :, index]
         outputs = list(_population_outputs(how, population, notes))
-        for name in EVENTS if not how.weighted else ():
-            outputs.append(Output.with_total(name, totals[name][:, index], EVENTS[name], "persons"))
+        if not how.weighted:
+            for name, title in EVENTS.items():
+                outputs.append(Output.with_total(name, totals[name][:, index], title, "persons"))
         recorder.add(recorder.measure(outputs, year))
         recorder.add_population(year, population)
     rows = {"part_id": how.runs, "weight": how.weights, "growth": how.growth}

@@ -1,17 +1,16 @@
 """Running plans: each distinct model is fitted once, and a failure stops only what needs it."""
 
-from collections.abc import Iterator, Sequence
-from typing import Any, Protocol
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Protocol, TypeAlias
 
 from popdb.data.result import Result
-from popdb.engine.components import Shared
+from popdb.engine.execution.workers import Task, Workers
 from popdb.engine.fitting import Fitted, fit_component
-from popdb.engine.plan import Plan
-from popdb.engine.running import run_plan, software
-from popdb.engine.workers import Task, Workers
+from popdb.engine.plan import Plan, require_population, shared_cache
+from popdb.engine.single_run import run_plan
 from popdb.errors import PopdbError
-from popdb.notes import Notes
-from popdb.plugin.history import History
+
+_FittedPlan: TypeAlias = tuple[Plan, Mapping[str, Fitted]]
 
 _FEW_PATHS = 2000
 
@@ -28,54 +27,63 @@ def execute(
     plans: Sequence[Plan], workers: Workers, progress: Progress = silent
 ) -> Iterator[tuple[Plan, Result | PopdbError]]:
     """Each plan with its result or its error, as it finishes."""
-    first, inputs = plans[0], plans[0].inputs
-    workers.require_memory(first, len(plans))
-    if first.projector:
-        # Before any fitting, and once: every run would fail alike.
-        History(inputs, Notes()).population()
+    workers.require_memory(plans[0].size, len(plans))
+    require_population(plans)
     fits = _fit_all(plans, workers, progress)
-    runnable: list[tuple[Plan, dict[str, Any]]] = []
+    runnable: list[_FittedPlan] = []
     for plan in plans:
-        fitted = {kind: fits[kind, str(chain)] for kind, chain in plan.models.items()}
-        if error := next((each for each in fitted.values() if isinstance(each, PopdbError)), None):
-            yield plan, error
+        found = {kind: fits[kind, str(chain)] for kind, chain in plan.models.items()}
+        errors = [each for each in found.values() if isinstance(each, PopdbError)]
+        if errors:
+            yield plan, errors[0]
         else:
-            runnable.append((plan, fitted))
-    if not runnable:
-        return
-
-    years, done = inputs.end - inputs.start + 1, 0
-    runs = f" in each of {len(runnable)} runs" if len(runnable) > 1 else ""
-    stage = f"Simulating {first.paths:,} paths of {inputs.start}-{inputs.end}{runs}"
-
-    def advance(steps: int = 1) -> None:
-        nonlocal done
-        done += steps
-        progress(stage, done, years * len(runnable))
-
-    # So few paths leave steps too short to share, and another core is busy storing the last run.
-    threads = 1 if runs and first.paths <= _FEW_PATHS else workers.threads
-    shared = Shared.among([plan for plan, _ in runnable])
-    # Only in this process can a run report each year.
-    common = (threads, shared, *[advance] * workers.inline)
-    tasks = [Task(run_plan, (plan, fitted, software(plan), *common)) for plan, fitted in runnable]
-    advance(0)
-    for number, (index, result) in enumerate(workers.map(tasks), 1):
-        advance(number * years - done)
-        yield runnable[index][0], result
+            runnable.append((plan, {k: v for k, v in found.items() if isinstance(v, Fitted)}))
+    if runnable:
+        yield from _simulate_all(runnable, workers, progress)
 
 
 def _fit_all(
     plans: Sequence[Plan], workers: Workers, progress: Progress
 ) -> dict[tuple[str, str], Fitted | PopdbError]:
+    first = plans[0]
     chains = {(kind, str(chain)): chain for plan in plans for kind, chain in plan.models.items()}
-    stage = f"Fitting {len(chains)} model{'s' * (len(chains) > 1)}"
+    stage = "Fitting 1 model" if len(chains) == 1 else f"Fitting {len(chains)} models"
     progress(stage, 0, len(chains))
     tasks = [
-        Task(fit_component, (c, plans[0].inputs, plans[0].diagnostics)) for c in chains.values()
+        Task(fit_component, (chain, first.inputs, first.diagnostics)) for chain in chains.values()
     ]
     fits = {}
     for index, fitted in workers.map(tasks):
         fits[list(chains)[index]] = fitted
         progress(stage, len(fits), len(chains))
     return fits
+
+
+def _simulate_all(
+    runs: Sequence[_FittedPlan], workers: Workers, progress: Progress
+) -> Iterator[tuple[Plan, Result | PopdbError]]:
+    plans = [plan for plan, _ in runs]
+    paths, years = plans[0].paths, plans[0].setup.years
+    stage, threads = f"Simulating {paths:,} paths of {years[0]}-{years[-1]}", workers.threads
+    if len(runs) > 1:
+        stage += f" in each of {len(runs)} runs"
+        # So few paths leave steps too short to share, and another core is storing the last run.
+        if paths <= _FEW_PATHS:
+            threads = 1
+    done = 0
+
+    def advance(steps: int = 1) -> None:
+        nonlocal done
+        done += steps
+        progress(stage, done, len(years) * len(runs))
+
+    # Only in this process can a run report each year.
+    on_year, cache = advance if workers.inline else None, shared_cache(plans)
+    tasks = [
+        Task(run_plan, (plan, fitted, plan.software(), threads, cache, on_year))
+        for plan, fitted in runs
+    ]
+    advance(0)
+    for number, (index, result) in enumerate(workers.map(tasks), 1):
+        advance(number * len(years) - done)
+        yield plans[index], result

@@ -17,7 +17,7 @@ from popdb.demography import fold, fold_rates, net_migrants, to_cohorts
 from popdb.notes import Notes, spans
 from popdb.plugin.fit import Fit, Simulation
 from popdb.plugin.inputs import Inputs
-from popdb.plugin.kinds import COMPONENTS
+from popdb.plugin.kinds.models import COMPONENTS
 
 _VARIABLES = {
     "mortality": ("death_rate",),
@@ -43,7 +43,7 @@ def _last_year(dataset: Dataset, component: str) -> int:
 
 def inputs_for(component: str, inputs: Inputs) -> Inputs:
     """The inputs of a component's model: the run's, or those of the year after its last rates."""
-    last = _last_year(inputs.datasets[inputs.dataset], component)
+    last = _last_year(inputs.uncut(), component)
     if inputs.observed_until is None or not inputs.start <= last <= inputs.observed_until:
         return inputs
     later = inputs.starting_in(last + 1)
@@ -91,7 +91,7 @@ def observed_first(fit: Fit, component: str, inputs: Inputs, start: int, notes: 
 
 def _observed(inputs: Inputs, component: str) -> tuple[Ints, Ints, Floats]:
     """The years whose rates are whole, their ages, and the rates [..., year]."""
-    dataset = inputs.known[inputs.dataset].dataset
+    dataset = inputs.before_start()
     found = [dataset.series[name] for name in _VARIABLES[component] if name in dataset.series]
     if not found or not all(series.by_age for series in found):
         return np.arange(0), np.arange(0), np.empty(0)

@@ -1,25 +1,28 @@
 """From a spec and its data to the runs that it asks for, with every default settled."""
 
-from collections.abc import Mapping
+import hashlib
+import json
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain, product
 from typing import Any
 
-import numpy as np
-
-from popdb.data.completion import completed
 from popdb.data.dataset import Dataset
-from popdb.engine.known_rates import last_observed_year
+from popdb.engine.defaults import check_ages, run_inputs
+from popdb.engine.execution.grid_cache import GridCache, ModelKey
+from popdb.engine.execution.memory import RunSize
+from popdb.engine.simulation.run_setup import Setup
+from popdb.engine.software import software
 from popdb.engine.spec import Spec, check_name
 from popdb.errors import PopdbError
+from popdb.notes import Notes
 from popdb.plugin.base import Plugin, to_table, walk
-from popdb.plugin.chain import Chain
 from popdb.plugin.inputs import Inputs
-from popdb.plugin.kinds import Indicator, Projector
+from popdb.plugin.kinds.indicator import Indicator
+from popdb.plugin.kinds.models import Chain
+from popdb.plugin.kinds.projector import Projector
 from popdb.plugin.options import DatasetName, Span
 
-_HORIZON, _LONGEST_HORIZON = 50, 500
-_OPEN_AGE, _COARSE = 100, 95
 _KEPT_PATHS = 1000
 
 
@@ -46,7 +49,31 @@ class Plan:
 
     @property
     def dataset(self) -> Dataset:
-        return self.inputs.datasets[self.inputs.dataset]
+        return self.inputs.uncut()
+
+    @property
+    def setup(self) -> Setup:
+        return Setup(self.inputs, self.paths, self.seed, self.age_groups, self.working_ages)
+
+    @property
+    def size(self) -> RunSize:
+        return RunSize(
+            paths=self.paths,
+            kept_paths=self.keep_paths,
+            years=len(self.setup.years),
+            ages=self.inputs.max_age + 1,
+            has_population=self.projector is not None,
+            grid_models=len(self.grid_models) if self.grid else 0,
+        )
+
+    def model_keys(self) -> dict[str, ModelKey]:
+        """Each model, with the years that are asked of it."""
+        keys = {}
+        for kind, model in self.models.items():
+            ahead = self.projector.lookahead if self.projector and kind != "migration" else 0
+            years = range(self.inputs.start, self.inputs.end + ahead + 1)
+            keys[kind] = ModelKey(kind, str(model), years)
+        return keys
 
     def expressions(self) -> dict[str, str]:
         """The canonical text of each model and of the projector."""
@@ -57,9 +84,23 @@ class Plan:
         used = walk([*self.models.values(), self.projector, self.indicators])
         return [each for each in used if isinstance(each, Plugin)]
 
-    def references(self) -> list[str]:
-        """The names by which this run refers to datasets."""
-        return dataset_names([DatasetName(self.inputs.dataset), self.plugins()])
+    def software(self) -> dict[str, str]:
+        """Ask it of the process that loaded the plugins: a worker may not know their packages."""
+        return software(self.plugins())
+
+    def datasets(self) -> dict[str, Dataset]:
+        """Those that this run uses, by the names under which it refers to them."""
+        names = dataset_names([DatasetName(self.inputs.dataset), self.plugins()])
+        return {name: self.inputs.datasets[name] for name in names}
+
+    def dataset_versions(self) -> dict[str, tuple[str, int]]:
+        return {key: (dataset.name, dataset.version) for key, dataset in self.datasets().items()}
+
+    def digest(self, software: Mapping[str, str]) -> str:
+        """Of all that decides the numbers."""
+        backtests = {name: int(rows["version"].max()) for name, rows in self.inputs.scores.items()}
+        parts = [self.settings(), self.grid_models, self.dataset_versions(), backtests, software]
+        return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
 
     def settings(self) -> dict[str, Any]:
         """A spec of this run alone, with every default written out."""
@@ -91,27 +132,10 @@ def plan(
     spec: Spec, datasets: Mapping[str, Dataset], scores: Mapping[str, Any] | None = None
 ) -> list[Plan]:
     """A plan for each combination of models."""
-    dataset = datasets[spec.dataset]
-    name = check_name(dataset.name if spec.name is None else spec.name, "run")
-    whole = completed(dataset, spec.only).dataset
-    start = _latest_start(whole, spec.only) if spec.start is None else spec.start
-    observed_until = spec.observed_until
-    if spec.start is None and not spec.only:
-        observed_until = observed_until or last_observed_year(dataset, start)
-    end = start + _HORIZON if spec.end is None else spec.end
-    if not start <= end <= start + _LONGEST_HORIZON:
-        raise PopdbError(
-            f"The run starts in {start} and cannot end in {end}. Give an --end from {start} to "
-            f"{start + _LONGEST_HORIZON}, or another --start."
-        )
-    max_age, notes = _open_age(spec, whole)
-    if max_age < _COARSE and spec.only != "fertility":
-        notes += (
-            f"everyone aged {max_age} and over shares one death rate, however they age, which "
-            "can distort deaths, the old and life expectancy; without --max-age they do not",
-        )
+    name = check_name(datasets[spec.dataset].name if spec.name is None else spec.name, "run")
+    inputs, notes = run_inputs(spec, datasets, scores or {})
     if not spec.only:
-        check_ages(spec.age_groups, spec.working_ages, max_age)
+        check_ages(spec.age_groups, spec.working_ages, inputs.max_age)
     for indicator in spec.indicators:
         if set(indicator.needs) - set(spec.components):
             raise PopdbError(
@@ -121,10 +145,9 @@ def plan(
     choices = [_distinct(getattr(spec, kind)) for kind in spec.components]
     combinations = list(product(*choices, _distinct(spec.projector) or [None]))
     grid = len(combinations) > 1
-    keep = (0 if grid else _KEPT_PATHS) if spec.keep_paths is None else spec.keep_paths
-    inputs = Inputs(
-        spec.dataset, datasets, start, end, max_age, scores or {}, spec.only, observed_until
-    )
+    keep = spec.keep_paths
+    if keep is None:
+        keep = 0 if grid else _KEPT_PATHS
     return [
         Plan(
             name="/".join([name, *(str(each) for each in chosen if each)]) if grid else name,
@@ -147,61 +170,15 @@ def plan(
     ]
 
 
+def shared_cache(plans: Sequence[Plan]) -> GridCache:
+    return GridCache.of(key for each in plans for key in each.model_keys().values())
+
+
+def require_population(plans: Sequence[Plan]) -> None:
+    """Asked once and before any fitting, since without a start population all would fail alike."""
+    if plans[0].projector:
+        plans[0].setup.history(Notes()).population()
+
+
 def _distinct(items: tuple[Any, ...]) -> list[Any]:
     return list({str(item): item for item in items}.values())
-
-
-def _latest_start(dataset: Dataset, only: str | None) -> int:
-    if only:
-        rates = {"mortality": "death_rate", "fertility": "fertility_rate"}[only]
-        # A model may be fitted to another dataset, but the years are those of the run's own.
-        return int(dataset.require(rates).years[-1]) + 1
-    if "population" not in dataset.series:
-        for component, rates in (("mortality", "death_rate"), ("fertility", "fertility_rate")):
-            if rates in dataset.series:
-                raise PopdbError(
-                    f"Dataset {dataset.name} has no population to project. Import one (HMD's "
-                    "Population.txt, or a CSV with year, sex, age and population), or forecast "
-                    f"its rates alone with --only {component}."
-                )
-    return int(dataset.require("population", whole_of_life=True).years[-1])
-
-
-def _open_age(spec: Spec, dataset: Dataset) -> tuple[int, tuple[str, ...]]:
-    if spec.only == "fertility":
-        return spec.max_age or _OPEN_AGE, ()
-    variable = "death_rate" if spec.only else "population"
-    if spec.only and spec.max_age:
-        return spec.max_age, ()
-    series = dataset.require(variable, whole_of_life=True)
-    top = int(series.ages[-1])
-    if top < 65:
-        raise PopdbError(
-            f"Dataset {dataset.name} has {variable} only up to age {top}+. A forecast needs "
-            "single ages up to 65 at the least. Import it in that detail."
-        )
-    if spec.max_age is None and top < _OPEN_AGE:
-        return top, (f"the open age group is {top}+, as in the dataset's {variable}",)
-    max_age = spec.max_age or _OPEN_AGE
-    if max_age <= top:
-        return max_age, ()
-    if top < _OPEN_AGE and np.nansum(series.values[:, -1]) > 0:
-        raise PopdbError(
-            f"Dataset {dataset.name} counts everyone aged {top} and over together, so the run "
-            f"cannot tell their ages up to {max_age}. Give --max-age {top} or less."
-        )
-    return max_age, (f"everyone aged {top} and over at the start is taken to be {top}",)
-
-
-def check_ages(age_groups: tuple[Span, ...], working_ages: Span, max_age: int) -> None:
-    for group in age_groups:
-        if group.first > max_age or (group.last or 0) >= max_age:
-            raise PopdbError(
-                f"The age group {group} cuts into the open group {max_age}+. End it below "
-                f"{max_age}, leave it open as in {min(group.first, max_age)}+, or raise --max-age."
-            )
-    if working_ages.last is None or working_ages.last >= max_age:
-        raise PopdbError(
-            f"The working ages {working_ages} leave nobody older to count. End them below "
-            f"the open group {max_age}+, as in 20-64."
-        )

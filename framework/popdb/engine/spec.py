@@ -10,9 +10,10 @@ from pydantic import BaseModel, ConfigDict, Field, PlainValidator, ValidationErr
 
 from popdb.errors import PopdbError
 from popdb.plugin.base import explain
-from popdb.plugin.chain import FertilityChain, MigrationChain, MortalityChain
 from popdb.plugin.expression import check_brackets, too_deep
-from popdb.plugin.kinds import COMPONENTS, Indicator, Projector
+from popdb.plugin.kinds.indicator import Indicator
+from popdb.plugin.kinds.models import COMPONENTS, FertilityChain, MigrationChain, MortalityChain
+from popdb.plugin.kinds.projector import Projector
 from popdb.plugin.options import DatasetName, Many, Span
 from popdb.plugin.registry import registry
 from popdb.text_files import decode, read_bytes
@@ -73,12 +74,12 @@ class Spec(BaseModel):
             )
         only = settings.get("only")
         used = (only,) if only in COMPONENTS else tuple(DEFAULTS)
-        for unused in ({*DEFAULTS, "age_groups"} - {*used}) if only in COMPONENTS else ():
-            if settings.get(unused):
-                raise PopdbError(
-                    f"{source} is of {only} only, so it cannot use {unused.replace('_', ' ')}. "
-                    "Remove one of the two."
-                )
+        others = [key for key in (*DEFAULTS, "age_groups") if key != only and settings.get(key)]
+        if only in COMPONENTS and others:
+            raise PopdbError(
+                f"{source} is of {only} only, so it cannot use {others[0].replace('_', ' ')}. "
+                "Remove one of the two."
+            )
         defaults = {kind: DEFAULTS[kind] for kind in used if not settings.get(kind)}
         try:
             return cls(**{**settings, **defaults})

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from popdb.plugin.base import option_names
-from popdb.plugin.kinds import COMPONENTS
+from popdb.plugin.kinds.models import COMPONENTS
 from popdb.plugin.registry import registry
 
 _KINDS = {kind: kind for kind in (*COMPONENTS, "projector")} | {"indicators": "indicator"}

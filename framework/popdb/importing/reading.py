@@ -20,7 +20,7 @@ from popdb.importing.units import standardise, within
 from popdb.importing.versions import Earlier, Source
 from popdb.notes import Notes
 from popdb.plugin.boundary import blame, contract_error, plugin_label
-from popdb.plugin.kinds import Reader
+from popdb.plugin.kinds.reader import Reader
 from popdb.plugin.registry import registry
 from popdb.plugin.source_file import SourceFile
 from popdb.text_files import read_bytes

@@ -20,6 +20,8 @@ HOOKS = {
 }
 """The kind that each hook registers."""
 
+KIND_NAMES = tuple(HOOKS.values())
+
 
 @_hookspec
 def popdb_mortality() -> Iterable[type[Plugin]] | None:

@@ -40,6 +40,16 @@ class Inputs:
             for name, dataset in self.datasets.items()
         }
 
+    def before_start(self, name: str | None = None, group: str | None = None) -> Dataset:
+        """What a model may see of a dataset, by default the run's own, or of one of its groups."""
+        dataset = self.known[name or self.dataset].dataset
+        return dataset if group is None else dataset.groups[group]
+
+    def uncut(self, name: str | None = None, group: str | None = None) -> Dataset:
+        """All its years, for assumptions and for messages."""
+        dataset = self.datasets[name or self.dataset]
+        return dataset if group is None else dataset.groups[group]
+
     @property
     def coverage(self) -> Coverage:
         """The sexes and ages that can be reported."""

@@ -1,15 +1,27 @@
-"""The observations that a model is fitted to. The year is the last axis, and may have holes."""
+"""The observations that a model is fitted to, and how a dataset's series become them.
+
+The year is the last axis, and may have holes.
+"""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from popdb.arrays import Bools, Floats, Ints
-from popdb.demography import close_rates
+from popdb.arrays import SEXES, Bools, Floats, Ints
+from popdb.data.dataset import Dataset, per_person
+from popdb.data.derive import births_by_sex, women
+from popdb.data.series import Series
+from popdb.demography import SEX_RATIO_AT_BIRTH, close_rates, fold, fold_rates, to_cohorts
 from popdb.errors import MissingDataError, PopdbError
 from popdb.notes import spans
 from popdb.plugin.fit import Parameter
+
+Note: TypeAlias = Callable[[str], None]
+ChooseYears: TypeAlias = Callable[[Series, ArrayLike], Ints]
+"""From a series, and which of its years are complete, to the years to fit."""
 
 _VILLAGE_DEATHS = 10
 """If a sex usually has deaths at fewer ages than this, a year can have none by chance."""
@@ -26,7 +38,7 @@ class MortalityData:
     deaths: Floats | None
     """None, as is the exposure, for a dataset of rates alone. Both are 0 where a rate is NaN."""
     exposure: Floats | None
-    _note: Callable[[str], None]
+    _note: Note
 
     def log_rates(self) -> Floats:
         """Log rates, all finite, with a record of what was filled.
@@ -108,15 +120,114 @@ def usable_years(rates: Floats) -> Bools:
     return ((known > 0.5) & (dying > 0)).all(axis=0)
 
 
-def too_few(dataset: str, variable: str, available: Ints, used: int, needed: int) -> PopdbError:
-    advice = "Widen years= or exclude fewer years"
-    if len(available) < needed:
-        advice = (
-            "Import a longer series, start later, fit to another dataset with data=NAME, or "
-            "choose a model that needs less, such as frozen"
+def mortality(dataset: Dataset, choose: ChooseYears, open_age: int, note: Note) -> MortalityData:
+    """Deaths over exposure where every year has both, and else the given rates."""
+    series = dataset.require("death_rate", whole_of_life=True)
+    years = choose(series, usable_years(series.values))
+    top = dataset.open_age("deaths", "exposure")
+    if top is not None:
+        deaths = dataset.counts("deaths", years, min(top, open_age))
+        exposure = dataset.counts("exposure", years, min(top, open_age))
+        if np.isfinite(deaths + exposure).any(axis=1).all():
+            return _from_counts(years, deaths, exposure, note)
+    given = series.at(years)
+    top = min(open_age, given.shape[1] - 1)
+    rates = given[:, : top + 1].copy()
+    if top < given.shape[1] - 1:
+        rates[:, top] = fold_rates(close_rates(given), top)[:, top]
+    return MortalityData(years, np.arange(top + 1), rates, None, None, note)
+
+
+def _from_counts(years: Ints, deaths: Floats, exposure: Floats, note: Note) -> MortalityData:
+    while deaths.shape[1] > 2 and not _has_a_rate(deaths[:, -1], exposure[:, -1]):
+        lower = deaths.shape[1] - 2
+        deaths, exposure = fold(np.nan_to_num(deaths), lower), fold(exposure, lower)
+    rates = per_person(deaths, exposure)
+    unknown = np.isnan(rates)
+    if lost := (unknown & (deaths != 0)).sum():
+        note(f"{lost} cells with missing deaths or no exposure are left out")
+    deaths, exposure = np.where(unknown, 0, deaths), np.where(unknown, 0, exposure)
+    return MortalityData(years, np.arange(rates.shape[1]), rates, deaths, exposure, note)
+
+
+def _has_a_rate(deaths: Floats, exposure: Floats) -> bool:
+    """An open group [sex, year] needs people in most years, and a death."""
+    at_risk = exposure > 0
+    died = np.nansum(deaths, axis=1, where=at_risk)
+    return bool((at_risk.mean(axis=1) > 0.5).all() and (died > 0).all())
+
+
+def fertility(dataset: Dataset, choose: ChooseYears, note: Note) -> FertilityData:
+    series = dataset.require("fertility_rate")
+    common = (series.ages >= 18) & (series.ages <= 42)
+    if common.sum() < 25:
+        raise PopdbError(
+            f"Dataset {dataset.name} has fertility_rate for ages {series.describe_ages()}. A "
+            "forecast needs it by single age, 18-42 at the least. Import it in that detail."
         )
-    return MissingDataError(
-        f"It needs at least {needed} {'years' if needed > 1 else 'year'} of {variable} and has "
-        f"{used}; dataset {dataset} has {spans(available) or 'no complete year'} before the "
-        f"start. {advice}."
-    )
+    years = choose(series, np.isfinite(series.values[0, common]).all(axis=0))
+    # A tidy table has zeros at the ages without births.
+    fertile = (series.ages >= 10) & (series.ages < 65)
+    ages, rates = series.ages[fertile], series.at(years)[0, fertile]
+    missing = np.isnan(rates).any(axis=1)
+    if missing.any():
+        note(f"missing fertility rates at ages {spans(ages[missing])} count as 0")
+    exposure = women(dataset, ages, years)
+    known = exposure if np.isfinite(exposure).all() else None
+    return FertilityData(years, ages.astype(np.int64), np.nan_to_num(rates), known)
+
+
+def net_migration(dataset: Dataset, choose: ChooseYears, source: str, note: Note) -> MigrationData:
+    only_recorded = "net_migration" not in dataset.series and "immigrants" in dataset.series
+    if source == "residual" and only_recorded:
+        note("there is no residual net migration, so the recorded flows are used")
+        source = "recorded"
+    if source == "recorded":
+        gross = gross_migration(dataset, choose)
+        return replace(gross, counts=to_cohorts(gross.counts[0] - gross.counts[1]))
+    series = dataset.require("net_migration", whole_of_life=True)
+    years = choose(series, np.isfinite(series.values).all(axis=(0, 1)))
+    without_births = years[np.isnan(births_by_sex(dataset, years)).any(axis=0)]
+    if series.derived.all() and without_births.size:
+        note(f"{spans(without_births)} have no births, so age 0 is filled from the next ages")
+    return MigrationData(years, series.ages.astype(np.int64), series.at(years))
+
+
+def gross_migration(dataset: Dataset, choose: ChooseYears) -> MigrationData:
+    flows = [dataset.require(name, whole_of_life=True) for name in ("immigrants", "emigrants")]
+    top = min(int(flow.ages[-1]) for flow in flows)
+    counts = np.stack([fold(flow.at(flows[0].years), top) for flow in flows])
+    years = choose(flows[0], np.isfinite(counts).all(axis=(0, 1, 2)))
+    return MigrationData(years, np.arange(top + 1), counts[..., np.isin(flows[0].years, years)])
+
+
+def start_population(dataset: Dataset, year: int, open_age: int, uncut: Dataset) -> Floats:
+    """[sex, age] on 1 January. `uncut` tells which other years there are."""
+    values = dataset.require("population", whole_of_life=True).at(np.array([year]))[..., 0]
+    missing = np.isnan(values)
+    if missing.all():
+        raise MissingDataError(
+            f"Dataset {dataset.name} has no population for 1 January {year}. Choose a "
+            f"--start from {uncut.series['population'].describe_years()}."
+        )
+    if missing.any():
+        sex, age = np.argwhere(missing)[0]
+        raise PopdbError(
+            f"Dataset {dataset.name} lacks the population of {year} for {SEXES[sex]}s aged "
+            f"{age}. Add it (0 if there is nobody), or choose another --start."
+        )
+    return np.array(fold(values, open_age))
+
+
+def sex_ratio_at_birth(dataset: Dataset, note: Note) -> float:
+    births = dataset.series.get("births")
+    if births and births.sexes == SEXES:
+        known = np.isfinite(births.values).any(axis=1).all(axis=0)
+        # [sex, number of years], counted back from the last.
+        totals = np.nansum(births.values, axis=1)[:, known][:, ::-1].cumsum(axis=1)
+        years = max(10, 1 + (totals.sum(axis=0) < 20_000).sum())
+        girls, boys = totals[:, :years][:, -1]
+        if min(girls, boys) >= 1000:
+            return float(boys / girls)
+    note(f"births by sex are unknown or few, so the sex ratio is {SEX_RATIO_AT_BIRTH}")
+    return SEX_RATIO_AT_BIRTH

@@ -18,7 +18,6 @@ import pluggy
 from popdb.errors import PluginError, PopdbError, suggest
 from popdb.plugin import expression, hooks
 from popdb.plugin.base import Plugin, option_names
-from popdb.plugin.kinds import KINDS
 from popdb.text_files import read_bytes
 
 P = TypeVar("P", bound=type[Plugin])
@@ -102,7 +101,7 @@ class Registry:
             known[:] = [*taken, Entry(plugin, package, version, installed)]
 
     def entries(self, kind: str | None = None) -> list[Entry]:
-        keys = sorted(self._entries, key=lambda key: (list(KINDS).index(key[0]), key[1]))
+        keys = sorted(self._entries, key=lambda key: (hooks.KIND_NAMES.index(key[0]), key[1]))
         return [entry for key in keys if kind in (None, key[0]) for entry in self._entries[key]]
 
     def clashes(self) -> list[str]:
@@ -151,8 +150,10 @@ def as_table(kind: str, given: Any) -> dict[str, Any]:
             'table with model = "NAME" and the options.'
         )
     table = expression.parse(given["model"])
-    for key in table.keys() & given.keys() - {"model"}:
-        raise PopdbError(f"The {kind} plugin {table['model']} is given '{key}' twice. Keep one.")
+    if twice := (table.keys() & given.keys()) - {"model"}:
+        raise PopdbError(
+            f"The {kind} plugin {table['model']} is given '{min(twice)}' twice. Keep one."
+        )
     return {**given, **table}
 
 
@@ -179,22 +180,33 @@ def _hooked(module: object) -> list[type[Plugin]]:
                 f"popdb has no hook '{caller.name}'.{suggest(caller.name, hooks.HOOKS)} "
                 f"The hooks are {', '.join(hooks.HOOKS)}"
             )
-    found = []
+    found: list[Any] = []
     for hook, kind in hooks.HOOKS.items():
         results = getattr(manager.hook, hook)()
         if hasattr(module, hook) and not getattr(manager.hook, hook).get_hookimpls():
             raise PluginError(f"its function {hook} lacks the decorator @popdb.hookimpl")
         for result in results:
-            for plugin in [result] if inspect.isclass(result) else result:
-                if not inspect.isclass(plugin) or not issubclass(plugin, KINDS[kind]):
-                    base = KINDS[kind].__name__
+            plugins = [result] if inspect.isclass(result) else result
+            for plugin in plugins:
+                if _kind_of(plugin) != kind:
+                    base = _base_name(kind)
                     raise PluginError(f"{hook} gave {plugin!r}, not a subclass of popdb.{base}")
                 found.append(plugin)
     return found
 
 
+def _kind_of(plugin: object) -> str | None:
+    if inspect.isclass(plugin) and issubclass(plugin, Plugin):
+        return getattr(plugin, "kind", None)
+    return None
+
+
+def _base_name(kind: str) -> str:
+    return kind.title() + ("Model" if kind in ("mortality", "fertility", "migration") else "")
+
+
 def _validate(plugin: type[Plugin]) -> None:
-    if not inspect.isclass(plugin) or not issubclass(plugin, tuple(KINDS.values())):
+    if _kind_of(plugin) not in hooks.KIND_NAMES:
         raise PluginError(f"{plugin!r} is not a subclass of one of popdb's seven kinds of plugin")
     label = f"The class {plugin.__name__}"
     name = getattr(plugin, "name", None)
@@ -202,8 +214,8 @@ def _validate(plugin: type[Plugin]) -> None:
         raise PluginError(f'{label} needs a name in lower case, as in: name = "my-model"')
     if inspect.isabstract(plugin):
         raise PluginError(f"{label} lacks the method {', '.join(plugin.__abstractmethods__)}")
-    for reserved in {"model", "adjustments"} & option_names(plugin).keys():
-        raise PluginError(f"{label} has an option '{reserved}', which spec files reserve")
+    if reserved := {"model", "adjustments"} & option_names(plugin).keys():
+        raise PluginError(f"{label} has an option '{min(reserved)}', which spec files reserve")
 
 
 def _clash(entries: list[Entry]) -> str:

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from popdb.engine.past_values import observed_variables
-from popdb.engine.standard_outputs import group_suffix
+from popdb.engine.results.past_values import observed_variables
+from popdb.engine.results.standard_outputs import group_suffix
 from popdb.errors import PopdbError
 from popdb.plugin.options import Span
 from popdb.reporting.selection import Measure, Selection

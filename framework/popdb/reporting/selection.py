@@ -17,7 +17,7 @@ from popdb.store.database import Database
 from popdb.store.lookup import Row, find_runs
 
 if TYPE_CHECKING:
-    from popdb.engine.past_values import Observed
+    from popdb.engine.results.past_values import Observed
 
 KINDS = ("mortality", "fertility", "migration", "projector")
 _HEADLINE = ("population", "life_expectancy", "tfr", "old_age_ratio")
@@ -229,7 +229,7 @@ class Selection:
 
     def history(self, run: Row, measure: Measure) -> tuple[list[int], list[float]]:
         """What the run's own version of the data says of the past, and of any later years."""
-        from popdb.engine.past_values import observed_variables
+        from popdb.engine.results.past_values import observed_variables
         from popdb.plugin.options import Span
         from popdb.store.datasets import load_dataset
 

@@ -11,7 +11,6 @@ import cloudpickle
 import numpy as np
 
 from popdb.data.dataset import Dataset
-from popdb.engine.fitting import simulate_component
 from popdb.engine.spec import DEFAULTS, Spec
 from popdb.errors import PluginError, PopdbError
 from popdb.importing.cells import assemble
@@ -19,8 +18,8 @@ from popdb.importing.reading import read_cells
 from popdb.notes import Notes
 from popdb.plugin import expression
 from popdb.plugin.base import Plugin, to_table
-from popdb.plugin.chain import CHAINS, Chain
-from popdb.plugin.kinds import Adjustment, Reader
+from popdb.plugin.kinds.models import CHAINS, Adjustment, Chain
+from popdb.plugin.kinds.reader import Reader
 from popdb.plugin.options import Span
 from popdb.plugin.registry import registry
 from popdb.plugin.source_file import SourceFile
@@ -146,9 +145,10 @@ def _check_limits(tables: Tables) -> None:
     }
     for (variable, age), (low, high) in limits.items():
         medians = values(tables, variable, "median", age)
-        for median in medians[(medians < low) | (medians > high)][:1]:
+        outside = medians[(medians < low) | (medians > high)]
+        if outside.size:
             raise PluginError(
-                f"The median {variable} is {median:.4g} for a country like those of Europe, "
+                f"The median {variable} is {outside[0]:.4g} for a country like those of Europe, "
                 f"outside {low:.4g} to {high:.4g}. Rates are per person, and not on a log scale."
             )
 
@@ -165,7 +165,7 @@ def _same_seed_same_paths(trial: Trial) -> None:
 def _looking_ahead_changes_nothing(trial: Trial) -> None:
     planned, fitted, _ = trial.usual
     runs = [
-        simulate_component(planned, trial.place, fitted[trial.place].fit, until, Notes())
+        planned.setup.simulate(trial.place, fitted[trial.place].fit, until, Notes())
         for until in (START + YEARS, START + 3 * YEARS)
     ]
     for year, (short, long) in enumerate(zip(*runs, strict=False), START):

@@ -14,10 +14,10 @@ from popdb.arrays import Floats
 from popdb.data.dataset import Dataset
 from popdb.data.synthetic import synthetic_country
 from popdb.engine.fitting import Fitted, fit_component
-from popdb.engine.forecast import forecast
 from popdb.engine.plan import Plan, dataset_names, plan
+from popdb.engine.single_run import forecast
 from popdb.engine.spec import Spec
-from popdb.plugin.chain import Chain
+from popdb.plugin.kinds.models import Chain
 
 START, YEARS, PATHS = 2025, 12, 30
 LARGE, SMALL = 5_000_000, 40_000

@@ -9,10 +9,10 @@ from popdb.data.completion import completed
 from popdb.data.completion.oldest_ages import low_open_age
 from popdb.data.dataset import Dataset
 from popdb.data.derive import births_by_sex
-from popdb.engine import standard_outputs
+from popdb.engine.results import standard_outputs
 from popdb.notes import Notes
+from popdb.plugin.kinds.indicator import Output
 from popdb.plugin.options import Span
-from popdb.plugin.projection import Output
 
 Observed = dict[tuple[str, str, int | None], tuple[Ints, Floats]]
 """The years and values of each (variable, sex, age)."""
@@ -29,11 +29,13 @@ def observed_variables(
     forecast. What lies within the data's own open group was not observed, and is left out."""
     whole = completed(dataset, only)
     top = min(low_open_age(dataset) or max_age, max_age)
-    groups = tuple(group for group in age_groups if group.first <= top > (group.last or 0))
+    groups = tuple(group for group in age_groups if group.first <= top and (group.last or 0) < top)
     first_age = whole.coverage.first_age
     found: Observed = {}
     for years, outputs in _outputs(whole.dataset, max_age, groups, working_ages, first_age):
-        for output in outputs if len(years) else ():
+        if not len(years):
+            continue
+        for output in outputs:
             sexes = output.sexes or ("total",)
             ages = [None] if output.ages is None else [int(age) for age in output.ages]
             values = np.reshape(output.values, (len(sexes), len(ages), len(years)))

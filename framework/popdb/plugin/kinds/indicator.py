@@ -1,8 +1,9 @@
-"""What projectors and indicators are given, and what they return."""
+"""Indicators: what they are given, and what they return."""
 
-from collections.abc import Callable, Iterator, Mapping
+from abc import abstractmethod
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Self
+from typing import ClassVar, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,51 +11,12 @@ from numpy.typing import ArrayLike
 from popdb.arrays import SEXES, Floats, Ints
 from popdb.errors import PopdbError
 from popdb.notes import Notes
+from popdb.plugin.base import Plugin
 from popdb.plugin.fit import Fit, Parameter
 from popdb.plugin.history import History
-from popdb.plugin.kinds import Indicator
-
-
-@dataclass(frozen=True, eq=False)
-class Rates:
-    """One year's rates."""
-
-    death_rates: Floats
-    """[sex, age, path] at the run's ages."""
-    fertility_rates: Floats
-    """[age, path] at the ages `Step.mothers`."""
-
-
-@dataclass(frozen=True, eq=False)
-class Step(Rates):
-    """One year, for one block of paths. The arrays are read-only."""
-
-    year: int
-    population: Floats
-    """[sex, age, path] on 1 January."""
-    migrants: Floats
-    """Net migrants [sex, age, path], by age at the end of the year, before any cap."""
-    mothers: slice
-    sex_ratio: float
-    """Boys born per girl."""
-    ahead: tuple[Rates, ...]
-    """The rates of the next `Projector.lookahead` years."""
-    rng: np.random.Generator
-
-
-@dataclass(frozen=True, eq=False)
-class Outcome:
-    """What took place. Deaths and migrants are by age at the end of the year, and each cohort
-    must balance: cohorts(step.population, births) - deaths + net_migration = population."""
-
-    population: Floats
-    """[sex, age, path] on 1 January of the next year."""
-    births: Floats
-    """[sex, path]"""
-    deaths: Floats
-    """[sex, age, path]"""
-    net_migration: Floats
-    """[sex, age, path]: the step's migrants, less any emigrants who were not there to leave."""
+from popdb.plugin.kinds.models import COMPONENTS
+from popdb.plugin.kinds.projector import Outcome
+from popdb.plugin.options import option
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,6 +78,29 @@ class Output:
         """From counts [sex, path], for each sex and for both."""
         stacked = np.vstack([values, values.sum(axis=0)])
         return cls(variable, stacked, sexes=(*SEXES, "total"), title=title, unit=unit)
+
+
+IndicatorFunction: TypeAlias = Callable[[Year], Iterable[Output]]
+"""What an indicator prepares: a function that is called with each year in turn."""
+
+
+class Indicator(Plugin):
+    """Computes further variables, path by path."""
+
+    kind: ClassVar[str] = "indicator"
+    needs: ClassVar[tuple[str, ...]] = COMPONENTS
+    """The components that the run must have: any of mortality, fertility and migration.
+
+    With fewer than all, it also works under --only, where a `Year` has no population.
+    """
+
+    label: str | None = option(
+        None, "Added to its variables' names, so that it can be used twice.", pattern=r"^\w+$"
+    )
+
+    @abstractmethod
+    def prepare(self, run: "RunView") -> IndicatorFunction:
+        """Read what is needed, and return the function that measures each year."""
 
 
 @dataclass(frozen=True, eq=False)

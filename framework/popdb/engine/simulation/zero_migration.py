@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from popdb.arrays import Floats, distinct
-from popdb.engine.plan import Plan
+from popdb.engine.simulation.run_setup import Setup
 from popdb.notes import spans
 from popdb.plugin.fit import Fit
 
@@ -33,8 +33,8 @@ class _Year(NamedTuple):
 class ZeroMigration:
     """Shown each year's net migrants, it finds the years in which they only sum to nothing."""
 
-    def __init__(self, plan: Plan, fit: Fit) -> None:
-        self._plan = plan
+    def __init__(self, setup: Setup, fit: Fit) -> None:
+        self._setup = setup
         self._targeted = any(each.name.startswith("target_") for each in fit.parameters)
         self._near_zero: list[_Year] = []
 
@@ -68,7 +68,7 @@ class ZeroMigration:
         )
 
     def _held(self) -> list[_Year]:
-        years = range(self._plan.inputs.start, self._plan.inputs.end + 1)
+        years = self._setup.years
         if len(years) == 1:
             return self._near_zero
         least = min(_YEARS, len(years))
@@ -77,7 +77,7 @@ class ZeroMigration:
             return held
         # The median of a mixture of models with targets is only within a few paths of them. So is
         # a target that passes through zero, but that does not last to the end.
-        for stretch in self._stretches(_STRAY_PATHS / self._plan.paths):
+        for stretch in self._stretches(_STRAY_PATHS / self._setup.paths):
             if len(stretch) >= least and stretch[-1].year == years[-1]:
                 return stretch
         return []

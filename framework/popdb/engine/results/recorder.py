@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 
 from popdb.arrays import SEXES, Floats, distinct
 from popdb.data.result import STATISTICS
-from popdb.engine.row_labels import Claims, Labels, label_table
+from popdb.engine.results.row_labels import Claims, Labels, label_table
 from popdb.plugin.boundary import checked, contract_error, shaped
-from popdb.plugin.projection import Output
+from popdb.plugin.kinds.indicator import Output
 from popdb.stats.summary import summarise
 
 _MANY_AGES, _OLDEST = 20, 999

@@ -15,9 +15,8 @@ from typing import Any
 
 import cloudpickle
 
-from popdb.engine.memory import require_memory
-from popdb.engine.plan import Plan
-from popdb.engine.running import library_versions
+from popdb.engine.execution.memory import RunSize, require_memory
+from popdb.engine.software import library_versions
 from popdb.engine.threads import cores
 from popdb.errors import PopdbError
 from popdb.process import tune_process
@@ -54,8 +53,8 @@ class Workers:
         """Each task's index and outcome, as it finishes."""
         return ((index, task()) for index, task in enumerate(tasks))
 
-    def require_memory(self, plan: Plan, tasks: int) -> None:
-        require_memory(plan, min(self.count, tasks))
+    def require_memory(self, size: RunSize, tasks: int) -> None:
+        require_memory(size, min(self.count, tasks))
 
 
 class _Remote(Workers):
@@ -122,9 +121,12 @@ def _perform(payload: bytes) -> bytes:
     except (ImportError, AttributeError) as error:
         advice = "Install the same popdb and plugins on every worker."
         return cloudpickle.dumps(PopdbError(f"A worker could not load the task: {error}. {advice}"))
-    differing = {name: mine for name, mine in library_versions().items() if versions[name] != mine}
-    for name, mine in differing.items():
-        cause = f"A worker has {name} {mine}, not {versions[name]}, and could give other numbers."
+    own = library_versions()
+    if differing := [name for name in own if own[name] != versions[name]]:
+        name = differing[0]
+        cause = (
+            f"A worker has {name} {own[name]}, not {versions[name]}, and could give other numbers."
+        )
         return cloudpickle.dumps(PopdbError(f"{cause} Install the same versions on every worker."))
     result = task()
     try:

@@ -1,5 +1,6 @@
-"""A model with the adjustments that follow it."""
+"""Models of mortality, fertility and migration, the adjustments that follow them, and chains."""
 
+from abc import abstractmethod
 from collections.abc import Mapping
 from contextvars import ContextVar
 from dataclasses import dataclass
@@ -12,11 +13,63 @@ from pydantic_core import core_schema
 from popdb.errors import PopdbError
 from popdb.plugin.base import Composite, Plugin
 from popdb.plugin.expression import MAX_DEPTH, too_deep
-from popdb.plugin.kinds import Adjustment, Model
+from popdb.plugin.fit import Fit
+from popdb.plugin.history import History
+from popdb.plugin.options import DatasetName, Many, Span, option
 from popdb.plugin.registry import as_table, registry
+
+COMPONENTS = ("mortality", "fertility", "migration")
 
 _parsing = ContextVar("parsing", default=0)
 """How many chains the one being parsed lies within."""
+
+
+class Model(Plugin):
+    """What mortality, fertility and migration models share."""
+
+    years: Span | None = option(None, "The years to fit; by default the latest.")
+    exclude: Many[Span] = option((), "Years to leave out of the fit, such as [1918,2020-2022].")
+    data: DatasetName | None = option(None, "Fit to this dataset instead of the run's.")
+
+    @abstractmethod
+    def fit(self, history: History) -> Fit:
+        """Estimate the model. `history` already applies `years`, `exclude` and `data`."""
+
+    def __add__(self, adjustment: "Adjustment") -> "Chain":
+        return CHAINS[self.kind](self) + adjustment
+
+
+class MortalityModel(Model):
+    """Simulates central death rates [sex, age, path], from age 0 to an open group."""
+
+    kind: ClassVar[str] = "mortality"
+
+
+class FertilityModel(Model):
+    """Simulates births per woman and year [age, path], over consecutive single ages."""
+
+    kind: ClassVar[str] = "fertility"
+
+
+class MigrationModel(Model):
+    """Simulates migrants by their age at the end of the year, from 0 to an open group.
+
+    Net migrants are [sex, age, path]. Gross flows are [flow, sex, age, path], immigrants first.
+    """
+
+    kind: ClassVar[str] = "migration"
+
+
+class Adjustment(Plugin):
+    """Changes what a fitted model simulates. Written after it: `model+adjustment`."""
+
+    kind: ClassVar[str] = "adjustment"
+    components: ClassVar[tuple[str, ...]] = COMPONENTS
+    """The kinds of model that it can follow. After any other, the run is refused."""
+
+    @abstractmethod
+    def adjust(self, base: Fit, history: History) -> Fit:
+        """A fit that wraps `base`. List only new parameters; those of `base` are kept."""
 
 
 @dataclass(frozen=True)
@@ -62,7 +115,9 @@ class Chain(Composite):
             given = as_table(cls.kind, given)
             adjustments = given.pop("adjustments", [])
         chain = cls(cast(Model, registry().build(cls.kind, given)))
-        for each in adjustments if isinstance(adjustments, list | tuple) else [adjustments]:
+        if not isinstance(adjustments, list | tuple):
+            adjustments = [adjustments]
+        for each in adjustments:
             chain += cast(Adjustment, registry().build("adjustment", each))
         return chain
 

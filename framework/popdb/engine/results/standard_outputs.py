@@ -8,8 +8,9 @@ from popdb.arrays import SEXES, Floats, Ints, distinct
 from popdb.demography import both_sexes, mean_age_at_birth
 from popdb.demography.measures import median_age
 from popdb.notes import Notes
+from popdb.plugin.kinds.indicator import Output
+from popdb.plugin.kinds.projector import Outcome
 from popdb.plugin.options import Span
-from popdb.plugin.projection import Outcome, Output
 
 _WITH_TOTAL = (*SEXES, "total")
 _EXPECTANCY_AGES = (0, 65)

@@ -1,0 +1,1 @@
+"""Where and how fast the work is done. Nothing here changes a number."""

@@ -1,0 +1,76 @@
+"""Refusing, before it starts, a run that cannot fit in memory."""
+
+import sys
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import psutil
+
+from popdb.errors import PopdbError
+
+CACHE_BYTES = 450e6
+"""The most that a grid keeps of its models' paths: seven models' for 1,000 paths of 50 years."""
+
+# Set a little above the peaks of the most demanding combinations of the bundled models.
+_PROGRAM = 400e6
+_ARRAYS, _ARRAYS_OF_ONE_COMPONENT = 15, 5
+_INDICES = 8
+_COPIES_WHILE_STORING = 4
+_YEARLY_VARIABLES = 50
+
+
+@dataclass(frozen=True)
+class RunSize:
+    paths: int
+    kept_paths: int
+    years: int
+    ages: int
+    has_population: bool
+    grid_models: int
+    """How many models the run's grid has; 0 for a run on its own."""
+
+    def peak_bytes(self) -> float:
+        """A year's arrays for all paths, the indices of models that need their whole horizon at
+        once, the kept paths, and the grid's cache."""
+        cells = 2 * self.ages
+        arrays, kept = _ARRAYS_OF_ONE_COMPONENT, 8 * _YEARLY_VARIABLES
+        if self.has_population:
+            arrays, kept = _ARRAYS, kept + 4 * cells
+        cached = 8 * self.paths * self.years * cells * self.grid_models
+        return (
+            _PROGRAM
+            + 8 * self.paths * (arrays * cells + _INDICES * self.years)
+            + _COPIES_WHILE_STORING * self.kept_paths * self.years * kept
+            + min(cached, CACHE_BYTES)
+        )
+
+
+def available() -> float:
+    """What this process may use: the least of the machine's, its container's and its limit."""
+    own = psutil.Process().memory_info().rss
+    limits = [psutil.virtual_memory().available + own]
+    for file in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
+        with suppress(OSError, ValueError):
+            limits.append(int(Path(file).read_text()))
+    if sys.platform != "win32":
+        import resource
+
+        own_limit = resource.getrlimit(resource.RLIMIT_AS)[0]
+        if own_limit > 0:
+            limits.append(own_limit)
+    return float(min(limits))
+
+
+def require_memory(size: RunSize, at_once: int) -> None:
+    needed, have = at_once * size.peak_bytes(), available()
+    if needed <= have:
+        return
+    each, flags = "", "--paths"
+    if at_once > 1:
+        each, flags = f" in each of {at_once} workers", "--paths, --workers"
+    raise PopdbError(
+        f"{size.paths:,} paths with {size.kept_paths:,} kept{each} need about "
+        f"{needed / 1e9:,.1f} GB of memory, and {have / 1e9:,.1f} GB are available. Give fewer "
+        f"{flags} or --keep-paths."
+    )

@@ -1,0 +1,56 @@
+"""An indicator in a run: prepared once, and then shown each year."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+import pyarrow as pa
+
+from popdb.arrays import Floats
+from popdb.engine.results.parameter_rows import parameter_table
+from popdb.engine.results.recorder import Measured, Recorder
+from popdb.engine.simulation.run_setup import Setup
+from popdb.notes import Notes
+from popdb.plugin.boundary import blame, contract_error, plugin_label
+from popdb.plugin.fit import Fit
+from popdb.plugin.kinds.indicator import Indicator, RunView, Year
+
+
+class PreparedIndicator:
+    def __init__(
+        self,
+        indicator: Indicator,
+        all_indicators: tuple[Indicator, ...],
+        setup: Setup,
+        fits: Mapping[str, Fit],
+        notes: Notes,
+    ) -> None:
+        self.indicator, label = indicator, plugin_label(indicator)
+
+        def simulate(component: str, until: int) -> Iterator[Floats]:
+            own = Notes()
+            yield from setup.simulate(component, fits[component], until, own)
+            # Up to the end, these notes only repeat the run's.
+            if until > setup.inputs.end:
+                for text in own.messages():
+                    notes.add(f"{label}, simulating to {until}: {text}")
+
+        history, rng = setup.history(notes, label), setup.stream("indicator", indicator.name)
+        self._view = RunView(
+            history, setup.paths, rng, all_indicators, fits, simulate, notes, label
+        )
+        with blame(label):
+            self._function = indicator.prepare(self._view)
+            if not callable(self._function):
+                raise contract_error("prepare should return a function of one year")
+
+    def measure(self, year: Year, recorder: Recorder) -> list[Measured]:
+        suffix = f"_{self.indicator.label}" if self.indicator.label else ""
+        with blame(plugin_label(self.indicator)):
+            # One at a time: an indicator may change an array once it has yielded it.
+            outputs = self._function(year)
+            return [recorder.measure([output], year.year, suffix)[0] for output in outputs]
+
+    def parameters(self) -> pa.Table:
+        name = "_".join(filter(None, [self.indicator.name, self.indicator.label]))
+        named = (replace(each, model=name) for each in self._view._parameters)
+        return parameter_table("indicator", named)

@@ -1,0 +1,42 @@
+"""Readers of file formats."""
+
+from abc import abstractmethod
+from typing import TYPE_CHECKING, ClassVar
+
+from popdb.plugin.base import Plugin
+from popdb.plugin.source_file import SourceFile
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Reader(Plugin):
+    """Turns a file into cells."""
+
+    kind: ClassVar[str] = "reader"
+    fallback: ClassVar[bool] = False
+    """A fallback is asked only about files that no other reader recognises."""
+    sample: ClassVar[bytes] = b""
+    """A small file that it reads, which `popdb plugin check` uses."""
+
+    @abstractmethod
+    def recognises(self, file: SourceFile) -> bool:
+        """Whether the file is of this reader's format, even if it is faulty."""
+
+    @abstractmethod
+    def read(self, file: SourceFile) -> "pd.DataFrame":
+        """One row a value, with the columns variable, year and value, and where they apply:
+
+        sex (female, male or total), age (NaN for all ages), age_end (the last age of a group,
+        infinite if it is open) and line (the place in the file, for messages).
+
+        An age of -1 and the sex `unknown` are spread over the others. Further columns are group,
+        path (a number), date and unit (what the file states, in the words of --date and --unit),
+        and fallback (true for values to use only if no other file gives the variable).
+        age_reached is true where the age is that reached in the year, and break where the
+        publisher flags one. The variable qx, with ex if known, becomes death_rate.
+        """
+
+    def fetch(self, place: str, url: str | None) -> list[SourceFile]:
+        """Download the files of a country for `popdb fetch`, from `url` if one is given."""
+        raise NotImplementedError
