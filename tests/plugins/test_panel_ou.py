@@ -139,7 +139,7 @@ def test_all_three_work_on_death_rates_that_end_at_85(db, synthetic):
     assert band(db)[0] == pytest.approx(full, abs=0.5)
     assert forecast(db, "x", "cohort_life_expectancy", "male", 0)["median"][2026] > full + 3
     assert 85 < forecast(db, "x", "bond_price", "male")["median"][2025] < 100
-    assert "Kannisto's curve through ages 75-84" in notes(db, "x")
+    assert "ages 86 to 100+ are estimated by Kannisto's old-age curve" in notes(db, "x")
 
 
 def test_lee_carter_stores_the_explained_variance(db, synthetic):

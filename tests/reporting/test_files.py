@@ -41,7 +41,7 @@ def test_a_pyramid_has_men_on_the_left(stored):
 
 
 @pytest.mark.parametrize(
-    ("kind", "panels"), [("schedule", 3), ("parameters", 12), ("residuals", 5)]
+    ("kind", "panels"), [("schedule", 3), ("parameters", 13), ("residuals", 5)]
 )
 def test_a_grid_is_drawn_with_each_fit_once(stored, kind, panels):
     figure = popdb.plot("g", kind=kind, db=stored)

@@ -1,6 +1,7 @@
 """A model with the adjustments that follow it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import cached_property
@@ -44,14 +45,8 @@ class Chain(Composite):
     @classmethod
     def parse(cls, given: Any) -> Self:
         """From an expression, a table, or a model's class or instance."""
-        # Counted on the way in as well, since models in quotes hide their depth until then.
-        if _parsing.get() >= MAX_DEPTH:
-            raise too_deep()
-        outer = _parsing.set(_parsing.get() + 1)
-        try:
+        with _one_deeper():
             return cls._parse(given)
-        finally:
-            _parsing.reset(outer)
 
     @classmethod
     def _parse(cls, given: Any) -> Self:
@@ -83,6 +78,21 @@ class Chain(Composite):
     @classmethod
     def __get_pydantic_core_schema__(cls, *_: Any) -> core_schema.CoreSchema:
         return core_schema.no_info_plain_validator_function(cls.parse)
+
+
+@contextmanager
+def _one_deeper() -> Iterator[None]:
+    """Depth is counted on the way in as well, since models in quotes hide theirs until then.
+
+    Not within `parse`, which is pickled whole with a plugin file's class; a ContextVar cannot be.
+    """
+    if _parsing.get() >= MAX_DEPTH:
+        raise too_deep()
+    outer = _parsing.set(_parsing.get() + 1)
+    try:
+        yield
+    finally:
+        _parsing.reset(outer)
 
 
 def _deepest(value: object) -> int:

@@ -38,7 +38,8 @@ class FrozenMortality(MortalityModel):
 def _is_mostly_chance(data: MortalityData) -> bool:
     zeros = (data.rates[:, :90] == 0).mean()
     if data.deaths is None:
-        return bool(zeros > 0.3)
+        # Rates that are all zero were set so, and did not come about by chance.
+        return bool(0.3 < zeros < 1)
     return bool(zeros > 0 and data.deaths.sum() < _FEW_DEATHS)
 
 

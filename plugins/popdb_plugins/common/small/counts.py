@@ -66,7 +66,10 @@ def zero_share(data: FertilityData) -> float:
 
 def _rescaled(counts: Counts, bands: Ints, counted: bool, zeros: bool) -> Counts:
     totals = counts.events.sum(axis=1)
-    if not totals.any() or (counted and np.allclose(totals, totals.round(), rtol=0, atol=0.01)):
+    whole_numbers = np.allclose(totals, totals.round(), rtol=0, atol=0.01)
+    # Events that are the same in every year come from a model, and have no chance in them.
+    unchanging = totals.shape[-1] > 2 and np.allclose(counts.events, counts.events[..., :1])
+    if not totals.any() or (counted and whole_numbers and not unchanging):
         return counts
     dispersion = _dispersion(counts, bands)
     if counted and (dispersion is None or dispersion > _SMOOTH):
