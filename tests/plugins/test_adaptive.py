@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 import popdb
 from helpers import forecast, notes, parameter, store
 from popdb.data.synthetic import synthetic_country
-from popdb_plugins.mortality.adaptive.relative import shock_years
+from popdb_plugins.mortality.adaptive.relative_risk import shock_years
 
 QUICK = {"end": 2045, "paths": 300, "diagnostics": False}
 # An independent backtest of the textbook method: the CRPS in per cent of the outcome.

@@ -17,8 +17,8 @@ from popdb.notes import Notes
 from popdb.stats import smooth
 from popdb.store.database import Database
 from popdb.store.datasets import load_dataset
-from popdb_plugins.common.graduation import Graduation
-from popdb_plugins.common.net_migrants import age_pattern, steadiness
+from popdb_plugins.common.migration_by_age.age_pattern import age_pattern, steadiness
+from popdb_plugins.common.migration_by_age.whittaker import Graduation
 from steady_towns import KINDS, START, planned, run, town, with_migrants, worst_error
 
 MODELS = ["auto", "net-ar", "rate", "functional"]

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 
 import popdb
 from helpers import forecast, parameter, paths
-from popdb_plugins.common.net_migrants import age_pattern
+from popdb_plugins.common.migration_by_age.age_pattern import age_pattern
 
 OTHERS = {"mortality": "frozen", "fertility": "frozen", "diagnostics": False}
 

@@ -18,7 +18,13 @@ from popdb import (
 from popdb.demography import mean_age_at_birth
 from popdb_plugins.common.small.counts import birth_counts
 from popdb_plugins.common.small.fertility import FEW_BIRTHS, SmallFertility
-from popdb_plugins.common.wandering import fading, persistent, robust_sd, slope_weights, turbulence
+from popdb_plugins.common.state_space import (
+    fading,
+    persistent,
+    robust_sd,
+    slope_weights,
+    turbulence,
+)
 
 _LOWEST, _REPLACEMENT, _HIGHEST = 0.4, 2.1, 9
 _MOMENTUM_KEPT, _STEP_SD, _LEVEL_SD = 0.8, 0.014, 0.25

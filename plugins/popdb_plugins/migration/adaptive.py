@@ -5,11 +5,21 @@ from collections.abc import Iterator
 import numpy as np
 
 from popdb import Fit, Floats, History, MigrationModel, Parameter, Simulation, option, spans
-from popdb_plugins.common.migration_schedule import schedule
-from popdb_plugins.common.net_migrants import age_pattern, residents, residents_by_age, steadiness
-from popdb_plugins.common.recent_pattern import JUMP_OFF, PERSISTENCE, JumpOff, recent_departure
-from popdb_plugins.common.wandering import fading, persistent, robust_sd, turbulence
-from popdb_plugins.common.zero_total import note_zero_total
+from popdb_plugins.common.migration_by_age.age_pattern import (
+    age_pattern,
+    residents,
+    residents_by_age,
+    steadiness,
+)
+from popdb_plugins.common.migration_by_age.model_schedule import schedule
+from popdb_plugins.common.migration_by_age.recent_pattern import (
+    JUMP_OFF,
+    PERSISTENCE,
+    JumpOff,
+    recent_departure,
+)
+from popdb_plugins.common.migration_by_age.zero_total import note_zero_total
+from popdb_plugins.common.state_space import fading, persistent, robust_sd, turbulence
 
 _LEAD_KEPT, _LEVEL_KEPT, _YEAR_KEPT = 0.98, 0.96, 0.6
 _LEAST_SD, _OUTLYING_SDS = 1.5, 3

@@ -6,16 +6,21 @@ import numpy as np
 
 from popdb import Fit, Floats, History, Many, MigrationModel, Parameter, Simulation, option
 from popdb.stats import Arma
-from popdb_plugins.common.net_migrants import (
+from popdb_plugins.common.migration_by_age.age_pattern import (
     SMOOTHING,
     SOURCE,
     Source,
     age_pattern,
     residents_by_age,
 )
-from popdb_plugins.common.recent_pattern import JUMP_OFF, PERSISTENCE, JumpOff, recent_departure
-from popdb_plugins.common.smearing import note_smearing
-from popdb_plugins.common.zero_total import note_zero_total
+from popdb_plugins.common.migration_by_age.misfit import note_smearing
+from popdb_plugins.common.migration_by_age.recent_pattern import (
+    JUMP_OFF,
+    PERSISTENCE,
+    JumpOff,
+    recent_departure,
+)
+from popdb_plugins.common.migration_by_age.zero_total import note_zero_total
 
 
 class NetAr(MigrationModel):

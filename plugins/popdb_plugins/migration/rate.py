@@ -16,7 +16,7 @@ from popdb import (
     Simulation,
     option,
 )
-from popdb_plugins.common.net_migrants import (
+from popdb_plugins.common.migration_by_age.age_pattern import (
     SMOOTHING,
     SOURCE,
     Source,
@@ -25,8 +25,13 @@ from popdb_plugins.common.net_migrants import (
     residents_by_age,
     steadiness,
 )
-from popdb_plugins.common.recent_pattern import JUMP_OFF, PERSISTENCE, JumpOff, recent_departure
-from popdb_plugins.common.smearing import note_smearing
+from popdb_plugins.common.migration_by_age.misfit import note_smearing
+from popdb_plugins.common.migration_by_age.recent_pattern import (
+    JUMP_OFF,
+    PERSISTENCE,
+    JumpOff,
+    recent_departure,
+)
 from popdb_plugins.common.steering import Targets, declare
 
 Per1000 = Annotated[float, Field(ge=-200, le=200)]

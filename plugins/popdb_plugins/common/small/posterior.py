@@ -10,7 +10,7 @@ from popdb import Floats, Ints
 from popdb.stats import RandomWalk
 from popdb_plugins.common.scales import normal_kernel
 from popdb_plugins.common.small.counts import Counts
-from popdb_plugins.common.wandering import fading
+from popdb_plugins.common.state_space import fading
 
 Score: TypeAlias = Callable[[Floats], tuple[Floats, Floats]]
 """From parameters to the gradient of the log likelihood, and the information matrix."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from popdb import SEXES, Floats, Ints, PopdbError, RunView, Series
 from popdb.demography import fold, survivorship, to_cohorts
-from popdb_plugins.common.net_migrants import age_pattern
+from popdb_plugins.common.migration_by_age.age_pattern import age_pattern
 from popdb_plugins.common.scales import normal_kernel
 from popdb_plugins.common.yearly import Yearly
 from popdb_plugins.indicators.groups.data import GroupData, at_ages, open_age

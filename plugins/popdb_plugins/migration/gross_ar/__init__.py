@@ -21,10 +21,10 @@ from popdb import (
 )
 from popdb.demography import net_migrants, to_cohorts
 from popdb.stats import Arma
-from popdb_plugins.common.graduation import Graduation
-from popdb_plugins.common.net_migrants import steadiness
-from popdb_plugins.common.smearing import note_smearing
-from popdb_plugins.common.zero_total import note_zero_total
+from popdb_plugins.common.migration_by_age.age_pattern import steadiness
+from popdb_plugins.common.migration_by_age.misfit import note_smearing
+from popdb_plugins.common.migration_by_age.whittaker import Graduation
+from popdb_plugins.common.migration_by_age.zero_total import note_zero_total
 from popdb_plugins.migration.gross_ar.age_density import age_density, silverman
 
 FLOWS = ("immigrants", "emigrants")

@@ -23,13 +23,13 @@ from popdb import (
 )
 from popdb.demography import net_migrants, to_cohorts
 from popdb.stats import smooth
-from popdb_plugins.common.migration_schedule import schedule, standard_shares
-from popdb_plugins.common.net_migrants import residents_by_age
-from popdb_plugins.common.recent_pattern import PERSISTENCE, recent_departure
+from popdb_plugins.common.migration_by_age.age_pattern import residents_by_age
+from popdb_plugins.common.migration_by_age.misfit import note_smearing
+from popdb_plugins.common.migration_by_age.model_schedule import schedule, standard_shares
+from popdb_plugins.common.migration_by_age.recent_pattern import PERSISTENCE, recent_departure
+from popdb_plugins.common.migration_by_age.zero_total import note_zero_total
 from popdb_plugins.common.scales import normal_kernel
-from popdb_plugins.common.smearing import note_smearing
 from popdb_plugins.common.steering import Targets, declare
-from popdb_plugins.common.zero_total import note_zero_total
 from popdb_plugins.migration.rogers_castro.schedule_fit import (
     carried_forward,
     clear_trend,

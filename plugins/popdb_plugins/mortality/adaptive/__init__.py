@@ -6,8 +6,8 @@ import numpy as np
 
 from popdb import Fit, Floats, History, Ints, MortalityModel, Parameter, Simulation, option, spans
 from popdb_plugins.common.small.mortality import PACE_BY_AGE, TYPICAL_PACE, graduate_if_few
-from popdb_plugins.common.wandering import fading, persistent, slope_weights, turbulence
-from popdb_plugins.mortality.adaptive.relative import RelativeRisk, shock_years
+from popdb_plugins.common.state_space import fading, persistent, slope_weights, turbulence
+from popdb_plugins.mortality.adaptive.relative_risk import RelativeRisk, shock_years
 
 # Broken lines over age: how much a change of pace bears on each age, and a tilt between the young
 # and the old.

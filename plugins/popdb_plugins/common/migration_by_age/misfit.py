@@ -5,8 +5,8 @@ import numpy as np
 from popdb import Floats, History, MigrationData, spans
 from popdb.demography import fold
 from popdb.stats import smooth
-from popdb_plugins.common.graduation import Graduation
-from popdb_plugins.common.net_migrants import residents_by_age, steadiness
+from popdb_plugins.common.migration_by_age.age_pattern import residents_by_age, steadiness
+from popdb_plugins.common.migration_by_age.whittaker import Graduation
 
 _TOLERANCE = 0.1
 _BROAD = 100

@@ -6,7 +6,7 @@ import numpy as np
 
 from popdb import Floats, History, Ints, MigrationData, option
 from popdb.demography import fold
-from popdb_plugins.common.graduation import Graduation, autocovariances, clarity
+from popdb_plugins.common.migration_by_age.whittaker import Graduation, autocovariances, clarity
 
 Source: TypeAlias = Literal["residual", "recorded"]
 SOURCE = option("residual", "The dataset's net migration, or recorded immigrants less emigrants.")

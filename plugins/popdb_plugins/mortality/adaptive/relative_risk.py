@@ -9,7 +9,7 @@ from popdb import Floats, Ints, MortalityData
 from popdb.demography import life_table
 from popdb_plugins.common.scales import normal_kernel
 from popdb_plugins.common.small.counts import death_counts
-from popdb_plugins.common.wandering import robust_sd
+from popdb_plugins.common.state_space import robust_sd
 
 _BIRTHS_IF_UNKNOWN = 30_000
 _ROUGHNESS = 200

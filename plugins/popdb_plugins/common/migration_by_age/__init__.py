@@ -1,0 +1,1 @@
+"""The age pattern of migration, as the models of migration share it."""
