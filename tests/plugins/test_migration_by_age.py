@@ -17,7 +17,8 @@ from popdb.notes import Notes
 from popdb.stats import smooth
 from popdb.store.database import Database
 from popdb.store.datasets import load_dataset
-from popdb_plugins.common.migration_by_age.age_pattern import age_pattern, steadiness
+from popdb_plugins.common.migration_by_age.age_pattern import age_pattern
+from popdb_plugins.common.migration_by_age.stability import stability
 from popdb_plugins.common.migration_by_age.whittaker import Graduation
 from steady_towns import KINDS, START, planned, run, town, with_migrants, worst_error
 
@@ -154,8 +155,8 @@ def test_rate_says_when_a_steady_flow_grows_with_the_town():
 
 def test_only_a_steady_place_keeps_its_own_level():
     waves = 50 * YOUNG * (1 + 0.5 * np.sin(np.arange(20) / 2))
-    assert steadiness(waves + noise(0, 5)) == 0
-    assert steadiness(50 * YOUNG + noise(0, 5)) == 1
+    assert stability(waves + noise(0, 5)) == 0
+    assert stability(50 * YOUNG + noise(0, 5)) == 1
     data, _ = town("retirement")
     usual = data.series["net_migration"].values.sum(axis=(0, 1)).mean()
     assert mean_migrants(data, "auto", 40)[..., -1].sum() == pytest.approx(usual, rel=0.1)

@@ -5,12 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from popdb import Fit, Floats, History, MigrationModel, Parameter, Simulation, option, spans
-from popdb_plugins.common.migration_by_age.age_pattern import (
-    age_pattern,
-    residents,
-    residents_by_age,
-    steadiness,
-)
+from popdb_plugins.common.migration_by_age.age_pattern import age_pattern
 from popdb_plugins.common.migration_by_age.model_schedule import schedule
 from popdb_plugins.common.migration_by_age.recent_pattern import (
     JUMP_OFF,
@@ -18,6 +13,8 @@ from popdb_plugins.common.migration_by_age.recent_pattern import (
     JumpOff,
     recent_departure,
 )
+from popdb_plugins.common.migration_by_age.residents import residents, residents_by_age
+from popdb_plugins.common.migration_by_age.stability import stability
 from popdb_plugins.common.migration_by_age.zero_total import note_zero_total
 from popdb_plugins.common.state_space import fading, persistent, robust_sd, turbulence
 
@@ -115,7 +112,7 @@ class AdaptiveMigration(MigrationModel):
         """What is typical of countries says nothing of a place whose moves repeat every year."""
         if self.level is not None:
             return self.level
-        steady = max(steadiness(rates), steadiness(persons))
+        steady = max(stability(rates), stability(persons))
         level = _TYPICAL_LEVEL + steady * (own - _TYPICAL_LEVEL)
         if steady:
             history.note(

@@ -1,7 +1,7 @@
 """Migration that never changes."""
 
 from popdb import Fit, History, MigrationModel, Parameter
-from popdb_plugins.common.migration_by_age.age_pattern import SOURCE, Source
+from popdb_plugins.common.migration_by_age import SOURCE, Source
 
 
 class FrozenMigration(MigrationModel):

@@ -10,7 +10,7 @@ from popdb.demography import fold
 from popdb_plugins.common.functional.curves import smooth_counts
 from popdb_plugins.common.functional.model import FunctionalModel
 from popdb_plugins.common.functional.options import PHI, SCORES, Dynamics, Limits, TwoSexOptions
-from popdb_plugins.common.migration_by_age.age_pattern import SOURCE, Source, residents_by_age
+from popdb_plugins.common.migration_by_age import SOURCE, Source
 from popdb_plugins.common.migration_by_age.recent_pattern import (
     JUMP_OFF,
     PERSISTENCE,
@@ -18,6 +18,7 @@ from popdb_plugins.common.migration_by_age.recent_pattern import (
     at_totals,
     recent_departure,
 )
+from popdb_plugins.common.migration_by_age.residents import residents_by_age
 from popdb_plugins.common.migration_by_age.whittaker import Graduation
 
 _TRIAL_PATHS = 2000

@@ -6,20 +6,16 @@ import numpy as np
 
 from popdb import Fit, Floats, History, Many, MigrationModel, Parameter, Simulation, option
 from popdb.stats import Arma
-from popdb_plugins.common.migration_by_age.age_pattern import (
-    SMOOTHING,
-    SOURCE,
-    Source,
-    age_pattern,
-    residents_by_age,
-)
-from popdb_plugins.common.migration_by_age.misfit import note_smearing
+from popdb_plugins.common.migration_by_age import SMOOTHING, SOURCE, Source
+from popdb_plugins.common.migration_by_age.age_pattern import age_pattern
+from popdb_plugins.common.migration_by_age.misfit import note_misfit
 from popdb_plugins.common.migration_by_age.recent_pattern import (
     JUMP_OFF,
     PERSISTENCE,
     JumpOff,
     recent_departure,
 )
+from popdb_plugins.common.migration_by_age.residents import residents_by_age
 from popdb_plugins.common.migration_by_age.zero_total import note_zero_total
 
 
@@ -48,7 +44,7 @@ class NetAr(MigrationModel):
         people = residents_by_age(history, data)
         a, b = age_pattern(data.counts, self.smoothing, people)
         if self.smoothing is not None or self.source == "recorded":
-            note_smearing(history, data, a)
+            note_misfit(history, data, a)
         usual = totals.mean(axis=1)
         mean = None if self.mean is None else usual + (self.mean - usual.sum()) / 2
         process = Arma.fit(data.years, totals, self.p, mean=mean, ar=self.ar)

@@ -16,22 +16,17 @@ from popdb import (
     Simulation,
     option,
 )
-from popdb_plugins.common.migration_by_age.age_pattern import (
-    SMOOTHING,
-    SOURCE,
-    Source,
-    age_pattern,
-    residents,
-    residents_by_age,
-    steadiness,
-)
-from popdb_plugins.common.migration_by_age.misfit import note_smearing
+from popdb_plugins.common.migration_by_age import SMOOTHING, SOURCE, Source
+from popdb_plugins.common.migration_by_age.age_pattern import age_pattern
+from popdb_plugins.common.migration_by_age.misfit import note_misfit
 from popdb_plugins.common.migration_by_age.recent_pattern import (
     JUMP_OFF,
     PERSISTENCE,
     JumpOff,
     recent_departure,
 )
+from popdb_plugins.common.migration_by_age.residents import residents, residents_by_age
+from popdb_plugins.common.migration_by_age.stability import stability
 from popdb_plugins.common.steering import Targets, declare
 
 Per1000 = Annotated[float, Field(ge=-200, le=200)]
@@ -67,7 +62,7 @@ class Rate(MigrationModel):
         by_age = residents_by_age(history, data)
         a, b = age_pattern(data.counts, self.smoothing, by_age)
         if self.smoothing is not None or self.source == "recorded":
-            note_smearing(history, data, a)
+            note_misfit(history, data, a)
         a, b = a / people, b / len(b)
         usual = float(a.sum())
         schedule, parameters = {history.start - 1: 1000 * usual}, []
@@ -90,7 +85,7 @@ class Rate(MigrationModel):
             fitted = people * (a[..., None] + b[..., None] * (rates - usual))
             recent = recent_departure(data.counts, fitted, by_age, self.smoothing) / people
 
-        steady = self.per_1000 is None and steadiness(data.counts) > 0
+        steady = self.per_1000 is None and stability(data.counts) > 0
 
         def simulate(sim: Simulation) -> Iterator[Floats]:
             for ahead, rate in enumerate(np.interp(sim.years, years, per_1000) / 1000):

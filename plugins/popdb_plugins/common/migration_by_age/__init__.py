@@ -1,1 +1,14 @@
 """The age pattern of migration, as the models of migration share it."""
+
+from typing import Literal, TypeAlias
+
+from popdb import option
+
+Source: TypeAlias = Literal["residual", "recorded"]
+SOURCE = option("residual", "The dataset's net migration, or recorded immigrants less emigrants.")
+SMOOTHING = option(
+    None,
+    "A penalty on the age pattern's roughness; by default each age is smoothed as its noise needs.",
+    ge=0,
+    le=1e6,
+)

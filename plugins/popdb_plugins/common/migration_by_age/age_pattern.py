@@ -1,21 +1,9 @@
 """What the models of net migration share: its source, its age pattern, and the residents."""
 
-from typing import Literal, TypeAlias
-
 import numpy as np
 
-from popdb import Floats, History, Ints, MigrationData, option
-from popdb.demography import fold
-from popdb_plugins.common.migration_by_age.whittaker import Graduation, autocovariances, clarity
-
-Source: TypeAlias = Literal["residual", "recorded"]
-SOURCE = option("residual", "The dataset's net migration, or recorded immigrants less emigrants.")
-SMOOTHING = option(
-    None,
-    "A penalty on the age pattern's roughness; by default each age is smoothed as its noise needs.",
-    ge=0,
-    le=1e6,
-)
+from popdb import Floats
+from popdb_plugins.common.migration_by_age.whittaker import Graduation, clarity
 
 _OLDEST_MOVERS = (70, 90)
 """Between these ages the pattern fades out: above them, the residual is mostly counting error."""
@@ -24,8 +12,6 @@ _COUNTING_ERROR = (0.02, 0.04)
 """The share of the old for which that error can account, and a share for which it cannot."""
 _NATIONAL = (1e6, 2e6)
 """In so many people, a large residual among the old comes of overstated ages, not of moves."""
-_STEADY = (6, 7.5)
-"""The pattern's size over that of its lasting changes: in the steadiest countries, and beyond."""
 
 
 def age_pattern(
@@ -65,36 +51,3 @@ def old_age_fade(counts: Floats, people: Floats | None) -> Floats:
     shares = np.average(missing[old], axis=0, weights=cohorts[old])
     real = clarity(shares) * np.interp(abs(shares.mean()), _COUNTING_ERROR, (0, 1))
     return fade + (1 - fade) * real * np.interp(people.sum(), _NATIONAL, (1, 0))
-
-
-def steadiness(counts: Floats) -> float:
-    """From 0, for migration that comes in waves, to 1, for the same moves every year but for
-    chance. A college, a barracks or a retirement village has the second kind."""
-    graduated, years = Graduation.fit(counts).apply(counts), counts.shape[-1]
-    variance, covariance = (each.sum() for each in autocovariances(graduated))
-    # Chance does not carry over to the next year, and so counts only as an error of the mean.
-    changes = np.sqrt(max(covariance, 0) + variance / years) * (1 + 4 / years)
-    size = np.linalg.norm(graduated.mean(axis=-1))
-    return float(np.interp(size / max(changes, 1e-12), _STEADY, (0, 1)))
-
-
-def residents_by_age(history: History, data: MigrationData) -> Floats | None:
-    """The mean population [sex, age] of the data's years and ages, if the dataset has one."""
-    if not history.has("population") or not history.series("population").whole_of_life:
-        return None
-    series = history.series("population")
-    whole = np.isfinite(series.values).all(axis=(0, 1))
-    series = series.select(whole) if whole.any() else series
-    nearest = np.abs(series.years[:, None] - data.years).argmin(axis=0)
-    return fold(np.nan_to_num(series.values[..., nearest]).mean(axis=-1), int(data.ages[-1]))
-
-
-def residents(history: History, years: Ints) -> Floats:
-    """The population on 1 January of the years, or of the nearest that have a whole one."""
-    if not history.has("population"):
-        history.note(f"dataset {history.name} has no population, so the run's stands in")
-        history = history.other(None)
-    series = history.series("population")
-    whole = np.isfinite(series.values).all(axis=(0, 1))
-    series = series.select(whole) if whole.any() else series
-    return np.interp(years, series.years, np.nansum(series.values, axis=(0, 1)))

@@ -5,7 +5,8 @@ import numpy as np
 from popdb import Floats, History, MigrationData, spans
 from popdb.demography import fold
 from popdb.stats import smooth
-from popdb_plugins.common.migration_by_age.age_pattern import residents_by_age, steadiness
+from popdb_plugins.common.migration_by_age.residents import residents_by_age
+from popdb_plugins.common.migration_by_age.stability import stability
 from popdb_plugins.common.migration_by_age.whittaker import Graduation
 
 _TOLERANCE = 0.1
@@ -15,7 +16,7 @@ _FEWEST = 20
 """A smaller cohort counts as so many, as a person or two is no error worth a note."""
 
 
-def note_smearing(history: History, data: MigrationData, modelled: Floats) -> None:
+def note_misfit(history: History, data: MigrationData, modelled: Floats) -> None:
     """`modelled` [sex, age] stands for the mean of the net migrants in `data`.
 
     It is judged by the residual where there is one, since that is what keeps the age structure.
@@ -28,7 +29,7 @@ def note_smearing(history: History, data: MigrationData, modelled: Floats) -> No
     # A cohort carries its error on through life. A rough Gompertz curve will do for its survival.
     alive = np.exp(-2e-4 * np.exp(0.1 * data.ages.clip(max=100)))
     error = (excess / alive).cumsum() * alive
-    if not steadiness(data.counts):
+    if not stability(data.counts):
         # Where migration comes in waves, a broad difference from the past is no fault.
         error -= smooth(error, _BROAD)
     cohorts = people.sum(axis=0)

@@ -21,8 +21,8 @@ from popdb import (
 )
 from popdb.demography import net_migrants, to_cohorts
 from popdb.stats import Arma
-from popdb_plugins.common.migration_by_age.age_pattern import steadiness
-from popdb_plugins.common.migration_by_age.misfit import note_smearing
+from popdb_plugins.common.migration_by_age.misfit import note_misfit
+from popdb_plugins.common.migration_by_age.stability import stability
 from popdb_plugins.common.migration_by_age.whittaker import Graduation
 from popdb_plugins.common.migration_by_age.zero_total import note_zero_total
 from popdb_plugins.migration.gross_ar.age_density import age_density, silverman
@@ -91,7 +91,7 @@ class GrossAr(MigrationModel):
         process = replace(process, values=self._last_totals(process, mean, history)[:, None])
 
         net = to_cohorts(net_migrants(data.counts))
-        pooled = self.pattern_years or (_RECENT if steadiness(net) else 1)
+        pooled = self.pattern_years or (_RECENT if stability(net) else 1)
         counts = data.counts[..., -pooled:].sum(axis=-1)
         if (nobody := counts.sum(axis=-1, keepdims=True) == 0).any():
             history.note("a flow without migrants in the last years takes the age pattern of all")
@@ -108,7 +108,7 @@ class GrossAr(MigrationModel):
         ages = np.arange(shares.shape[-1])
         modelled = net_migrants(shares[..., None] * totals[:, :, None, -_RECENT:]).mean(axis=-1)
         recent = MigrationData(data.years[-_RECENT:], data.ages, net[..., -_RECENT:])
-        note_smearing(history, recent, modelled)
+        note_misfit(history, recent, modelled)
         if self.mean:
             long_run = shares * process.mean.reshape(2, 2, 1)
             note_zero_total(history, long_run[0] - long_run[1])

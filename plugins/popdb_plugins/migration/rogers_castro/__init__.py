@@ -23,10 +23,10 @@ from popdb import (
 )
 from popdb.demography import net_migrants, to_cohorts
 from popdb.stats import smooth
-from popdb_plugins.common.migration_by_age.age_pattern import residents_by_age
-from popdb_plugins.common.migration_by_age.misfit import note_smearing
+from popdb_plugins.common.migration_by_age.misfit import note_misfit
 from popdb_plugins.common.migration_by_age.model_schedule import schedule, standard_shares
 from popdb_plugins.common.migration_by_age.recent_pattern import PERSISTENCE, recent_departure
+from popdb_plugins.common.migration_by_age.residents import residents_by_age
 from popdb_plugins.common.migration_by_age.zero_total import note_zero_total
 from popdb_plugins.common.scales import normal_kernel
 from popdb_plugins.common.steering import Targets, declare
@@ -111,14 +111,14 @@ class RogersCastro(MigrationModel):
                 to_cohorts(net_migrants(each[..., -_RECENT:])) for each in (flows, fitted)
             )
             last = MigrationData(data.years[-_RECENT:], data.ages, observed)
-            note_smearing(history, last, modelled.mean(axis=-1))
+            note_misfit(history, last, modelled.mean(axis=-1))
             if self.immigrants or self.emigrants:
                 long_run = process.long_run((self.immigrants, self.emigrants))
                 arriving, leaving = shares_after(history.end - data.years[-1]) * long_run[..., None]
                 note_zero_total(history, to_cohorts(arriving - leaving))
         else:
             fitted = fitted[0] - outflow[..., None]
-            note_smearing(history, data, fitted.mean(axis=-1))
+            note_misfit(history, data, fitted.mean(axis=-1))
             if self.jump_off == "observed":
                 recent = recent_departure(data.counts, fitted, residents_by_age(history, data))
 
