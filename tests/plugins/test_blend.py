@@ -6,7 +6,7 @@ import popdb
 from handmade import dataset, project, series, village
 from helpers import forecast, parameter, paths, store
 from popdb import PopdbError
-from popdb_plugins.common.yearly import log_mix
+from popdb_plugins.common.assumptions.time_schedule import log_mix
 
 
 @pytest.fixture

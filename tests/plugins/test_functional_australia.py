@@ -9,7 +9,7 @@ from popdb.demography import fold, split_births, survivorship
 from popdb.demography.arithmetic import residual_migration
 from popdb.store.database import Database
 from popdb.store.datasets import load_dataset
-from popdb_plugins.common.functional.model import principal_components
+from popdb_plugins.common.functional.decomposition import principal_components
 
 EXAMPLE = ROOT / "examples/australia.toml"
 INDICATORS = [("e0", "female"), ("e0", "male"), ("tfr", "female")]

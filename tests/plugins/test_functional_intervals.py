@@ -14,8 +14,8 @@ import popdb
 from helpers import forecast, reference
 from popdb.notes import Notes
 from popdb.plugin.fit import Simulation
-from popdb_plugins.common.functional.curves import Curves
-from popdb_plugins.common.functional.model import FunctionalModel
+from popdb_plugins.common.functional.decomposition import FunctionalModel
+from popdb_plugins.common.functional.smoothed_curves import Curves
 from popdb_plugins.mortality.functional import FunctionalMortality
 
 AGES, YEARS, STEPS, FUTURES = np.arange(20), np.arange(1950, 2004), 20, 500

@@ -5,7 +5,7 @@ from scipy import optimize, stats
 
 import popdb
 from helpers import COUNTRIES, forecast, notes, parameter, paths
-from popdb_plugins.fertility.gamma.curve import fit_gamma
+from popdb_plugins.fertility.gamma.gamma_curve import fit_gamma
 
 AGES = np.arange(15, 50)
 

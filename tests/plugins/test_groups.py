@@ -9,7 +9,7 @@ from handmade import AGES, ageless, at, dataset, fertility, profile, project, se
 from helpers import notes, parameter, shared, store
 from popdb import Outcome, PopdbError
 from popdb.demography import cohorts
-from popdb_plugins.indicators.groups.rates import relative_risk
+from popdb_plugins.indicators.groups.differentials import relative_risk
 from popdb_plugins.indicators.groups.split import GroupRates, split_year
 
 

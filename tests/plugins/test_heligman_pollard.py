@@ -5,7 +5,7 @@ import pytest
 import popdb
 from helpers import COUNTRIES, ROOT, forecast, notes, parameter, paths, reference, shared, store
 from popdb.data.synthetic import synthetic_country
-from popdb_plugins.mortality.heligman_pollard.patterns import nearest
+from popdb_plugins.mortality.heligman_pollard.parameter_series import nearest
 
 X = np.arange(100)
 TRUE = dict(A=6e-4, B=0.02, C=0.1, D=8e-4, E=9, F=21, G=3e-5, H=1.1)  # noqa: C408

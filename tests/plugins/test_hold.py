@@ -3,7 +3,7 @@ import pytest
 
 import popdb
 from helpers import forecast, parameter, paths
-from popdb_plugins.common.steering import deviations, no_wider
+from popdb_plugins.common.assumptions.held_spread import deviations, no_wider
 
 
 def run(db, name, component, model, count=400):

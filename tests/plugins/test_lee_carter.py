@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 import popdb
 from helpers import forecast, notes, parameter, paths, reference, store
 from popdb.data.synthetic import synthetic_country
-from popdb_plugins.common.bilinear import fit_poisson
+from popdb_plugins.mortality.common.bilinear import fit_poisson
 
 ADJUSTMENTS = {"none": "none", "deaths": "dt", "e0": "e0", "poisson": "dxt"}
 

@@ -4,7 +4,7 @@ import pytest
 import popdb
 from helpers import command, forecast, notes, parameter, paths
 from popdb.demography import life_expectancy
-from popdb_plugins.common.expectancy import with_life_expectancy
+from popdb_plugins.common.assumptions.given_life_expectancy import with_life_expectancy
 
 
 class TwoFlows(popdb.MigrationModel):

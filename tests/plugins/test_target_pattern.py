@@ -8,7 +8,7 @@ from helpers import COUNTRIES, forecast, notes, parameter
 from popdb.demography import life_expectancy
 from popdb.store.database import Database
 from popdb.store.datasets import load_dataset
-from popdb_plugins.common.decline import USUAL_DECLINE
+from popdb_plugins.adjustments.common.mortality_decline import USUAL_DECLINE
 
 AGES = np.arange(101)
 START = np.tile(2e-4 + 2e-5 * np.exp(0.1 * AGES), (2, 1))[..., None]

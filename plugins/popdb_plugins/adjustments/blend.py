@@ -22,10 +22,10 @@ from popdb import (
     option,
 )
 from popdb.demography import both_sexes, fold_rates, life_expectancy
-from popdb_plugins.common.levels import distinct
-from popdb_plugins.common.pilot import Pilot
-from popdb_plugins.common.steering import LifeExpectancy, declare
-from popdb_plugins.common.yearly import log_mix
+from popdb_plugins.adjustments.common.summary_measures import distinct
+from popdb_plugins.adjustments.common.unrecorded_simulation import Pilot
+from popdb_plugins.common.assumptions.targets import LifeExpectancy, declare
+from popdb_plugins.common.assumptions.time_schedule import log_mix
 
 _FURTHEST = (-3.0, 4.0)
 """The limits of the weight, when it may leave the range 0 to 1."""

@@ -8,9 +8,9 @@ import numpy as np
 from pydantic import model_validator
 
 from popdb import Adjustment, Fit, Floats, History, Parameter, PopdbError, Simulation, option
-from popdb_plugins.common.decline import moved_along
-from popdb_plugins.common.levels import distinct, level_of, with_level
-from popdb_plugins.common.steering import deviations, no_wider
+from popdb_plugins.adjustments.common.mortality_decline import moved_along
+from popdb_plugins.adjustments.common.summary_measures import distinct, level_of, with_level
+from popdb_plugins.common.assumptions.held_spread import deviations, no_wider
 
 _SAMPLE = 1000
 """Paths enough to measure the spread at each age."""

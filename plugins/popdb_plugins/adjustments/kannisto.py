@@ -20,8 +20,8 @@ from popdb import (
     spans,
 )
 from popdb.demography import fit_kannisto, kannisto, life_table
-from popdb_plugins.common.age_line import Line, refine, regress
-from popdb_plugins.common.scales import logistic, logit
+from popdb_plugins.common.estimation.line_in_age import Line, refine, regress
+from popdb_plugins.common.estimation.link_functions import logistic, logit
 
 _AGES = np.arange(131)
 """The curve always runs to 130, so that the run's open group gets the rate of all its ages."""

@@ -19,9 +19,14 @@ from popdb import (
     option,
     spans,
 )
-from popdb_plugins.common.decline import YEARS, moved_along, simulated_decline
-from popdb_plugins.common.levels import distinct, floored, level_of, with_level
-from popdb_plugins.common.steering import Course, LifeExpectancy, Targets, declare
+from popdb_plugins.adjustments.common.mortality_decline import YEARS, moved_along, simulated_decline
+from popdb_plugins.adjustments.common.summary_measures import (
+    distinct,
+    floored,
+    level_of,
+    with_level,
+)
+from popdb_plugins.common.assumptions.targets import Course, LifeExpectancy, Targets, declare
 
 _OPTIONS = {
     "mortality": {"female": "a female life expectancy", "male": "a male life expectancy"},

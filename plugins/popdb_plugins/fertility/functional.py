@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from popdb import FertilityModel, Fit, Floats, History, PopdbError, Simulation, option
-from popdb_plugins.common.functional.curves import Rates, to_rates
-from popdb_plugins.common.functional.model import FunctionalModel
-from popdb_plugins.common.functional.options import PHI, POWER, Limits, Options, Power
-from popdb_plugins.common.functional.power import transformed
+from popdb_plugins.common.functional.decomposition import FunctionalModel
+from popdb_plugins.common.functional.lambda_choice import transformed
+from popdb_plugins.common.functional.shared_options import PHI, POWER, Limits, Options, Power
+from popdb_plugins.common.functional.smoothed_curves import Rates, to_rates
 from popdb_plugins.common.small import SAMPLING_NOISE, SamplingNoise
 from popdb_plugins.common.small.counts import birth_counts
 from popdb_plugins.common.small.fertility import FEW_BIRTHS, SmallFertility

@@ -18,7 +18,7 @@ from popdb import (
     option,
 )
 from popdb.stats import Arma
-from popdb_plugins.common.scales import logistic
+from popdb_plugins.common.estimation.link_functions import logistic
 from popdb_plugins.common.small.counts import birth_counts
 from popdb_plugins.common.small.fertility import FEW_BIRTHS, SmallFertility, require_births
 

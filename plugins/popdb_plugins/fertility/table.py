@@ -3,8 +3,14 @@
 import numpy as np
 
 from popdb import FertilityModel, Fit, History, PopdbError, spans
-from popdb_plugins.common.mothers import usual_ages
-from popdb_plugins.common.tables import Table, by_path, playback, refuse, refuse_gaps
+from popdb_plugins.common.assumptions.table_model import (
+    Table,
+    by_path,
+    playback,
+    refuse,
+    refuse_gaps,
+)
+from popdb_plugins.common.childbearing_ages import usual_ages
 
 
 class FertilityTable(Table, FertilityModel):

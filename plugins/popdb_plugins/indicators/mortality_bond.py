@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from popdb import SEXES, Indicator, IndicatorFunction, Output, Parameter, RunView, option
-from popdb_plugins.common.survival import year_of_age
+from popdb_plugins.indicators.common.year_of_age import year_of_age
 
 
 class MortalityBond(Indicator):

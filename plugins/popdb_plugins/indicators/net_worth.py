@@ -16,8 +16,13 @@ from popdb import (
     Year,
     option,
 )
-from popdb_plugins.common.outputs import with_total
-from popdb_plugins.common.profiles import ratio, read_profiles, to_run_ages, variable_name
+from popdb_plugins.indicators.common.age_profiles import (
+    ratio,
+    read_profiles,
+    to_run_ages,
+    variable_name,
+)
+from popdb_plugins.indicators.common.count_outputs import with_total
 
 
 class NetWorth(Indicator):

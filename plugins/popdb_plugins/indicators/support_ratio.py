@@ -17,7 +17,7 @@ from popdb import (
     option,
 )
 from popdb.demography import fold
-from popdb_plugins.common.profiles import (
+from popdb_plugins.indicators.common.age_profiles import (
     AGES,
     aggregate,
     ratio,

@@ -7,9 +7,15 @@ import numpy as np
 
 from popdb import Fit, Floats, History, MigrationModel, Parameter, Simulation, option
 from popdb.demography import fold
-from popdb_plugins.common.functional.curves import smooth_counts
-from popdb_plugins.common.functional.model import FunctionalModel
-from popdb_plugins.common.functional.options import PHI, SCORES, Dynamics, Limits, TwoSexOptions
+from popdb_plugins.common.functional.decomposition import FunctionalModel
+from popdb_plugins.common.functional.shared_options import (
+    PHI,
+    SCORES,
+    Dynamics,
+    Limits,
+    TwoSexOptions,
+)
+from popdb_plugins.common.functional.smoothed_curves import smooth_counts
 from popdb_plugins.common.migration_by_age import SOURCE, Source
 from popdb_plugins.common.migration_by_age.recent_pattern import (
     JUMP_OFF,

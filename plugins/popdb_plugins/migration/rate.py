@@ -16,6 +16,7 @@ from popdb import (
     Simulation,
     option,
 )
+from popdb_plugins.common.assumptions.targets import Targets, declare
 from popdb_plugins.common.migration_by_age import SMOOTHING, SOURCE, Source
 from popdb_plugins.common.migration_by_age.age_pattern import age_pattern
 from popdb_plugins.common.migration_by_age.misfit import note_misfit
@@ -27,7 +28,6 @@ from popdb_plugins.common.migration_by_age.recent_pattern import (
 )
 from popdb_plugins.common.migration_by_age.residents import residents, residents_by_age
 from popdb_plugins.common.migration_by_age.stability import stability
-from popdb_plugins.common.steering import Targets, declare
 
 Per1000 = Annotated[float, Field(ge=-200, le=200)]
 _GROWTH = 0.1

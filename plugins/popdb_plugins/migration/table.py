@@ -8,7 +8,13 @@ import numpy as np
 
 from popdb import Fit, Floats, History, MigrationModel, Simulation, option
 from popdb.demography import cohorts, fold, to_cohorts
-from popdb_plugins.common.tables import Table, playback, refuse, refuse_gaps, whole_of_life
+from popdb_plugins.common.assumptions.table_model import (
+    Table,
+    playback,
+    refuse,
+    refuse_gaps,
+    whole_of_life,
+)
 
 _VARIABLES = {
     "net": ("net_migration",),

@@ -24,8 +24,8 @@ from popdb import (
 )
 from popdb.demography import HIGHEST_RATE
 from popdb.stats import RandomWalk, smooth
-from popdb_plugins.common.age_line import Line, evaluate, refine, regress
-from popdb_plugins.common.scales import logistic
+from popdb_plugins.common.estimation.line_in_age import Line, evaluate, refine, regress
+from popdb_plugins.common.estimation.link_functions import logistic
 from popdb_plugins.common.small.mortality import FEW_FOR_SMOOTH_TRENDS, graduate_if_few
 
 _FEWEST_AGES = 5

@@ -14,10 +14,10 @@ from popdb import (
     option,
 )
 from popdb.demography import HIGHEST_RATE, life_table
-from popdb_plugins.common.functional.curves import Rates, to_rates
-from popdb_plugins.common.functional.model import FunctionalModel
-from popdb_plugins.common.functional.options import POWER, Power, TwoSexOptions
-from popdb_plugins.common.functional.power import transformed
+from popdb_plugins.common.functional.decomposition import FunctionalModel
+from popdb_plugins.common.functional.lambda_choice import transformed
+from popdb_plugins.common.functional.shared_options import POWER, Power, TwoSexOptions
+from popdb_plugins.common.functional.smoothed_curves import Rates, to_rates
 from popdb_plugins.common.small import SAMPLING_NOISE, SamplingNoise
 from popdb_plugins.common.small.mortality import FEW_FOR_AGE_TRENDS, graduate_if_few
 

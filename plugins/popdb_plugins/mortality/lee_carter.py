@@ -21,7 +21,10 @@ from popdb import (
 )
 from popdb.demography import life_expectancy
 from popdb.stats import RandomWalk
-from popdb_plugins.common.bilinear import (
+from popdb_plugins.common.small import SAMPLING_NOISE, SamplingNoise
+from popdb_plugins.common.small.counts import death_counts
+from popdb_plugins.common.small.mortality import CHANCE_IS_KEPT, FEW_FOR_AGE_TRENDS, SmallMortality
+from popdb_plugins.mortality.common.bilinear import (
     JUMP_OFF,
     JumpOff,
     fit_poisson,
@@ -29,10 +32,7 @@ from popdb_plugins.common.bilinear import (
     observed_jump_off,
     rates_of,
 )
-from popdb_plugins.common.explained import explained_variance
-from popdb_plugins.common.small import SAMPLING_NOISE, SamplingNoise
-from popdb_plugins.common.small.counts import death_counts
-from popdb_plugins.common.small.mortality import CHANCE_IS_KEPT, FEW_FOR_AGE_TRENDS, SmallMortality
+from popdb_plugins.mortality.common.explained_variance import explained_variance
 
 
 class LeeCarter(MortalityModel):

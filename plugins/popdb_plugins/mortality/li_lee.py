@@ -25,19 +25,19 @@ from popdb import (
     spans,
 )
 from popdb.stats import Arma, RandomWalk
-from popdb_plugins.common.bilinear import (
+from popdb_plugins.common.small import SAMPLING_NOISE, SamplingNoise
+from popdb_plugins.common.small.counts import death_counts
+from popdb_plugins.common.small.mortality import (
+    FEW_FOR_AGE_TRENDS,
+    graduate_if_few,
+)
+from popdb_plugins.mortality.common.bilinear import (
     JUMP_OFF,
     JumpOff,
     fit_poisson,
     fit_svd,
     observed_jump_off,
     rates_of,
-)
-from popdb_plugins.common.small import SAMPLING_NOISE, SamplingNoise
-from popdb_plugins.common.small.counts import death_counts
-from popdb_plugins.common.small.mortality import (
-    FEW_FOR_AGE_TRENDS,
-    graduate_if_few,
 )
 
 _FEWEST_YEARS = 10

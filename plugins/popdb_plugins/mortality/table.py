@@ -6,7 +6,13 @@ import numpy as np
 
 from popdb import Fit, Floats, History, MortalityModel, Series, option, spans
 from popdb.demography import close_rates, fold
-from popdb_plugins.common.tables import Table, playback, refuse, refuse_gaps, whole_of_life
+from popdb_plugins.common.assumptions.table_model import (
+    Table,
+    playback,
+    refuse,
+    refuse_gaps,
+    whole_of_life,
+)
 
 _SPARSE_FROM = 85
 """From this age on, a missing rate can mean that nobody was at risk."""

@@ -2,7 +2,7 @@
 
 from popdb import Floats, Outcome, Projector, Step
 from popdb.demography import split_births
-from popdb_plugins.common.halves import in_halves
+from popdb_plugins.projectors.common.cohort_component import in_halves
 
 
 class Cohort(Projector):

@@ -6,7 +6,7 @@ import numpy as np
 
 from popdb import Outcome, Projector, Step, option
 from popdb.demography import cohorts, split_births
-from popdb_plugins.common.scales import to_probabilities
+from popdb_plugins.common.estimation.link_functions import to_probabilities
 
 
 class Leslie(Projector):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from popdb import Floats, Outcome, Projector, Step
-from popdb_plugins.common.halves import in_halves
+from popdb_plugins.projectors.common.cohort_component import in_halves
 
 
 class Poisson(Projector):

@@ -5,9 +5,9 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from popdb import Floats, option
+from popdb_plugins.common.estimation.kernel import normal_kernel
 from popdb_plugins.common.migration_by_age.age_pattern import age_pattern, old_age_fade
 from popdb_plugins.common.migration_by_age.whittaker import Graduation, autocovariances
-from popdb_plugins.common.scales import normal_kernel
 
 JumpOff: TypeAlias = Literal["observed", "fitted"]
 JUMP_OFF = option(

@@ -8,7 +8,7 @@ import numpy as np
 
 from popdb import FertilityData, Floats, History, Ints, MissingDataError, Simulation, spans
 from popdb.stats import RandomWalk
-from popdb_plugins.common.scales import normal_kernel
+from popdb_plugins.common.estimation.kernel import normal_kernel
 from popdb_plugins.common.small.counts import Counts
 from popdb_plugins.common.small.posterior import HiddenWalk, by_age, recent_departure
 

@@ -13,7 +13,8 @@ import numpy as np
 from popdb import Fit, Floats, Ints, MortalityData, Simulation
 from popdb.demography import fold_rates, life_expectancy
 from popdb.stats import RandomWalk
-from popdb_plugins.common.scales import logistic, normal_kernel
+from popdb_plugins.common.estimation.kernel import normal_kernel
+from popdb_plugins.common.estimation.link_functions import logistic
 from popdb_plugins.common.small.counts import Counts, death_counts
 from popdb_plugins.common.small.posterior import HiddenWalk, by_age, recent_departure, square_root
 

@@ -20,10 +20,15 @@ from popdb import (
     option,
 )
 from popdb.stats import Var
+from popdb_plugins.common.estimation.var_parameters import var_parameters
 from popdb_plugins.common.small.counts import birth_counts
 from popdb_plugins.common.small.fertility import FEW_BIRTHS, require_births
-from popdb_plugins.common.var_parameters import var_parameters
-from popdb_plugins.fertility.gamma.curve import HIGHEST_MIN_AGE, fit_gamma, gamma_rates, moments_of
+from popdb_plugins.fertility.gamma.gamma_curve import (
+    HIGHEST_MIN_AGE,
+    fit_gamma,
+    gamma_rates,
+    moments_of,
+)
 
 _NAMES = ("tfr", "mean_age", "variance")
 _MOTHERS = np.arange(15, 65)

@@ -20,8 +20,8 @@ from popdb import (
     option,
 )
 from popdb.demography import SEX_RATIO_AT_BIRTH
-from popdb_plugins.common.survival import year_of_age
 from popdb_plugins.indicators.cohort_measures.completed_fertility import completed_fertility
+from popdb_plugins.indicators.common.year_of_age import year_of_age
 
 
 class CohortMeasures(Indicator):

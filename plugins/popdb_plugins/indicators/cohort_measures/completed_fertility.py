@@ -6,7 +6,7 @@ from itertools import chain
 import numpy as np
 
 from popdb import Floats, History, Ints, Output, RunView, spans
-from popdb_plugins.common.mothers import usual_ages
+from popdb_plugins.common.childbearing_ages import usual_ages
 
 _YOUNGEST = 15
 """A cohort counts if its rates are known from this age on. Births before it are negligible."""

@@ -22,12 +22,12 @@ from popdb import (
     Year,
     option,
 )
-from popdb_plugins.common.outputs import ByAge, counts, with_total
-from popdb_plugins.common.profiles import ratio
-from popdb_plugins.indicators.groups import rates as group_rates
-from popdb_plugins.indicators.groups.data import GroupData
-from popdb_plugins.indicators.groups.labour import labour_meter
-from popdb_plugins.indicators.groups.rates import constant
+from popdb_plugins.indicators.common.age_profiles import ratio
+from popdb_plugins.indicators.common.count_outputs import ByAge, counts, with_total
+from popdb_plugins.indicators.groups import differentials
+from popdb_plugins.indicators.groups.differentials import constant
+from popdb_plugins.indicators.groups.group_data import GroupData
+from popdb_plugins.indicators.groups.labour_by_group import labour_meter
 from popdb_plugins.indicators.groups.split import GroupRates, apportion, split_year
 from popdb_plugins.indicators.labour_force import LabourForce
 
@@ -106,17 +106,17 @@ class Groups(Indicator):
         if self.mortality:
             dying = constant(_levels(data, "mortality", self.mortality, 1)[:, None, None])
         else:
-            dying = group_rates.mortality(data, run, smoothing)
+            dying = differentials.mortality(data, run, smoothing)
         if self.fertility:
             levels = _levels(data, "fertility", self.fertility, 1)
             fertility = constant(np.outer(levels, np.ones(len(run.ages("fertility")))))
         else:
-            fertility = group_rates.fertility(data, run, smoothing)
+            fertility = differentials.fertility(data, run, smoothing)
         if self.migration:
             shares = np.outer(_levels(data, "migration", self.migration, 0), np.ones(len(SEXES)))
             migrants, attraction = constant(0 * shares[..., None]), constant(shares)
         else:
-            migrants, attraction = group_rates.migration(data, start, smoothing)
+            migrants, attraction = differentials.migration(data, start, smoothing)
             migrants = replace(migrants, values=scale * migrants.values)
         schedules = (dying, fertility, migrants, attraction)
         return lambda year: GroupRates(*(each.at(year) for each in schedules))

@@ -24,9 +24,9 @@ from popdb import (
     Year,
     option,
 )
-from popdb_plugins.common.outputs import ByAge, counts, with_total
-from popdb_plugins.common.profiles import Profile, ratio, read_profiles, to_run_ages
-from popdb_plugins.common.yearly import Yearly
+from popdb_plugins.common.assumptions.time_schedule import Yearly
+from popdb_plugins.indicators.common.age_profiles import Profile, ratio, read_profiles, to_run_ages
+from popdb_plugins.indicators.common.count_outputs import ByAge, counts, with_total
 from popdb_plugins.indicators.labour_force.participation import labour_force, logit_trend
 
 _TREND_YEARS = 10

@@ -3,7 +3,7 @@
 import numpy as np
 
 from popdb import Floats, Ints
-from popdb_plugins.common.scales import logistic, logit
+from popdb_plugins.common.estimation.link_functions import logistic, logit
 
 _OPEN_WIDTH = 10
 """How many years wide the open group counts as, in finding the rates at the groups' borders."""

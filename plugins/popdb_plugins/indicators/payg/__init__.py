@@ -18,8 +18,8 @@ from popdb import (
     Year,
     option,
 )
-from popdb_plugins.common.profiles import Profile, to_run_ages
-from popdb_plugins.common.yearly import Yearly
+from popdb_plugins.common.assumptions.time_schedule import Yearly
+from popdb_plugins.indicators.common.age_profiles import Profile, to_run_ages
 from popdb_plugins.indicators.payg.retirement import balancing_shift, members
 
 CalendarYear: TypeAlias = Annotated[int, Field(ge=1000, le=2999)]

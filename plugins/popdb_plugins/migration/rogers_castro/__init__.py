@@ -23,19 +23,19 @@ from popdb import (
 )
 from popdb.demography import net_migrants, to_cohorts
 from popdb.stats import smooth
+from popdb_plugins.common.assumptions.targets import Targets, declare
+from popdb_plugins.common.estimation.kernel import normal_kernel
 from popdb_plugins.common.migration_by_age.misfit import note_misfit
 from popdb_plugins.common.migration_by_age.model_schedule import schedule, standard_shares
 from popdb_plugins.common.migration_by_age.recent_pattern import PERSISTENCE, recent_departure
 from popdb_plugins.common.migration_by_age.residents import residents_by_age
 from popdb_plugins.common.migration_by_age.zero_total import note_zero_total
-from popdb_plugins.common.scales import normal_kernel
-from popdb_plugins.common.steering import Targets, declare
+from popdb_plugins.migration.rogers_castro.flow_totals import FlowTotals
 from popdb_plugins.migration.rogers_castro.schedule_fit import (
     carried_forward,
     clear_trend,
     fit_schedules,
 )
-from popdb_plugins.migration.rogers_castro.totals import FlowTotals
 
 _Migrants = Annotated[float, Field(gt=0, le=1e8)]
 _RECENT = 5

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from popdb import Floats, Ints
-from popdb_plugins.common.curves import fit_curves
+from popdb_plugins.common.estimation.least_squares import fit_curves
 from popdb_plugins.common.migration_by_age.model_schedule import schedule
 
 TERMS: dict[str, dict[str, tuple[float, float, float]]] = {

@@ -7,7 +7,7 @@ import numpy as np
 
 from popdb import Floats, Ints, MortalityData
 from popdb.demography import life_table
-from popdb_plugins.common.scales import normal_kernel
+from popdb_plugins.common.estimation.kernel import normal_kernel
 from popdb_plugins.common.small.counts import death_counts
 from popdb_plugins.common.state_space import robust_sd
 

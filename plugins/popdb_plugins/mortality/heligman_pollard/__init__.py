@@ -19,19 +19,19 @@ from popdb import (
     spans,
 )
 from popdb.demography import life_expectancy
-from popdb_plugins.common.expectancy import with_life_expectancy
+from popdb_plugins.common.assumptions.given_life_expectancy import with_life_expectancy
+from popdb_plugins.common.assumptions.targets import LifeExpectancy, Targets, declare
+from popdb_plugins.common.estimation.var_parameters import var_parameters
 from popdb_plugins.common.small import SAMPLING_NOISE, SamplingNoise
 from popdb_plugins.common.small.mortality import FEW_FOR_AGE_TRENDS, graduate_if_few
-from popdb_plugins.common.steering import LifeExpectancy, Targets, declare
-from popdb_plugins.common.var_parameters import var_parameters
-from popdb_plugins.mortality.heligman_pollard.expectancy import Expectancy, continued
-from popdb_plugins.mortality.heligman_pollard.graduation import OPEN_AGE, Graduation
-from popdb_plugins.mortality.heligman_pollard.patterns import (
+from popdb_plugins.mortality.heligman_pollard.life_expectancy_series import Expectancy, continued
+from popdb_plugins.mortality.heligman_pollard.parameter_series import (
     SERIES,
     Patterns,
     nearest,
     recent_misfit,
 )
+from popdb_plugins.mortality.heligman_pollard.yearly_fits import OPEN_AGE, Graduation
 
 _TABLE = 1000
 """The age patterns simulated for each year and sex, among which the paths find their match."""

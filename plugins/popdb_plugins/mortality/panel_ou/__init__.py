@@ -19,14 +19,14 @@ from popdb import (
     option,
     spans,
 )
-from popdb_plugins.common.explained import explained_variance
 from popdb_plugins.common.small.mortality import FEW_FOR_SMOOTH_TRENDS, graduate_if_few
-from popdb_plugins.mortality.panel_ou.noise import (
+from popdb_plugins.mortality.common.explained_variance import explained_variance
+from popdb_plugins.mortality.panel_ou.age_effects import (
     sampling_variance,
     steady_effects,
     true_volatility,
 )
-from popdb_plugins.mortality.panel_ou.tables import OPEN_AGE, Tables
+from popdb_plugins.mortality.panel_ou.pooled_life_tables import OPEN_AGE, Tables
 from popdb_plugins.mortality.panel_ou.time_effect import TimeEffect
 
 _REVERSION = {"A": 1.0, "B.1": 1.0, "B.3": 0.0}

@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from popdb import SEXES, Floats, Ints, MortalityData, PopdbError, spans
 from popdb.demography import fit_kannisto, kannisto
-from popdb_plugins.common.scales import to_probabilities
+from popdb_plugins.common.estimation.link_functions import to_probabilities
 
 OPEN_AGE = 115
 

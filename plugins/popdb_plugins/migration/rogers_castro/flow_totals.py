@@ -8,7 +8,8 @@ import numpy as np
 
 from popdb import Floats, Ints, Parameter, Simulation
 from popdb.stats import Arma, RandomWalk
-from popdb_plugins.common.steering import Course, deviations, no_wider
+from popdb_plugins.common.assumptions.held_spread import deviations, no_wider
+from popdb_plugins.common.assumptions.targets import Course
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,7 @@ from popdb import (
     spans,
 )
 from popdb.demography import fold_rates, life_expectancy
-from popdb_plugins.mortality.heligman_pollard.curve import (
+from popdb_plugins.mortality.heligman_pollard.law import (
     Form,
     Law,
     Loss,

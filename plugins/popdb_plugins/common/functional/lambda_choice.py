@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from popdb import Parameter, PopdbError
-from popdb_plugins.common.functional.curves import Curves, Rates, to_rates
-from popdb_plugins.common.functional.model import FunctionalModel
-from popdb_plugins.common.functional.options import Options, Power
+from popdb_plugins.common.functional.decomposition import FunctionalModel
+from popdb_plugins.common.functional.shared_options import Options, Power
+from popdb_plugins.common.functional.smoothed_curves import Curves, Rates, to_rates
 
 _CANDIDATES = (0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.75, 1)
 _FEWEST_YEARS = 15

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from popdb import Fit, Floats, Simulation
 from popdb.demography import life_expectancy
-from popdb_plugins.common.expectancy import with_life_expectancy
-from popdb_plugins.common.levels import distinct
-from popdb_plugins.common.pilot import Pilot
+from popdb_plugins.adjustments.common.summary_measures import distinct
+from popdb_plugins.adjustments.common.unrecorded_simulation import Pilot
+from popdb_plugins.common.assumptions.given_life_expectancy import with_life_expectancy
 
 YEARS, PATHS = 50, 200
 """What a model's pattern is learned from, whatever the run's own end and paths."""

@@ -1,8 +1,8 @@
-"""Small changes of scale, and smoothing weights."""
+"""The scales on which rates and shares are modelled."""
 
 import numpy as np
 
-from popdb import Floats, Ints
+from popdb import Floats
 from popdb.demography import HIGHEST_RATE
 
 
@@ -18,8 +18,3 @@ def to_probabilities(rates: Floats) -> Floats:
     """q from m, if those who die live half the year."""
     m = np.minimum(rates, HIGHEST_RATE)
     return m / (1 + m / 2)
-
-
-def normal_kernel(ages: Ints, others: Ints, bandwidth: float) -> Floats:
-    """[age, other], and 1 where the two are equal."""
-    return np.exp(-0.5 * ((ages[:, None] - others) / bandwidth) ** 2)

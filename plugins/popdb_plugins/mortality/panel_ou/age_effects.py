@@ -10,7 +10,7 @@ import numpy as np
 
 from popdb import Floats, Ints
 from popdb.stats import smooth
-from popdb_plugins.mortality.panel_ou.tables import Tables
+from popdb_plugins.mortality.panel_ou.pooled_life_tables import Tables
 
 _NEIGHBOURS = 0.002
 """The standard deviation of the true difference in yearly improvement between adjacent ages."""

@@ -11,7 +11,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from popdb import Floats, Ints, MortalityData, PopdbError
-from popdb_plugins.common.curves import Curves, fit_curves
+from popdb_plugins.common.estimation.least_squares import Curves, fit_curves
 
 Form: TypeAlias = Literal["odds", "logistic", "gompertz"]
 Loss: TypeAlias = Literal["log", "relative", "poisson", "negative-binomial"]

@@ -7,7 +7,7 @@ import numpy as np
 
 from popdb import Floats, Simulation
 from popdb.demography import life_expectancy, net_migrants
-from popdb_plugins.common.expectancy import with_life_expectancy
+from popdb_plugins.common.assumptions.given_life_expectancy import with_life_expectancy
 from popdb_plugins.common.migration_by_age.model_schedule import standard_shares
 
 _FLOORS = {"mortality": (1, "life expectancies"), "fertility": (0, "TFRs")}

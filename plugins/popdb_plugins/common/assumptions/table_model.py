@@ -20,7 +20,7 @@ from popdb import (
     option,
     spans,
 )
-from popdb_plugins.common.yearly import Yearly
+from popdb_plugins.common.assumptions.time_schedule import Yearly
 
 
 class Table(Model):

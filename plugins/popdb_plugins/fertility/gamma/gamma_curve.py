@@ -7,7 +7,7 @@ import numpy as np
 
 from popdb import FertilityData, Floats, Ints, PopdbError, Span, spans
 from popdb.demography import mean_age_at_birth
-from popdb_plugins.common.curves import fit_curves
+from popdb_plugins.common.estimation.least_squares import fit_curves
 
 HIGHEST_MIN_AGE = 15
 _POOR_FIT = 0.15

@@ -1,4 +1,4 @@
-"""Steering simulated series year by year: their median to targets, their spread to a limit."""
+"""Targets by year: the option, its record with the run, and the median that it prescribes."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ from typing import Annotated, TypeAlias, TypeVar
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from popdb import Floats, History, Parameter, PopdbError, Span
+from popdb import History, Parameter, PopdbError, Span
 
 T = TypeVar("T")
 
@@ -70,22 +70,3 @@ class Course:
         if self._last_shift is None:
             self._last_shift = wanted - median
         return median + self._last_shift
-
-
-def deviations(values: Floats) -> Floats:
-    """Distances [..., path] from the median of the paths, in ascending order."""
-    return np.sort(values) - np.median(values, axis=-1, keepdims=True)
-
-
-def no_wider(values: Floats, limits: Floats) -> Floats:
-    """Values [..., path] with each quantile no further from the median than in `limits`.
-
-    `limits` are the `deviations` of an earlier year. The median stays, and so does each path's
-    rank, so the paths go on rising and falling among themselves.
-    """
-    ranks = np.argsort(values, kind="stable")
-    median = np.median(values, axis=-1, keepdims=True)
-    distance = np.take_along_axis(values, ranks, axis=-1) - median
-    held = np.empty(values.shape)
-    np.put_along_axis(held, ranks, np.clip(distance, -np.abs(limits), np.abs(limits)), axis=-1)
-    return held + median

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from popdb import Floats, Output, PopdbError, RunView, Year
-from popdb_plugins.common.outputs import ByAge, counts
-from popdb_plugins.common.profiles import Profile
-from popdb_plugins.indicators.groups.data import GroupData
+from popdb_plugins.indicators.common.age_profiles import Profile
+from popdb_plugins.indicators.common.count_outputs import ByAge, counts
+from popdb_plugins.indicators.groups.group_data import GroupData
 from popdb_plugins.indicators.groups.split import apportion
 from popdb_plugins.indicators.labour_force import LabourForce, Participation, overall_rate
 

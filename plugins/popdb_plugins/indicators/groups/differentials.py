@@ -4,10 +4,10 @@ import numpy as np
 
 from popdb import SEXES, Floats, Ints, PopdbError, RunView, Series
 from popdb.demography import fold, survivorship, to_cohorts
+from popdb_plugins.common.assumptions.time_schedule import Yearly
+from popdb_plugins.common.estimation.kernel import normal_kernel
 from popdb_plugins.common.migration_by_age.age_pattern import age_pattern
-from popdb_plugins.common.scales import normal_kernel
-from popdb_plugins.common.yearly import Yearly
-from popdb_plugins.indicators.groups.data import GroupData, at_ages, open_age
+from popdb_plugins.indicators.groups.group_data import GroupData, at_ages, open_age
 
 _PRIOR_EVENTS = 5
 _MOST_MOBILE = 10

@@ -8,8 +8,8 @@ import numpy as np
 
 from popdb import Floats, Ints, MortalityData
 from popdb.stats import Var
-from popdb_plugins.common.scales import normal_kernel
-from popdb_plugins.mortality.heligman_pollard.curve import G70, LIMITS, NAMES, A, D, H, Law
+from popdb_plugins.common.estimation.kernel import normal_kernel
+from popdb_plugins.mortality.heligman_pollard.law import G70, LIMITS, NAMES, A, D, H, Law
 
 SERIES = (*NAMES, "infant")
 """Age 0 has a series of its own. By the curve, it would hang on the loosest parameters, B and C."""

@@ -8,9 +8,9 @@ import numpy as np
 
 from popdb import Floats, Parameter, Simulation
 from popdb.stats import Arma
-from popdb_plugins.common.functional.curves import Curves
-from popdb_plugins.common.functional.options import Options
-from popdb_plugins.common.functional.scores import Method, Scores
+from popdb_plugins.common.functional.score_series import Method, Scores
+from popdb_plugins.common.functional.shared_options import Options
+from popdb_plugins.common.functional.smoothed_curves import Curves
 
 
 def principal_components(

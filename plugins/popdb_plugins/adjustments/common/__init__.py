@@ -1,0 +1,1 @@
+"""What several adjustments use, and no other plugin."""

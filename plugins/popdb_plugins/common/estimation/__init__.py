@@ -1,0 +1,1 @@
+"""Statistical methods that models of more than one kind fit with."""

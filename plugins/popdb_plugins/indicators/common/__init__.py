@@ -1,0 +1,1 @@
+"""What several indicators use, and no other plugin."""

@@ -1,0 +1,1 @@
+"""What several mortality models use, and no other plugin."""

@@ -1,0 +1,1 @@
+"""What several projectors use, and no other plugin."""
