@@ -16,8 +16,8 @@ from popdb import (
     spans,
 )
 from popdb.demography import mean_age_at_birth
+from popdb_plugins.common.small.birth_rates import FEW_BIRTHS, SmallFertility
 from popdb_plugins.common.small.counts import birth_counts
-from popdb_plugins.common.small.fertility import FEW_BIRTHS, SmallFertility
 from popdb_plugins.common.state_space import (
     fading,
     persistent,

@@ -1,8 +1,8 @@
 """Fertility that never changes."""
 
 from popdb import FertilityData, FertilityModel, Fit, History, Parameter, spans
+from popdb_plugins.common.small.birth_rates import SmallFertility, pooled_rates
 from popdb_plugins.common.small.counts import birth_counts, zero_share
-from popdb_plugins.common.small.fertility import SmallFertility, pooled_rates
 
 _FEW_BIRTHS, _SPAN = 400, 10
 

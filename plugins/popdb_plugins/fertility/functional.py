@@ -10,8 +10,8 @@ from popdb_plugins.common.functional.lambda_choice import transformed
 from popdb_plugins.common.functional.shared_options import PHI, POWER, Limits, Options, Power
 from popdb_plugins.common.functional.smoothed_curves import Rates, to_rates
 from popdb_plugins.common.small import SAMPLING_NOISE, SamplingNoise
+from popdb_plugins.common.small.birth_rates import FEW_BIRTHS, SmallFertility
 from popdb_plugins.common.small.counts import birth_counts
-from popdb_plugins.common.small.fertility import FEW_BIRTHS, SmallFertility
 
 _HIGHEST_RATE = 1.0
 

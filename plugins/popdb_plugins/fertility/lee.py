@@ -19,8 +19,8 @@ from popdb import (
 )
 from popdb.stats import Arma
 from popdb_plugins.common.estimation.link_functions import logistic
+from popdb_plugins.common.small.birth_rates import FEW_BIRTHS, SmallFertility, require_births
 from popdb_plugins.common.small.counts import birth_counts
-from popdb_plugins.common.small.fertility import FEW_BIRTHS, SmallFertility, require_births
 
 _FEWEST_BIRTHS = 50
 

@@ -26,7 +26,7 @@ from popdb.demography import HIGHEST_RATE
 from popdb.stats import RandomWalk, smooth
 from popdb_plugins.common.estimation.line_in_age import Line, evaluate, refine, regress
 from popdb_plugins.common.estimation.link_functions import logistic
-from popdb_plugins.common.small.mortality import FEW_FOR_SMOOTH_TRENDS, graduate_if_few
+from popdb_plugins.common.small.death_rates import FEW_FOR_SMOOTH_TRENDS, graduate_if_few
 
 _FEWEST_AGES = 5
 _LAST_AGE = 110

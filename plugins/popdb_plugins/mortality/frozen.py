@@ -5,7 +5,7 @@ import numpy as np
 from popdb import Fit, Floats, History, MortalityData, MortalityModel, Parameter, spans
 from popdb.demography import close_rates
 from popdb_plugins.common.small.counts import death_counts
-from popdb_plugins.common.small.mortality import SmallMortality, pooled_rates
+from popdb_plugins.common.small.death_rates import SmallMortality, pooled_rates
 
 _FEW_DEATHS, _SPAN = 1000, 10
 

@@ -19,7 +19,7 @@ from popdb_plugins.common.functional.lambda_choice import transformed
 from popdb_plugins.common.functional.shared_options import POWER, Power, TwoSexOptions
 from popdb_plugins.common.functional.smoothed_curves import Rates, to_rates
 from popdb_plugins.common.small import SAMPLING_NOISE, SamplingNoise
-from popdb_plugins.common.small.mortality import FEW_FOR_AGE_TRENDS, graduate_if_few
+from popdb_plugins.common.small.death_rates import FEW_FOR_AGE_TRENDS, graduate_if_few
 
 _AGE_POWER = 0.4
 """Mortality changes fastest in childhood, so the spline is in this power of age."""

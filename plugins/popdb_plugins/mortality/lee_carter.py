@@ -23,7 +23,11 @@ from popdb.demography import life_expectancy
 from popdb.stats import RandomWalk
 from popdb_plugins.common.small import SAMPLING_NOISE, SamplingNoise
 from popdb_plugins.common.small.counts import death_counts
-from popdb_plugins.common.small.mortality import CHANCE_IS_KEPT, FEW_FOR_AGE_TRENDS, SmallMortality
+from popdb_plugins.common.small.death_rates import (
+    CHANCE_IS_KEPT,
+    FEW_FOR_AGE_TRENDS,
+    SmallMortality,
+)
 from popdb_plugins.mortality.common.bilinear import (
     JUMP_OFF,
     JumpOff,

@@ -27,7 +27,7 @@ from popdb import (
 from popdb.stats import Arma, RandomWalk
 from popdb_plugins.common.small import SAMPLING_NOISE, SamplingNoise
 from popdb_plugins.common.small.counts import death_counts
-from popdb_plugins.common.small.mortality import (
+from popdb_plugins.common.small.death_rates import (
     FEW_FOR_AGE_TRENDS,
     graduate_if_few,
 )

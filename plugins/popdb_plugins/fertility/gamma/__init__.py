@@ -21,8 +21,8 @@ from popdb import (
 )
 from popdb.stats import Var
 from popdb_plugins.common.estimation.var_parameters import var_parameters
+from popdb_plugins.common.small.birth_rates import FEW_BIRTHS, require_births
 from popdb_plugins.common.small.counts import birth_counts
-from popdb_plugins.common.small.fertility import FEW_BIRTHS, require_births
 from popdb_plugins.fertility.gamma.gamma_curve import (
     HIGHEST_MIN_AGE,
     fit_gamma,

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from popdb import Fit, Floats, History, Ints, MortalityModel, Parameter, Simulation, option, spans
-from popdb_plugins.common.small.mortality import PACE_BY_AGE, TYPICAL_PACE, graduate_if_few
+from popdb_plugins.common.small.death_rates import PACE_BY_AGE, TYPICAL_PACE, graduate_if_few
 from popdb_plugins.common.state_space import fading, persistent, slope_weights, turbulence
 from popdb_plugins.mortality.adaptive.relative_risk import RelativeRisk, shock_years
 

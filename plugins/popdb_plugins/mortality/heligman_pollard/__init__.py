@@ -23,7 +23,7 @@ from popdb_plugins.common.assumptions.given_life_expectancy import with_life_exp
 from popdb_plugins.common.assumptions.targets import LifeExpectancy, Targets, declare
 from popdb_plugins.common.estimation.var_parameters import var_parameters
 from popdb_plugins.common.small import SAMPLING_NOISE, SamplingNoise
-from popdb_plugins.common.small.mortality import FEW_FOR_AGE_TRENDS, graduate_if_few
+from popdb_plugins.common.small.death_rates import FEW_FOR_AGE_TRENDS, graduate_if_few
 from popdb_plugins.mortality.heligman_pollard.life_expectancy_series import Expectancy, continued
 from popdb_plugins.mortality.heligman_pollard.parameter_series import (
     SERIES,

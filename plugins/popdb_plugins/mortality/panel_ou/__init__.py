@@ -19,7 +19,7 @@ from popdb import (
     option,
     spans,
 )
-from popdb_plugins.common.small.mortality import FEW_FOR_SMOOTH_TRENDS, graduate_if_few
+from popdb_plugins.common.small.death_rates import FEW_FOR_SMOOTH_TRENDS, graduate_if_few
 from popdb_plugins.mortality.common.explained_variance import explained_variance
 from popdb_plugins.mortality.panel_ou.age_effects import (
     sampling_variance,
