@@ -1,42 +1,59 @@
-"""What the `adaptive` models share: persistent noise, heavy tails and fading memory."""
+"""The random processes and the robust estimators that the `adaptive` models are built from."""
 
 from collections.abc import Iterator
+from typing import TypeAlias
 
 import numpy as np
 
 from popdb import Floats, Ints, Simulation
 
+Knots: TypeAlias = tuple[tuple[float, ...], tuple[float, ...]]
+"""A piecewise linear function of age: the ages, and the values at them. It is flat beyond."""
 
-def persistent(
-    sim: Simulation, label: str, kept: float, sd: float, series: int = 1, start: float = 1
+_NORMAL_SD_PER_MAD = 1.4826
+
+
+def ar1(
+    sim: Simulation, label: str, phi: float, sd: float, series: int = 1, start: float = 1
 ) -> Iterator[Floats]:
-    """Year after year, [series, path] of an AR(1) process whose standard deviation is `sd` in the
-    long run, and the share `start` of that in the last observed year."""
+    """z(1), z(2), ... [series, path] of independent AR(1) processes with the stationary sd `sd`.
+
+    z(h) = phi z(h - 1) + N(0, (1 - phi^2) sd^2), from z(0) ~ N(0, (start sd)^2).
+    """
     rng, shape = sim.stream(label), (series, sim.paths)
-    values = start * sd * rng.standard_normal(shape)
+    innovation_sd = sd * np.sqrt(1 - phi**2)
+    z = start * sd * rng.standard_normal(shape)
     while True:
-        values = kept * values + sd * np.sqrt(1 - kept**2) * rng.standard_normal(shape)
-        yield values
+        z = phi * z + innovation_sd * rng.standard_normal(shape)
+        yield z
 
 
-def turbulence(sim: Simulation, spread: float) -> Floats:
-    """A factor on all of a path's noise, with median 1. Some futures are calm and a few are not,
-    which gives the heavy tails that past errors have."""
-    return np.exp(spread * sim.stream("turbulence").standard_normal(sim.paths).clip(-2.5, 2.5))
+def white_noise(sim: Simulation, label: str, sd: float, series: int = 1) -> Iterator[Floats]:
+    """Year after year, independent N(0, sd^2) [series, path]."""
+    return ar1(sim, label, 0, sd, series)
 
 
-def fading(years: Ints, half_life: float) -> Floats:
+def lognormal_scale(sim: Simulation, log_sd: float, limit: float) -> Floats:
+    """exp(log_sd z) [path], for a standard normal z that is winsorised at +-limit.
+
+    Multiplied by it, normal noise becomes a scale mixture, with the heavy tails of past errors.
+    """
+    z = sim.stream("turbulence").standard_normal(sim.paths)
+    return np.exp(log_sd * z.clip(-limit, limit))
+
+
+def exponential_weights(years: Ints, half_life: float) -> Floats:
     """Weights that sum to 1, and halve with every `half_life` years back from the last."""
     weights = 0.5 ** ((years[-1] - years) / half_life)
     return weights / weights.sum()
 
 
 def slope_weights(years: Ints, weights: Floats) -> Floats:
-    """The weights that give a series' least-squares slope, as their product with it."""
+    """The vector whose product with a series is its weighted least-squares slope."""
     centred = years - np.average(years, weights=weights)
     return weights * centred / (weights @ centred**2)
 
 
 def robust_sd(values: Floats) -> float:
-    """From the median absolute deviation."""
-    return 1.4826 * float(np.median(np.abs(values - np.median(values))))
+    """The standard deviation, estimated from the median absolute deviation."""
+    return _NORMAL_SD_PER_MAD * float(np.median(np.abs(values - np.median(values))))

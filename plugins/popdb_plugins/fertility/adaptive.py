@@ -1,14 +1,52 @@
-"""Fertility that keeps its momentum for a while, and drifts toward an uncertain level."""
+"""Fertility as a state-space model: a damped trend in log TFR that reverts to an uncertain mean.
+
+x is age, t a fitted year, T the last of them, and h the years since T. A name that the equations
+do not define is an option, or a field of `FertilityConstants`. AR(phi, sd) is a stationary normal
+AR(1) process with that coefficient and standard deviation.
+
+Level. The state f(h) is the log TFR of year T + h. It is held between min_tfr and max_tfr.
+
+    f(h)         = f(h - 1) + reversion(h) + drift_ar^h first_drift
+                   + scale (drift(h) + N(0, innovation_sd^2))
+    reversion(h) = pull (mu - f(h - 1)) - transition_pull max(f(h - 1) - log threshold, 0),
+                   held within +-max_reversion max(pull / reference_pull, 1)
+    threshold    = max(replacement_tfr, level)
+    drift        ~ AR(drift_ar, drift_sd)
+
+Each path draws mu ~ N(long_run, long_run_sd^2), log scale ~ N(0, scale_log_sd^2), and
+f(0) ~ N(y(T), jump_off_se^2) once.
+
+Timing. The age pattern is the last year's, tilted so that its mean moves by about shift(h) years.
+
+    rate(x, T + h) is proportional to jump_off(x) exp(tilt(x) max_shift tanh(shift(h) / max_shift))
+    tilt(x)   = (x + 1/2 - mean age) / (variance of age), both of jump_off
+    shift(h)  = shift(h - 1) + timing_ar^h postponement + timing(h),  shift(0) = 0
+    timing    ~ AR(timing_ar, timing_sd)
+
+Estimation. y(t), the observed log TFR, has the sampling variance v = 1 / (births a year), and
+jump_off_se = 0. With few births, the rates are graduated first; then v = 0, and jump_off_se is the
+error of the graduation. Means and least-squares slopes have exponential weights.
+
+    reliability  = signal_sd^2 / (signal_sd^2 + v)
+    first_drift  = drift_shrinkage reliability (slope of y, with its yearly changes winsorised)
+    drift_sd^2   = wander^2 + (drift_sd_per_change reliability (robust sd of y's changes))^2
+    long_run     = log level + trust min(mean of y - log level, max_deviation)
+    postponement = slope of the mean age at birth, held within +-max_postponement
+"""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
 from popdb import (
+    FertilityData,
     FertilityModel,
     Fit,
     Floats,
     History,
+    Ints,
     MissingDataError,
     Parameter,
     Simulation,
@@ -19,97 +57,191 @@ from popdb.demography import mean_age_at_birth
 from popdb_plugins.common.small.birth_rates import FEW_BIRTHS, SmallFertility
 from popdb_plugins.common.small.counts import birth_counts
 from popdb_plugins.common.state_space import (
-    fading,
-    persistent,
+    ar1,
+    exponential_weights,
+    lognormal_scale,
     robust_sd,
     slope_weights,
-    turbulence,
+    white_noise,
 )
 
-_LOWEST, _REPLACEMENT, _HIGHEST = 0.4, 2.1, 9
-_MOMENTUM_KEPT, _STEP_SD, _LEVEL_SD = 0.8, 0.014, 0.25
-_FALL_FROM_ABOVE, _STRONGEST_PULL = 0.04, 0.025
-_DELAY_KEPT, _DELAY_SD, _LONGEST_DELAY = 0.96, 0.08, 6
+
+@dataclass(frozen=True)
+class FertilityConstants:
+    """Those of the level are in units of the log TFR, and those of the timing in years of age."""
+
+    # Level
+    min_tfr: float = 0.4
+    """The floor of a path's TFR."""
+    max_tfr: float = 9
+    """The cap on a path's TFR."""
+    drift_ar: float = 0.8
+    """The AR coefficient of the drift."""
+    innovation_sd: float = 0.014
+    """The sd of the level's innovations."""
+    long_run_sd: float = 0.25
+    """The sd of a path's long-run mean mu."""
+    replacement_tfr: float = 2.1
+    """Above this TFR, the fertility transition is still under way."""
+    transition_pull: float = 0.04
+    """The further share of the way down to it that is gone in a year."""
+    max_reversion: float = 0.025
+    """The most that both pulls together move the level in a year..."""
+    reference_pull: float = 0.03
+    """...unless the option `pull` is above this, which raises that limit in proportion."""
+    scale_log_sd: float = 0.3
+    """The sd of the log of a path's scale."""
+    scale_limit: float = 2.5
+    """That log is winsorised at this many sds."""
+
+    # Timing
+    timing_ar: float = 0.96
+    """The AR coefficient of the yearly change in the mean age."""
+    timing_sd: float = 0.08
+    """The stationary sd of that change."""
+    max_shift: float = 6
+    """The most that the mean age moves in all."""
+    max_tilt_distance: float = 12
+    """Ages further than this from the mean are tilted as if they were this far."""
+    min_age_variance: float = 9
+    """The floor of the variance of age, so that a narrow schedule is not tilted too steeply."""
+
+    # Estimation
+    min_years: int = 5
+    """The fewest years that can be fitted."""
+    few_births: float = FEW_BIRTHS
+    """With fewer births a year, the rates are graduated first, as in the other models."""
+    signal_sd: float = 0.03
+    """The prior sd of a true yearly change, against which sampling error is weighed."""
+    winsor_sds: float = 3
+    """Yearly changes are winsorised at this many robust sds, so that no odd year sets the drift."""
+    min_winsor_limit: float = 0.06
+    """A change smaller than this is never winsorised."""
+    drift_half_life: float = 2
+    """Of the weights in the slope of y, in years."""
+    drift_shrinkage: float = 0.7
+    """The share of that slope that is taken for drift."""
+    variance_years: int = 20
+    """The last yearly changes, which give their robust sd."""
+    drift_sd_per_change: float = 0.3
+    """A population whose TFR has been erratic is the less predictable for it."""
+    mean_half_life: float = 10
+    """Of the weights in the mean of y, in years."""
+    max_deviation: float = 0.15
+    """A higher past says no more of the long run, since high fertility has always fallen."""
+    postponement_half_life: float = 3
+    """Of the weights in the slope of the mean age, in years."""
+    max_postponement: float = 0.25
+    """The limit of that slope."""
 
 
 class AdaptiveFertility(FertilityModel):
     """A total fertility rate with momentum, and a weak pull toward an uncertain long-run level.
 
-    log TFR(t) = log TFR(t - 1) + momentum(t) + pull (level - log TFR(t - 1)) + e(t). The age
-    pattern is the last one, moved later or earlier at a pace that fades and wanders.
+    log TFR(t) = log TFR(t - 1) + drift(t) + pull (mu - log TFR(t - 1)) + e(t). The drift, or
+    momentum, is an AR(1) process that starts from the recent trend, and each path draws its own
+    long-run mean mu. The age pattern is the last one, moved later or earlier at an AR(1) pace.
     """
 
     name = "adaptive"
+    constants: ClassVar[FertilityConstants] = FertilityConstants()
 
-    level: float = option(1.7, "The typical long-run TFR.", gt=_LOWEST, lt=_HIGHEST)
+    level: float = option(
+        1.7, "The typical long-run TFR.", gt=constants.min_tfr, lt=constants.max_tfr
+    )
     trust: float = option(0.3, "The weight in the long run of the country's own level.", ge=0, le=1)
     pull: float = option(0.03, "The share of the way to that level gone in a year.", ge=0, le=1)
     wander: float = option(0.015, "The least standard deviation of the momentum.", ge=0, le=0.1)
 
     def fit(self, history: History) -> Fit:
-        data = history.fertility(at_least=5)
-        counts, level_se = birth_counts(data), 0.0
-        noise = max(counts.yearly, 1) ** -0.5
-        if counts.yearly < FEW_BIRTHS:
-            small = SmallFertility.fit(data, counts, history)
-            history.note(small.describe())
-            data, noise, level_se = small.as_data(data), 0.0, small.level_se
-        years, ages, tfr = data.years, data.ages, data.rates.sum(axis=0)
-        if not tfr.all():
-            raise MissingDataError(
-                f"There were no births in {spans(years[tfr == 0])}. Leave those years out with "
-                "exclude=, or fit a larger population with data=NAME."
-            )
-        jump_off = data.rates[:, -1]
-        logs, changes = np.log(tfr), np.diff(np.log(tfr))
-        # One odd year must not set the trend, nor must the chance of small numbers.
-        limit = max(3 * robust_sd(changes), 0.06)
-        steadied = np.r_[0, changes.clip(-limit, limit).cumsum()]
-        reliable = 0.03**2 / (0.03**2 + noise**2)
-        momentum = 0.7 * reliable * slope_weights(years, fading(years, 2)) @ steadied
-        # A high past says little of the long run, since high fertility has always fallen.
-        lead = min(fading(years, 10) @ logs - np.log(self.level), 0.15)
-        level = np.log(self.level) + self.trust * lead
-        wander = np.hypot(self.wander, 0.3 * reliable * robust_sd(changes[-20:]))
-
-        strongest = _STRONGEST_PULL * max(self.pull / 0.03, 1)
-
-        mean_ages = mean_age_at_birth(data.rates, ages)
-        delay = np.clip(slope_weights(years, fading(years, 3)) @ mean_ages, -0.25, 0.25)
-        centred = ages + 0.5 - mean_age_at_birth(jump_off, ages)
-        # Tilting the schedule by this, times d, moves its mean by about d years.
-        tilt = centred.clip(-12, 12) / max(np.average(centred**2, weights=jump_off), 9)
+        c = self.constants
+        data, v, jump_off_se = self._observations(history)
+        years, ages, jump_off = data.years, data.ages, data.rates[:, -1]
+        y = np.log(data.rates.sum(axis=0))
+        first_drift, drift_sd = self._drift(years, y, v)
+        deviation = exponential_weights(years, c.mean_half_life) @ y - np.log(self.level)
+        long_run = np.log(self.level) + self.trust * min(deviation, c.max_deviation)
+        postponement, tilt = self._postponement(data), self._tilt(jump_off, ages)
 
         def simulate(sim: Simulation) -> Iterator[Floats]:
-            pushes = persistent(sim, "momentum", _MOMENTUM_KEPT, wander)
-            steps = persistent(sim, "step", 0, _STEP_SD)
-            delays = persistent(sim, "delay", _DELAY_KEPT, _DELAY_SD)
-            scale = turbulence(sim, 0.3)
-            goal = level + _LEVEL_SD * sim.stream("level").standard_normal(sim.paths)
-            now, later = np.full(sim.paths, np.log(jump_off.sum())), np.zeros(sim.paths)
-            now += level_se * sim.stream("jump-off").standard_normal(sim.paths)
-            for ahead in range(1, len(sim.years) + 1):
-                above = np.maximum(now - np.log(max(_REPLACEMENT, self.level)), 0)
-                pull = self.pull * (goal - now) - _FALL_FROM_ABOVE * above
-                now += pull.clip(-strongest, strongest)
-                now += momentum * _MOMENTUM_KEPT**ahead + scale * (next(pushes) + next(steps))[0]
-                bounded = now.clip(np.log(_LOWEST), np.log(_HIGHEST))
-                sim.tally(
-                    f"TFRs held within {_LOWEST}-{_HIGHEST}", (bounded != now).sum(), sim.paths
-                )
-                now = bounded
-                later += delay * _DELAY_KEPT**ahead + next(delays)[0]
-                rates = np.exp(np.outer(tilt, _LONGEST_DELAY * np.tanh(later / _LONGEST_DELAY)))
+            drift = ar1(sim, "momentum", c.drift_ar, drift_sd)
+            innovation = white_noise(sim, "step", c.innovation_sd)
+            timing = ar1(sim, "delay", c.timing_ar, c.timing_sd)
+            scale = lognormal_scale(sim, c.scale_log_sd, c.scale_limit)
+            mu = long_run + c.long_run_sd * sim.stream("level").standard_normal(sim.paths)
+            f = y[-1] + jump_off_se * sim.stream("jump-off").standard_normal(sim.paths)
+            shift = np.zeros(sim.paths)
+            for h in range(1, len(sim.years) + 1):
+                f += self._reversion(f, mu)
+                f += c.drift_ar**h * first_drift + scale * (next(drift)[0] + next(innovation)[0])
+                f = self._within_bounds(f, sim)
+                shift += c.timing_ar**h * postponement + next(timing)[0]
+                rates = np.exp(np.outer(tilt, c.max_shift * np.tanh(shift / c.max_shift)))
                 rates *= jump_off[:, None]
-                rates *= np.exp(now) / rates.sum(axis=0)
+                rates *= np.exp(f) / rates.sum(axis=0)
                 yield rates
 
         parameters = [
             Parameter("jump_off", jump_off, ages=ages),
-            Parameter("log_tfr", logs, years=years),
-            Parameter("momentum", momentum),
-            Parameter("long_run_tfr", np.exp(level)),
-            Parameter("wander", wander),
-            Parameter("delay", delay),
+            Parameter("log_tfr", y, years=years),
+            Parameter("momentum", first_drift),
+            Parameter("long_run_tfr", np.exp(long_run)),
+            Parameter("wander", drift_sd),
+            Parameter("delay", postponement),
         ]
         return Fit(years[-1], ages, simulate, parameters)
+
+    def _observations(self, history: History) -> tuple[FertilityData, float, float]:
+        """The rates to fit, v, and jump_off_se."""
+        data = history.fertility(at_least=self.constants.min_years)
+        counts = birth_counts(data)
+        if counts.yearly < self.constants.few_births:
+            small = SmallFertility.fit(data, counts, history)
+            history.note(small.describe())
+            data, v, jump_off_se = small.as_data(data), 0.0, small.level_se
+        else:
+            v, jump_off_se = 1 / counts.yearly, 0.0
+        empty = data.years[data.rates.sum(axis=0) == 0]
+        if empty.size:
+            raise MissingDataError(
+                f"There were no births in {spans(empty)}. Leave those years out with "
+                "exclude=, or fit a larger population with data=NAME."
+            )
+        return data, v, jump_off_se
+
+    def _drift(self, years: Ints, y: Floats, v: float) -> tuple[float, float]:
+        """first_drift and drift_sd."""
+        c = self.constants
+        reliability = c.signal_sd**2 / (c.signal_sd**2 + v)
+        changes = np.diff(y)
+        limit = max(c.winsor_sds * robust_sd(changes), c.min_winsor_limit)
+        winsorised = np.concatenate([[0], changes.clip(-limit, limit).cumsum()])
+        slope = slope_weights(years, exponential_weights(years, c.drift_half_life)) @ winsorised
+        change_sd = robust_sd(changes[-c.variance_years :])
+        first_drift = c.drift_shrinkage * reliability * float(slope)
+        return first_drift, np.hypot(self.wander, c.drift_sd_per_change * reliability * change_sd)
+
+    def _postponement(self, data: FertilityData) -> float:
+        c = self.constants
+        weights = exponential_weights(data.years, c.postponement_half_life)
+        slope = slope_weights(data.years, weights) @ mean_age_at_birth(data.rates, data.ages)
+        return float(np.clip(slope, -c.max_postponement, c.max_postponement))
+
+    def _tilt(self, jump_off: Floats, ages: Ints) -> Floats:
+        c = self.constants
+        distance = ages + 0.5 - mean_age_at_birth(jump_off, ages)
+        variance = max(np.average(distance**2, weights=jump_off), c.min_age_variance)
+        return distance.clip(-c.max_tilt_distance, c.max_tilt_distance) / variance
+
+    def _reversion(self, f: Floats, mu: Floats) -> Floats:
+        c = self.constants
+        threshold = max(c.replacement_tfr, self.level)
+        reversion = self.pull * (mu - f) - c.transition_pull * np.maximum(f - np.log(threshold), 0)
+        limit = c.max_reversion * max(self.pull / c.reference_pull, 1)
+        return reversion.clip(-limit, limit)
+
+    def _within_bounds(self, f: Floats, sim: Simulation) -> Floats:
+        c = self.constants
+        bounded = f.clip(np.log(c.min_tfr), np.log(c.max_tfr))
+        sim.tally(f"TFRs held within {c.min_tfr}-{c.max_tfr}", (bounded != f).sum(), sim.paths)
+        return bounded

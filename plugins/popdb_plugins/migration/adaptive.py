@@ -1,10 +1,46 @@
-"""Net migration about a level that is itself uncertain."""
+"""Net migration as a state-space model: a slowly reverting level, and transitory swings about it.
+
+x is age, t a fitted year, T the last of them, and h the years since T. Rates are per 1000 people
+of all ages. A name that the equations do not define is an option, or a field of
+`MigrationConstants`. AR(phi, sd, start) is a normal AR(1) process with that coefficient and
+stationary standard deviation, which has `start` times that standard deviation in year T.
+
+Estimation. y(t) is the observed net rate, and w(t) is y winsorised about its median. own is the
+mean of w, with weights that halve every half_life years. stable is 0 for migration that comes in
+waves, as in nearly all countries, and 1 for the same moves every year, as in a university town.
+
+    long_run        = typical_level + stable (own - typical_level), unless `level` gives it
+    deviation       = trust (own - long_run)
+    persistent_sd^2 = wander^2 + (persistent_sd_per_sd sd(w))^2
+    transitory_sd^2 = min_transitory_sd^2 + transitory_sd_per_sd^2 sd(w) sd(y)
+
+Forecast. There are two independent factors: the net rate, and the men's excess over the women.
+
+    mean(h)       = long_run + deviation_ar^h deviation
+    noise(j, h)   = scale (persistent(j, h) + transitory(j, h))
+    rate(h)       = mean(h) + transitory_ar^h (w(T) - mean(h)) + noise(1, h)
+    sex_gap(h)    = noise(2, h)
+    persistent    ~ AR(persistent_ar, persistent_sd, persistent_start)
+    transitory    ~ AR(transitory_ar, transitory_sd, 0)
+
+Each path draws log scale ~ N(0, scale_log_sd^2) once. With P the start population in thousands,
+and the minus sign for women, the net migrants of each sex are
+
+    P (a(x) + b(x) (rate(h) +- sex_loading sex_gap(h)) + departure_ar^(h - 1) departure(x))
+
+Age pattern. It comes from the last years that were not winsorised, since an extreme year has a
+pattern of its own. b sums to 1/2 for each sex, and is the regression of each age on the total,
+shrunk toward a standard schedule. a sums to 0, and makes a + b rate the mean pattern at the mean
+rate. departure is the lasting part of the last year's residual, or 0 if jump_off is `fitted`.
+"""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
-from popdb import Fit, Floats, History, MigrationModel, Parameter, Simulation, option, spans
+from popdb import Fit, Floats, History, Ints, MigrationModel, Parameter, Simulation, option, spans
 from popdb_plugins.common.migration_by_age.age_pattern import age_pattern
 from popdb_plugins.common.migration_by_age.model_schedule import schedule
 from popdb_plugins.common.migration_by_age.recent_pattern import (
@@ -16,29 +52,81 @@ from popdb_plugins.common.migration_by_age.recent_pattern import (
 from popdb_plugins.common.migration_by_age.residents import residents, residents_by_age
 from popdb_plugins.common.migration_by_age.stability import stability
 from popdb_plugins.common.migration_by_age.zero_total import note_zero_total
-from popdb_plugins.common.state_space import fading, persistent, robust_sd, turbulence
+from popdb_plugins.common.state_space import ar1, exponential_weights, lognormal_scale, robust_sd
 
-_LEAD_KEPT, _LEVEL_KEPT, _YEAR_KEPT = 0.98, 0.96, 0.6
-_LEAST_SD, _OUTLYING_SDS = 1.5, 3
-_PATTERN_YEARS = 20
-_TYPICAL_LEVEL = 1.5
-_USUAL_AGES = {"a1": 0.02, "alpha1": 0.08, "a2": 0.075, "alpha2": 0.08, "mu2": 21, "lambda2": 0.25}
-"""A Rogers-Castro schedule of young adults with their children."""
+_FACTORS = 2
+
+
+@dataclass(frozen=True)
+class MigrationConstants:
+    """Levels and standard deviations are in net migrants per 1000 people."""
+
+    # Estimation
+    min_years: int = 5
+    """The fewest years that can be fitted."""
+    winsor_sds: float = 3
+    """The rate is winsorised at this many robust sds from its median..."""
+    min_robust_sd: float = 1.5
+    """...and that sd is taken to be at least this."""
+    typical_level: float = 1.5
+    """The long-run rate of a typical country."""
+    persistent_sd_per_sd: float = 0.4
+    """A population whose migration has varied much has the less predictable level."""
+    transitory_sd_per_sd: float = 0.7
+    """The transitory sd as a share of the past one, in which extreme years count in part."""
+    min_transitory_sd: float = 0.8
+    """The transitory sd of a population whose rate has never changed."""
+
+    # Forecast
+    deviation_ar: float = 0.98
+    """The share of the deviation from the long-run level that lasts from one year to the next."""
+    persistent_ar: float = 0.96
+    """The AR coefficient of the error in the level."""
+    persistent_start: float = 0.7
+    """The sd of that error in the last fitted year, as a share of its stationary sd."""
+    transitory_ar: float = 0.6
+    """The AR coefficient of the swings about the level."""
+    scale_log_sd: float = 0.45
+    """The sd of the log of a path's scale."""
+    scale_limit: float = 2.5
+    """That log is winsorised at this many sds."""
+    sex_loading: float = 0.25
+    """The loading on the second factor, as a multiple of that on the first."""
+
+    # Age pattern
+    pattern_years: int = 20
+    """The last ordinary years, which give the age pattern and tell whether it is stable."""
+    standard_schedule: tuple[tuple[str, float], ...] = (
+        ("a1", 0.02),
+        ("alpha1", 0.08),
+        ("a2", 0.075),
+        ("alpha2", 0.08),
+        ("mu2", 21),
+        ("lambda2", 0.25),
+    )
+    """Rogers and Castro's parameters, for young adults with their children."""
+    standard_weight: float = 0.5
+    """Its weight in b, since a residual spread between censuses has little shape of its own."""
+    departure_ar: float = PERSISTENCE
+    """The share of the departure that lasts from one year to the next, as in the other models."""
 
 
 class AdaptiveMigration(MigrationModel):
-    """Net migration per 1000 people: a level that wanders, and swings about it that soon pass.
+    """Net migration per 1000 people: a slowly changing level, and swings about it that soon pass.
 
-    The level starts near the country's recent one, and fades toward a typical one. Extreme years,
-    such as a census correction or a refugee crisis, are cut back before they can set it. Rates
-    become persons by the start population, over an age pattern that starts from the recent one.
+    rate(t) = level(t) + swing(t), both AR(1) processes. The level starts near the country's recent
+    one, and reverts to a typical one. Extreme years, such as a census correction or a refugee
+    crisis, are winsorised first. Rates become persons by the start population, over an age
+    pattern that starts from the recent one.
     """
 
     name = "adaptive"
+    constants: ClassVar[MigrationConstants] = MigrationConstants()
 
     level: float | None = option(
         None,
-        "The long-run net migration per 1000 people: by default 1.5, or a steady place's own.",
+        f"The long-run net migration per 1000 people: by default {constants.typical_level}, or a "
+        "steady place's own.",
         ge=-50,
         le=50,
     )
@@ -51,72 +139,99 @@ class AdaptiveMigration(MigrationModel):
     jump_off: JumpOff = JUMP_OFF
 
     def fit(self, history: History) -> Fit:
-        data = history.net_migration(at_least=5)
-        years, size = data.years, residents(history, data.years)
-        counts = 1000 * data.counts / size
-        rates = counts.sum(axis=(0, 1))
-        reach = _OUTLYING_SDS * max(robust_sd(rates), _LEAST_SD)
-        usual = rates.clip(np.median(rates) - reach, np.median(rates) + reach)
-        if (usual != rates).any():
-            history.note(f"net migration in {spans(years[usual != rates])} is cut back as extreme")
-        # An extreme year has an age pattern of its own, too.
-        chosen = np.flatnonzero(usual == rates)[-_PATTERN_YEARS:]
-        ordinary, own = counts[..., chosen], fading(years, self.half_life) @ usual
-        long_run = self._long_run(own, ordinary, data.counts[..., chosen], history)
-        lead = self.trust * (own - long_run)
-        wander = np.hypot(self.wander, 0.4 * usual.std())
-        yearly = np.hypot(0.7 * np.sqrt(usual.std() * rates.std()), 0.8)
+        c = self.constants
+        data = history.net_migration(at_least=c.min_years)
+        years, ages = data.years, data.ages
+        population = residents(history, years)
+        rates_by_age = 1000 * data.counts / population
+        y = rates_by_age.sum(axis=(0, 1))
+        w = self._winsorise(years, y, history)
+        ordinary = np.flatnonzero(w == y)[-c.pattern_years :]
 
-        # The pattern is judged in persons, beside the mean population.
-        people, unit = residents_by_age(history, data), size.mean() / 1000
-        a, b = age_pattern(unit * ordinary, self.smoothing, people)
-        a /= unit
-        # Half the usual shape, since a residual spread between censuses has little of its own.
-        shape = schedule(_USUAL_AGES, data.ages)
-        b = (b + shape / shape.sum()) / 4
-        a, thousands = a - b * a.sum(), history.other(None).population().sum() / 1000
+        own = exponential_weights(years, self.half_life) @ w
+        long_run = self._long_run(
+            own, rates_by_age[..., ordinary], data.counts[..., ordinary], history
+        )
+        deviation = self.trust * (own - long_run)
+        persistent_sd = np.hypot(self.wander, c.persistent_sd_per_sd * w.std())
+        transitory_sd = np.hypot(
+            c.min_transitory_sd, c.transitory_sd_per_sd * np.sqrt(w.std() * y.std())
+        )
+        a, b, departure = self._age_pattern(
+            ages, rates_by_age[..., ordinary], population.mean(), residents_by_age(history, data)
+        )
+        P = history.other(None).population().sum() / 1000
         if self.level is not None:
-            note_zero_total(history, thousands * (a + b * self.level))
-        recent = np.zeros(a.shape)
-        if self.jump_off == "observed":
-            fitted = a[..., None] + b[..., None] * rates[chosen]
-            recent = recent_departure(unit * ordinary, unit * fitted, people, self.smoothing) / unit
-        # Factors: the rate, the men's lead over the women, the constant, and the recent departure.
-        loadings = thousands * np.dstack([b, 0.25 * b * [[-1], [1]], a, recent])
+            note_zero_total(history, P * (a + b * self.level))
+        signs = np.array([[-1], [1]])
+        loadings = P * np.dstack([b, signs * c.sex_loading * b, a, departure])
 
         def simulate(sim: Simulation) -> Iterator[Floats]:
-            levels = persistent(sim, "level", _LEVEL_KEPT, wander, 2, start=0.7)
-            swings = persistent(sim, "year", _YEAR_KEPT, yearly, 2, start=0)
-            scale, constant = turbulence(sim, 0.45), np.ones(sim.paths)
-            for ahead in range(1, len(sim.years) + 1):
-                level = long_run + _LEAD_KEPT**ahead * lead
-                factors = scale * (next(levels) + next(swings))
-                factors[0] += level + _YEAR_KEPT**ahead * (usual[-1] - level)
-                yield loadings @ np.vstack(
-                    [factors, constant, PERSISTENCE ** (ahead - 1) * constant]
-                )
+            persistent = ar1(
+                sim, "level", c.persistent_ar, persistent_sd, _FACTORS, start=c.persistent_start
+            )
+            transitory = ar1(sim, "year", c.transitory_ar, transitory_sd, _FACTORS, start=0)
+            scale = lognormal_scale(sim, c.scale_log_sd, c.scale_limit)
+            ones = np.ones(sim.paths)
+            for h in range(1, len(sim.years) + 1):
+                mean = long_run + c.deviation_ar**h * deviation
+                noise = scale * (next(persistent) + next(transitory))
+                rate = mean + c.transitory_ar**h * (w[-1] - mean) + noise[0]
+                sex_gap = noise[1]
+                yield loadings @ np.vstack([rate, sex_gap, ones, c.departure_ar ** (h - 1) * ones])
 
         parameters = [
-            Parameter("rate", rates, years=years),
-            Parameter("first_level", long_run + lead),
+            Parameter("rate", y, years=years),
+            Parameter("first_level", long_run + deviation),
             Parameter("long_run_level", long_run),
-            Parameter("wander", wander),
-            Parameter("yearly_sd", yearly),
-            Parameter("ax", a, by_sex=True, ages=data.ages),
-            Parameter("bx", b, by_sex=True, ages=data.ages),
-            Parameter("recent_departure", recent, by_sex=True, ages=data.ages),
+            Parameter("wander", persistent_sd),
+            Parameter("yearly_sd", transitory_sd),
+            Parameter("ax", a, by_sex=True, ages=ages),
+            Parameter("bx", b, by_sex=True, ages=ages),
+            Parameter("recent_departure", departure, by_sex=True, ages=ages),
         ]
-        return Fit(years[-1], data.ages, simulate, parameters)
+        return Fit(years[-1], ages, simulate, parameters)
 
-    def _long_run(self, own: float, rates: Floats, persons: Floats, history: History) -> float:
-        """What is typical of countries says nothing of a place whose moves repeat every year."""
+    def _winsorise(self, years: Ints, y: Floats, history: History) -> Floats:
+        c = self.constants
+        limit = c.winsor_sds * max(robust_sd(y), c.min_robust_sd)
+        w = y.clip(np.median(y) - limit, np.median(y) + limit)
+        if (w != y).any():
+            history.note(f"net migration in {spans(years[w != y])} is cut back as extreme")
+        return w
+
+    def _long_run(self, own: float, rates: Floats, counts: Floats, history: History) -> float:
+        """What is typical of countries says nothing of a place whose moves repeat every year,
+        whether as rates or as counts [sex, age, year]."""
         if self.level is not None:
             return self.level
-        steady = max(stability(rates), stability(persons))
-        level = _TYPICAL_LEVEL + steady * (own - _TYPICAL_LEVEL)
-        if steady:
+        typical_level = self.constants.typical_level
+        stable = max(stability(rates), stability(counts))
+        long_run = typical_level + stable * (own - typical_level)
+        if stable > 0:
             history.note(
-                f"migration has been steady, so its long-run level is {level:z.1f} per 1000 people "
-                f"and not the typical {_TYPICAL_LEVEL}; level= sets another"
+                f"migration has been steady, so its long-run level is {long_run:z.1f} per 1000 "
+                f"people and not the typical {typical_level}; level= sets another"
             )
-        return level
+        return long_run
+
+    def _age_pattern(
+        self, ages: Ints, rates: Floats, population: float, people: Floats | None
+    ) -> tuple[Floats, Floats, Floats]:
+        """a, b and departure [sex, age], from the rates [sex, age, year].
+
+        They are estimated from the migrants that the rates give in the mean `population`, because
+        those are compared with its `people` [sex, age].
+        """
+        c = self.constants
+        thousands = population / 1000
+        migrants = thousands * rates
+        mean, regression = age_pattern(migrants, self.smoothing, people)
+        standard = schedule(dict(c.standard_schedule), ages)
+        standard /= standard.sum()
+        b = ((1 - c.standard_weight) * regression + c.standard_weight * standard) / 2
+        a = (mean - b * mean.sum()) / thousands
+        if self.jump_off == "fitted":
+            return a, b, np.zeros(a.shape)
+        fitted = thousands * (a[..., None] + b[..., None] * rates.sum(axis=(0, 1)))
+        return a, b, recent_departure(migrants, fitted, people, self.smoothing) / thousands

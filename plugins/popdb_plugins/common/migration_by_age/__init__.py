@@ -1,4 +1,9 @@
-"""The age pattern of migration, as the models of migration share it."""
+"""The age pattern of migration, as the models of migration share it.
+
+`age_pattern` estimates it, with the graduation of `whittaker` and the weights of `old_ages`.
+`recent_pattern` starts a forecast from the last years', and `model_schedule` is a standard one.
+`stability` tells whether it repeats every year. `misfit` and `zero_total` write a run's notes.
+"""
 
 from typing import Literal, TypeAlias
 

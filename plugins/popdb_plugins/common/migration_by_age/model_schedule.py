@@ -1,4 +1,11 @@
-"""The model migration schedule of Rogers and Castro (1981)."""
+"""The model migration schedule of Rogers and Castro (1981).
+
+m(x) = a1 exp(-alpha1 x)                                        children
+       + a2 exp(-alpha2 (x - mu2) - exp(-lambda2 (x - mu2)))    the labour force
+       + a3 exp(-alpha3 (x - mu3) - exp(-lambda3 (x - mu3)))    retirement
+       + a4 exp(lambda4 x)                                      old age
+       + c
+"""
 
 from collections.abc import Mapping
 
@@ -8,6 +15,8 @@ from popdb import Floats, Ints
 
 STANDARD = {"a1": 0.02, "alpha1": 0.1, "a2": 0.06, "alpha2": 0.1, "mu2": 20.0, "lambda2": 0.4}
 """Round values that are typical of migrants: a peak in the early twenties, and their children."""
+_MAX_EXPONENT = 50
+"""Prevents an overflow far below a peak, where its term is zero anyway."""
 
 
 def schedule(parameters: Mapping[str, Floats | float], ages: Ints) -> Floats:
@@ -16,7 +25,7 @@ def schedule(parameters: Mapping[str, Floats | float], ages: Ints) -> Floats:
 
     def peak(term: int) -> Floats:
         since = ages - p[f"mu{term}"]
-        ascent = np.exp(np.minimum(-p[f"lambda{term}"] * since, 50))
+        ascent = np.exp(np.minimum(-p[f"lambda{term}"] * since, _MAX_EXPONENT))
         return p[f"a{term}"] * np.exp(-p[f"alpha{term}"] * since - ascent)
 
     curve = p["a1"] * np.exp(-p["alpha1"] * ages) + peak(2)

@@ -9,13 +9,14 @@ import numpy as np
 from popdb import Floats, History
 
 _NEAR_ZERO = 0.25
-"""Of the people moved between ages."""
+"""A total is near zero if it is at most this share of the people moved between ages."""
 
 
 def note_zero_total(history: History, migrants: Floats) -> None:
     """For the net migrants [sex, age] of a year at the given long-run level."""
-    total, moved = migrants.sum(), np.abs(migrants).sum() / 2
-    moved -= abs(total) / 2
+    total = migrants.sum()
+    arriving, leaving = migrants[migrants > 0].sum(), np.abs(migrants[migrants < 0]).sum()
+    moved = min(arriving, leaving)
     if moved >= 1 and abs(total) <= _NEAR_ZERO * moved:
         history.note(
             f"at the given long-run total of {total:z,.0f} it still moves people between ages: "

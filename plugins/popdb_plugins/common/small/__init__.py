@@ -1,4 +1,8 @@
-"""Small populations, whose rates are mostly chance: the course of the true rates behind them."""
+"""Small populations, whose observed rates are mostly chance: estimates of the true rates.
+
+`counts` tells how many events lie behind the rates. `death_rates` and `birth_rates` graduate the
+rates where those are few, by the Bayesian methods of `posterior` and `latent_walk`.
+"""
 
 from typing import Literal, TypeAlias
 

@@ -1,4 +1,19 @@
-"""A small population's fertility rates: a smooth schedule whose level and timing wander."""
+"""A small population's fertility: a smooth schedule whose level and timing are random walks.
+
+x is age, and t the year. A name that the equations do not define is a field of `FertilityPriors`.
+
+    births(x, t) ~ Poisson(women(x, t) standard(x) exp(a(x) + k1(t) + tilt(x) k2(t)))
+    tilt(x)      = (x - mean age) / 10, held within +-max_tilt
+    k(t)         = k(t - 1) + drift + N(0, Sigma)
+
+With u = (x + 1/2 - peak_age) / 10, the standard is scaled to the births, and is proportional to
+
+    exp(-curvature u^2 - tail_curvature max(|u - tail_centre| - tail_distance, 0)^2)
+
+a is a sum of independent normal terms: a constant, a broad and a fine curve, and multiples of u,
+u^2 and min(max(teenage_below - u, 0), 1). k and a are estimated in turn, each by its posterior
+mode. Last, the shape is multiplied by the recent ratio of observed to fitted births.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -10,26 +25,112 @@ from popdb import FertilityData, Floats, History, Ints, MissingDataError, Simula
 from popdb.stats import RandomWalk
 from popdb_plugins.common.estimation.kernel import normal_kernel
 from popdb_plugins.common.small.counts import Counts
-from popdb_plugins.common.small.posterior import HiddenWalk, by_age, recent_departure
+from popdb_plugins.common.small.latent_walk import LatentWalk
+from popdb_plugins.common.small.posterior import age_coefficients, recent_ratio
 
 FEW_BIRTHS = 2000
 """With fewer births a year, chance moves the TFR about as much as a typical year's true change."""
 
-_PRIOR = RandomWalk(
-    last=np.zeros(2),
-    drift=np.array([-0.008, 0.005]),
-    covariance=np.diag([0.035, 0.025]) ** 2,
-    drift_covariance=np.diag([0.012, 0.015]) ** 2,
-)
-"""Of the log level, and of the tilt in the log rates per ten years of age."""
-_AS_IF_LARGER = 1e5
+
+@dataclass(frozen=True)
+class FertilityPriors:
+    """Standard deviations are of log rates. Pairs are for the level k1 and the timing k2."""
+
+    # The standard schedule: a broad hump that falls away before 17 and after 44
+    peak_age: float = 28
+    """The age at which it is highest."""
+    curvature: float = 1.2
+    """The fall in its log at ten years from the peak."""
+    tail_centre: float = 0.25
+    """The middle of the childbearing ages, in u."""
+    tail_distance: float = 1.35
+    """The tails start this far from that middle, in u."""
+    tail_curvature: float = 12
+    """The further fall in its log at ten years into a tail."""
+    min_standard: float = 1e-7
+    """Its floor, as a share of its peak."""
+
+    # The schedule a(x), about the standard
+    constant_sd: float = 1
+    """Of the term for all ages."""
+    broad_sd: float = 0.35
+    """Of the broad curve."""
+    broad_bandwidth: float = 5
+    """Of its normal correlation function, in years of age."""
+    fine_sd: float = 0.06
+    """Of the fine curve."""
+    fine_bandwidth: float = 1.5
+    """Of its normal correlation function, in years of age."""
+    linear_sd: float = 0.6
+    """Of the multiple of u, for earlier or later childbearing."""
+    quadratic_sd: float = 0.5
+    """Of the multiple of u^2, for a narrower or wider schedule."""
+    teenage_sd: float = 1
+    """Of the term for the youngest mothers, in whom populations differ the most."""
+    teenage_below: float = -0.6
+    """That term starts below this u."""
+
+    # The indices k(t)
+    max_tilt: float = 1.2
+    """The limit of the loading on k2, so that the tails do not run away."""
+    drift: tuple[float, float] = (-0.008, 0.005)
+    """The prior mean of the drifts: fewer births, and later ones."""
+    drift_sd: tuple[float, float] = (0.012, 0.015)
+    """Their prior sd."""
+    innovation_sd: tuple[float, float] = (0.035, 0.025)
+    """The typical sd of the innovations."""
+
+    # The ratio of observed to fitted births in the last years
+    departure_sd: float = 0.15
+    """Its prior sd about 1."""
+    departure_bandwidth: float = 1.5
+    """Of the kernel that pools ages for it, in years of age."""
+    departure_half_life: float = 2
+    """Of the weights that pool years for it."""
+
+    def standard(self, ages: Ints, counts: Counts) -> Floats:
+        """The rates [age, 1]."""
+        u = self._u(ages)[:, None]
+        into_tail = np.maximum(np.abs(u - self.tail_centre) - self.tail_distance, 0)
+        shape = np.exp(-self.curvature * u**2 - self.tail_curvature * into_tail**2)
+        return np.maximum(shape, self.min_standard) * counts.total / (counts.exposure * shape).sum()
+
+    def covariance(self, ages: Ints) -> Floats:
+        """Of a."""
+        u = self._u(ages)
+        teenage = np.clip(self.teenage_below - u, 0, 1)
+        return (
+            self.constant_sd**2
+            + self.broad_sd**2 * normal_kernel(ages, ages, self.broad_bandwidth)
+            + self.fine_sd**2 * normal_kernel(ages, ages, self.fine_bandwidth)
+            + self.linear_sd**2 * np.outer(u, u)
+            + self.quadratic_sd**2 * np.outer(u**2, u**2)
+            + self.teenage_sd**2 * np.outer(teenage, teenage)
+        )
+
+    def walk(self) -> RandomWalk:
+        """Of k."""
+        return RandomWalk(
+            last=np.zeros(2),
+            drift=np.array(self.drift),
+            covariance=np.diag(self.innovation_sd) ** 2,
+            drift_covariance=np.diag(self.drift_sd) ** 2,
+        )
+
+    def _u(self, ages: Ints) -> Floats:
+        return (ages + 0.5 - self.peak_age) / 10
+
+
+_PRIORS = FertilityPriors()
+_PASSES = 2
+"""Of estimating k given a, and a given k."""
 
 
 @dataclass(frozen=True)
 class SmallFertility:
     rates: Floats
     """[age, year]"""
-    index: HiddenWalk
+    index: LatentWalk
     counts: Counts
 
     @classmethod
@@ -40,20 +141,18 @@ class SmallFertility:
                 f"Dataset {history.name} has no births at all in {spans(years)}. Widen years=, "
                 "fit a larger population with data=NAME, or use frozen to keep them at none."
             )
-        standard, prior = _standard(ages, counts)
-        level, _ = by_age(births, women * standard, prior)
-        for _ in range(2):
-            schedule = standard * np.exp(level)[..., None]
-            centred = (ages - np.average(ages, weights=schedule.ravel())) / 10
-            loadings = np.column_stack([np.ones(len(ages)), centred.clip(-1.2, 1.2)])[None]
-            index = HiddenWalk.fit(years, births, women * schedule, loadings, _PRIOR)
-            change = np.exp(loadings @ index.values)
-            level, _ = by_age(births, women * standard * change, prior)
-        rates = standard * np.exp(level)[..., None] * change
-        # A change of shape belongs to the recent years, so the earlier ones keep their level.
-        departure = recent_departure(counts, rates, years, 1.5, 0.15)[..., None]
-        shaped = rates * departure
-        return cls((shaped * rates.sum(axis=1) / shaped.sum(axis=1))[0], index, counts)
+        standard, prior = _PRIORS.standard(ages, counts), _PRIORS.covariance(ages)
+        a, _ = age_coefficients(births, women * standard, prior)
+        for _ in range(_PASSES):
+            schedule = standard * np.exp(a)[..., None]
+            tilt = (ages - np.average(ages, weights=schedule.ravel())) / 10
+            tilt = tilt.clip(-_PRIORS.max_tilt, _PRIORS.max_tilt)
+            loadings = np.column_stack([np.ones(len(ages)), tilt])[None]
+            index = LatentWalk.fit(years, births, women * schedule, loadings, _PRIORS.walk())
+            trend = np.exp(loadings @ index.values)
+            a, _ = age_coefficients(births, women * standard * trend, prior)
+        rates = standard * np.exp(a)[..., None] * trend
+        return cls(_with_recent_shape(rates, counts, years), index, counts)
 
     @property
     def level_se(self) -> float:
@@ -68,18 +167,21 @@ class SmallFertility:
 
     def as_data(self, data: FertilityData) -> FertilityData:
         """The graduated rates, with so many women that no model smooths them again."""
-        women = _AS_IF_LARGER * (self.counts.exposure[0].mean(axis=-1, keepdims=True) + 0.01)
-        return replace(data, rates=self.rates, exposure=np.broadcast_to(women, self.rates.shape))
+        return replace(data, rates=self.rates, exposure=self.counts.large_exposure()[0])
 
     def factors(self, sim: Simulation) -> Iterator[Floats]:
-        """Each year's factors [path] on the TFR: the uncertainty that graduation hides."""
-        seen = np.diff(self.index.values[0]).var()
-        unseen_sd = np.sqrt(max(self.index.walk.covariance[0, 0] - seen, 0))
+        """Each year's factors [path] on the TFR: the uncertainty that graduation hides.
+
+        That is the error in the last level, and the part of the innovations' variance that the
+        estimated k1, being smooth, does not show.
+        """
+        shown_variance = np.diff(self.index.values[0]).var()
+        hidden_sd = np.sqrt(max(self.index.walk.covariance[0, 0] - shown_variance, 0))
         rng = sim.stream("graduation")
-        level = self.level_se * rng.standard_normal(sim.paths)
+        log_factors = self.level_se * rng.standard_normal(sim.paths)
         for _ in sim.years:
-            level += unseen_sd * rng.standard_normal(sim.paths)
-            yield np.exp(level)
+            log_factors += hidden_sd * rng.standard_normal(sim.paths)
+            yield np.exp(log_factors)
 
 
 def require_births(counts: Counts, fewest: int, history: History) -> None:
@@ -94,19 +196,20 @@ def require_births(counts: Counts, fewest: int, history: History) -> None:
 
 def pooled_rates(data: FertilityData, counts: Counts) -> Floats:
     """The rates [age] of all the years together, graduated."""
-    standard, prior = _standard(data.ages, counts)
-    return standard[:, 0] * np.exp(by_age(counts.events, counts.exposure * standard, prior)[0][0])
+    standard, prior = _PRIORS.standard(data.ages, counts), _PRIORS.covariance(data.ages)
+    a, _ = age_coefficients(counts.events, counts.exposure * standard, prior)
+    return standard[:, 0] * np.exp(a[0])
 
 
-def _standard(ages: Ints, counts: Counts) -> tuple[Floats, Floats]:
-    """A standard schedule [age, 1], and the covariance of the log rates about it."""
-    births, women = counts
-    x = (ages + 0.5 - 28) / 10
-    # A broad hump that falls away before 17 and after 44, scaled to the births.
-    standard = np.exp(-1.2 * x**2 - 12 * np.maximum(np.abs(x - 0.25) - 1.35, 0) ** 2)[:, None]
-    standard = np.maximum(standard, 1e-7) * births.sum() / (women * standard).sum()
-    smooth = 0.35**2 * normal_kernel(ages, ages, 5) + 0.06**2 * normal_kernel(ages, ages, 1.5)
-    early = np.clip(-0.6 - x, 0, 1)
-    prior = 1 + smooth + 0.6**2 * np.outer(x, x) + 0.5**2 * np.outer(x**2, x**2)
-    prior += np.outer(early, early)
-    return standard, prior
+def _with_recent_shape(rates: Floats, counts: Counts, years: Ints) -> Floats:
+    """[age, year], from rates [1, age, year]. Each year keeps its TFR."""
+    departure = recent_ratio(
+        counts,
+        rates,
+        years,
+        half_life=_PRIORS.departure_half_life,
+        bandwidth=_PRIORS.departure_bandwidth,
+        sd=_PRIORS.departure_sd,
+    )
+    reshaped = rates[0] * departure[0, :, None]
+    return reshaped * rates[0].sum(axis=0) / reshaped.sum(axis=0)

@@ -1,4 +1,10 @@
-"""Death rates as a smooth schedule times a smooth relative risk, and the shocks in that risk."""
+"""What the model observes: deaths relative to those expected under a fixed schedule M(x).
+
+With D the deaths and E = M exposure, each summed over the ages around x with a normal kernel,
+
+    y(x, t) = log((D + 1/2) / (E + 1/2))
+    v(x, t) = 1 / sqrt((D + 1/2) (E + 1/2)), the Poisson variance of y
+"""
 
 from dataclasses import dataclass
 from typing import Self
@@ -8,41 +14,85 @@ import numpy as np
 from popdb import Floats, Ints, MortalityData
 from popdb.demography import life_table
 from popdb_plugins.common.estimation.kernel import normal_kernel
-from popdb_plugins.common.small.counts import death_counts
-from popdb_plugins.common.state_space import robust_sd
+from popdb_plugins.common.small.counts import Counts, death_counts
 
-_BIRTHS_IF_UNKNOWN = 30_000
-_ROUGHNESS = 200
-_SHOCK_SDS, _SMALLEST_SHOCK, _LONGEST_SHOCK = 3, 0.045, 3
+_HALF = 0.5
+"""The continuity correction, which gives a count of zero a logarithm."""
+_RIDGE = 0.01
+"""Deaths added at each age in the graduation, so that a rate without any cannot fall for ever."""
+_MAX_ITERATIONS, _TOLERANCE = 100, 1e-8
+
+
+def counts_of(data: MortalityData, assumed_births: float, above_deaths: float) -> Counts:
+    """The data's deaths and exposure. Rates alone get those of a life table with `assumed_births`,
+    unless their scatter shows no more than `above_deaths` a year."""
+    if data.deaths is not None and data.exposure is not None:
+        return Counts(data.deaths, data.exposure)
+    implied = death_counts(data)
+    if implied.yearly > above_deaths:
+        rates = data.life_table_rates()
+        exposure = assumed_births * life_table(rates).Lx
+        return Counts(rates * exposure, exposure)
+    return implied
 
 
 @dataclass(frozen=True)
 class RelativeRisk:
     schedule: Floats
-    """[sex, age]: the rates of the last ten years together, graduated."""
+    """M [sex, age]"""
     deaths: Floats
+    """[sex, age, year]"""
     expected: Floats
     """[sex, age, year]: the deaths that the schedule would have given."""
 
     @classmethod
-    def of(cls, data: MortalityData) -> Self:
-        deaths, exposure = data.deaths, data.exposure
-        if deaths is None or exposure is None:
-            # Rates alone get the precision of a middling country, unless their scatter shows less.
-            deaths, exposure = counts = death_counts(data)
-            if counts.yearly > _BIRTHS_IF_UNKNOWN / 3:
-                rates = data.life_table_rates()
-                exposure = _BIRTHS_IF_UNKNOWN * life_table(rates).Lx
-                deaths = rates * exposure
-        pairs = zip(deaths[..., -10:].sum(axis=-1), exposure[..., -10:].sum(axis=-1), strict=True)
-        schedule = np.stack([_graduated(*pair) for pair in pairs])
-        return cls(schedule, deaths, schedule[..., None] * exposure)
+    def fit(
+        cls,
+        counts: Counts,
+        years: int,
+        penalty: float,
+        end_weights: tuple[float, float],
+        max_rate: float,
+    ) -> Self:
+        """The schedule is the rates of the last `years` together, graduated and capped."""
+        deaths = counts.events[..., -years:].sum(axis=-1)
+        exposure = counts.exposure[..., -years:].sum(axis=-1)
+        rates = [_graduate(deaths[sex], exposure[sex], penalty, end_weights) for sex in range(2)]
+        schedule = np.minimum(rates, max_rate)
+        return cls(schedule, counts.events, schedule[..., None] * counts.exposure)
 
-    def local(self, bandwidth: float) -> tuple[Floats, Floats]:
-        """The log risk [sex, age, year] of the ages around each, and its sampling variance."""
+    def by_age(self, bandwidth: float) -> tuple[Floats, Floats]:
+        """y and v [sex, age, year]."""
         kernel = self._kernel(bandwidth)
-        deaths, expected = kernel @ self.deaths + 0.5, kernel @ self.expected + 0.5
+        deaths = kernel @ self.deaths + _HALF
+        expected = kernel @ self.expected + _HALF
         return np.log(deaths / expected), 1 / np.sqrt(deaths * expected)
+
+    def all_ages(self) -> Floats:
+        """y [sex, year] of all ages together."""
+        return np.log((self.deaths.sum(axis=1) + _HALF) / (self.expected.sum(axis=1) + _HALF))
+
+    def last_residual(self, level: Floats, bandwidth: float) -> tuple[Floats, Floats]:
+        """The last year's y [sex, age] against M exp(level), and its Poisson variance."""
+        kernel = self._kernel(bandwidth)
+        deaths = self.deaths[..., -1] @ kernel + _HALF
+        expected = (self.expected[..., -1] * np.exp(level)) @ kernel + _HALF
+        return np.log(deaths / expected), 1 / expected
+
+    def variance_of_changes(self, columns: Ints) -> tuple[float, float]:
+        """The variance of the changes in y of all ages between the years in `columns`, and the
+        part of it that Poisson chance explains.
+
+        A death counts by the years of life that are lost, as it does in life expectancy.
+        """
+        ex = life_table(self.schedule).ex[..., None]
+        deaths, expected = self.deaths[..., columns], self.expected[..., columns]
+        lost = (ex * deaths).sum(axis=1) + 1
+        expected_lost = (ex * expected).sum(axis=1) + 1
+        changes = np.diff(np.log(lost / expected_lost))
+        sampling_variance = ((ex**2 * deaths).sum(axis=1) / lost**2).mean()
+        # A change has the chance of two years in it.
+        return float(changes.var(axis=1, ddof=1).mean()), float(2 * sampling_variance)
 
     def _kernel(self, bandwidth: float) -> Floats:
         ages = np.arange(self.schedule.shape[1])
@@ -51,68 +101,22 @@ class RelativeRisk:
         kernel[0, 1:] = kernel[1:, 0] = 0
         return kernel
 
-    def last_surprise(self, level: Floats) -> Floats:
-        """What the last year adds to a log risk [sex, age] over broad ages, net of chance.
 
-        A move that many ages share can be plain where each alone is lost in the noise.
-        """
-        kernel = self._kernel(12)
-        deaths = self.deaths[..., -1] @ kernel + 0.5
-        expected = (self.expected[..., -1] * np.exp(level)) @ kernel + 0.5
-        return np.log(deaths / expected) * 0.03**2 / (0.03**2 + 0.015**2 + 1 / expected)
-
-    def swings(self, among: Ints) -> tuple[float, float]:
-        """The standard deviation of the changes in log risk `among` years, with and without chance.
-
-        Ages count by the years of life lost at them, as they do in life expectancy.
-        """
-        worth = life_table(self.schedule).ex[..., None]
-        deaths, expected = self.deaths[..., among], self.expected[..., among]
-        lost = (worth * deaths).sum(axis=1) + 1
-        changes = np.diff(np.log(lost / ((worth * expected).sum(axis=1) + 1)))
-        chance = 2 * ((worth**2 * deaths).sum(axis=1) / lost**2).mean()
-        variance = changes.var(axis=1, ddof=1).mean()
-        return float(np.sqrt(variance)), float(np.sqrt(max(variance - chance, 0)))
-
-    def overall(self) -> Floats:
-        """The log risk [sex, year] of all ages together."""
-        return np.log((self.deaths.sum(axis=1) + 0.5) / (self.expected.sum(axis=1) + 0.5))
-
-
-def _graduated(deaths: Floats, exposure: Floats) -> Floats:
-    """A Poisson fit with a penalty on second differences, which tells where deaths are few."""
-    # Age 0 and the open group are off the line of their neighbours.
+def _graduate(
+    deaths: Floats, exposure: Floats, penalty: float, end_weights: tuple[float, float]
+) -> Floats:
+    """The rates [age] that maximise the Poisson log likelihood, less `penalty` / 2 times the
+    squared second differences of their logs. By Newton's method, with steps of at most 1."""
     differences = np.diff(np.eye(len(deaths)), 2, axis=0)
-    differences[[0, -1]] *= [[0.003], [0.1]]
-    penalty = _ROUGHNESS * differences.T @ differences
-    logs = np.log((deaths + 0.5) / (exposure + 0.5))
-    for _ in range(100):
-        expected = exposure * np.exp(logs)
-        # The small ridge holds an age without deaths from falling for ever.
-        gradient = deaths + 0.01 - expected * (1 + 0.01 / (deaths + 0.5)) - penalty @ logs
-        step = np.linalg.solve(np.diag(expected + 0.01) + penalty, gradient)
-        logs += step / max(1, np.abs(step).max())
-        if np.abs(step).max() < 1e-8:
+    differences[0] *= end_weights[0]
+    differences[-1] *= end_weights[1]
+    roughness = penalty * differences.T @ differences
+    log_m = np.log((deaths + _HALF) / (exposure + _HALF))
+    for _ in range(_MAX_ITERATIONS):
+        expected = exposure * np.exp(log_m)
+        gradient = deaths + _RIDGE - expected * (1 + _RIDGE / (deaths + _HALF)) - roughness @ log_m
+        step = np.linalg.solve(np.diag(expected + _RIDGE) + roughness, gradient)
+        log_m += step / max(1, np.abs(step).max())
+        if np.abs(step).max() < _TOLERANCE:
             break
-    return np.minimum(np.exp(logs), 1.5)
-
-
-def shock_years(years: Ints, risk: Floats) -> Ints:
-    """The years in which the log risk [year] stood far above its course, for three years at most.
-
-    A rise that lasts longer is a change of level, and is no shock.
-    """
-    changes = np.diff(risk) / np.diff(years)
-    drift, limit = np.median(changes), max(_SHOCK_SDS * robust_sd(changes), _SMALLEST_SHOCK)
-    shocks: list[int] = []
-    calm, level = 0, risk[0]
-    for at in range(1, len(years)):
-        course = level + drift * (years[at] - years[calm])
-        lasting = at - calm > _LONGEST_SHOCK
-        # Once a shock has begun, it takes less to stay in it.
-        if risk[at] - course <= (limit if at == calm + 1 else limit / 2):
-            shocks += years[calm + 1 : at].tolist()
-            calm, level = at, (course + risk[at]) / 2
-        elif lasting:
-            calm, level = at, risk[at]
-    return np.array([*shocks, *years[calm + 1 :]], dtype=np.int64)
+    return np.exp(log_m)
