@@ -59,10 +59,11 @@ def left_out(rows: pd.DataFrame, column: str) -> pd.DataFrame:
     """The scores of each country or start, under the settings that were best without it."""
     found = []
     for value, own in rows.groupby(column):
-        apart = (
-            rows[column] != value if column == "dataset" else (rows[column] - value).abs() > HORIZON
-        )
-        best = rows[apart].groupby("model")["crps"].mean().idxmin()
+        if column == "dataset":
+            training = rows[rows[column] != value]
+        else:
+            training = rows[(rows[column] - value).abs() > HORIZON]
+        best = training.groupby("model")["crps"].mean().idxmin()
         found.append(own[own["model"] == best])
     return pd.concat(found)
 

@@ -4,12 +4,23 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.stats import median_abs_deviation, norm
+from statsmodels.tsa.statespace.kalman_filter import KalmanFilter
 
 import popdb
 from helpers import forecast, notes, parameter, store
 from popdb.data.synthetic import synthetic_country
-from popdb_plugins.mortality.adaptive.relative_risk import shock_years
+from popdb.demography import mean_age_at_birth
+from popdb.notes import Notes
+from popdb.plugin.history import History
+from popdb.plugin.inputs import Inputs
+from popdb_plugins.common.state_space import ar1
+from popdb_plugins.fertility.adaptive import AdaptiveFertility, FertilityConstants
+from popdb_plugins.migration.adaptive import AdaptiveMigration
+from popdb_plugins.mortality.adaptive import AdaptiveMortality, MortalityConstants, kalman_filter
+from popdb_plugins.mortality.adaptive.shocks import shock_years
 
+START = 2025
 QUICK = {"end": 2045, "paths": 300, "diagnostics": False}
 # An independent backtest of the textbook method: the CRPS in per cent of the outcome.
 TEXTBOOK = [3.65, 6.79, 3.09, 1.28, 2.97, 10.05]
@@ -23,6 +34,138 @@ def changed(dataset, variables, years, edit):
             series[name], values=np.where(np.isin(series[name].years, years), edit(values), values)
         )
     return replace(dataset, series=series)
+
+
+def fitted(model, dataset):
+    """The fit and its parameters, without a database."""
+    inputs = Inputs(dataset.name, {dataset.name: dataset}, START, START + 30, 100)
+    fit = model.fit(History(inputs, Notes()))
+    return fit, {each.name: np.asarray(each.values) for each in fit.parameters}
+
+
+def simulation(years, paths):
+    return popdb.Simulation(range(START, START + years), paths, START, START + 30, (1,), Notes())
+
+
+def ar_covariance(phi, sd, years, start=1):
+    """Of an AR(1) process in the years 1, 2, ..., in closed form."""
+    h = np.arange(1, years + 1)
+    stationary = phi ** np.abs(np.subtract.outer(h, h))
+    return sd**2 * (stationary - (1 - start**2) * phi ** np.add.outer(h, h))
+
+
+def mean_square_of_scale(log_sd):
+    return norm.expect(lambda z: np.exp(2 * log_sd * np.clip(z, -2.5, 2.5)))
+
+
+def assert_moments(drawn, mean, variance):
+    """Within four standard errors, which the paths themselves give."""
+    root_n, squares = np.sqrt(len(drawn)), (drawn - mean) ** 2
+    assert abs(drawn.mean() - mean) < 4 * drawn.std() / root_n
+    assert abs(squares.mean() - variance) < 4 * squares.std() / root_n
+
+
+@pytest.mark.parametrize(("phi", "start"), [(0, 1), (0.6, 0), (0.96, 0.7)])
+def test_the_ar_process_has_the_covariance_of_the_textbook(phi, start):
+    process = ar1(simulation(6, 100_000), "x", phi, 2, start=start)
+    drawn = np.vstack([next(process) for _ in range(6)])
+    assert_allclose(np.cov(drawn), ar_covariance(phi, 2, 6, start), atol=0.06)
+
+
+def test_the_kalman_filter_is_that_of_statsmodels():
+    rng, years = np.random.default_rng(0), np.arange(2000, 2020)
+    y, v = rng.normal(0, 0.1, 20), rng.uniform(0.001, 0.02, 20)
+    given, ordinary = ~np.isin(years, [2014, 2015]), ~np.isin(years, [2017, 2019])
+    found = kalman_filter(
+        years[given], ordinary[given], y[given], v[given], 0.03, MortalityConstants()
+    )
+
+    model = KalmanFilter(1, 1, design=[1], transition=[1], selection=[1], state_cov=[0.02**2])
+    model.bind(np.where(given & ordinary, y, np.nan)[1:].copy())
+    model["state_intercept"] = [-0.03]
+    model["obs_cov"] = (v[1:] + 0.012**2).reshape(1, 1, -1)
+    model.initialize_known([y[0] - 0.03], [[v[0] + 0.02**2]])
+    assert_allclose(found, model.filter().filtered_state[0, -1], rtol=1e-10)
+
+
+def test_mortality_has_the_mean_and_variance_of_its_equations(synthetic):
+    fit, p = fitted(AdaptiveMortality(), synthetic)
+    deviation = (p["first_pace"] - p["typical_pace"]) / (0.6 * 0.93)
+    for h, rates in enumerate(fit.simulate(simulation(25, 10_000)), 1):
+        if h not in (1, 25):
+            continue
+        fall = h * p["typical_pace"] + 0.6 * deviation * 0.93 * (1 - 0.93**h) / (1 - 0.93)
+        mean = np.log(p["jump_off"]) - fall
+        of_k = ar_covariance(0.95, p["wander"], h).sum() + (h + 1) * p["step_sd"] ** 2
+        of_factor = mean_square_of_scale(0.25) * (of_k + p["yearly_sd"] ** 2)
+        # The loadings on the common factor, the sex's own, and the tilt.
+        for sex, age, loadings in [(0, 0, [1.3, 0.715, -0.65]), (1, 85, [0.96, 0.528, 0.36])]:
+            variance = of_factor * np.square(loadings).sum()
+            assert_moments(np.log(rates[sex, age]), mean[sex, age], variance)
+
+
+def test_fertility_without_its_limits_is_a_linear_state_space_model(synthetic):
+    class Linear(AdaptiveFertility):
+        constants = FertilityConstants(max_reversion=np.inf, transition_pull=0, min_tfr=0.01)
+
+    fit, p = fitted(Linear(), synthetic)
+    for h, rates in enumerate(fit.simulate(simulation(25, 20_000)), 1):
+        # What is added in the years 1 to h has decayed to these shares by year h.
+        shares, to_mu = 0.97 ** np.arange(h)[::-1], 1 - 0.97**h
+        mean = (1 - to_mu) * p["log_tfr"][-1] + to_mu * np.log(p["long_run_tfr"])
+        mean += p["momentum"] * shares @ 0.8 ** np.arange(1, h + 1)
+        noise = ar_covariance(0.8, p["wander"], h) + 0.014**2 * np.eye(h)
+        variance = mean_square_of_scale(0.3) * shares @ noise @ shares + (0.25 * to_mu) ** 2
+        assert_moments(np.log(rates.sum(axis=0)), mean, variance)
+
+
+def test_the_mean_age_at_birth_moves_by_about_the_shift(synthetic):
+    fit, p = fitted(AdaptiveFertility(), synthetic)
+    *_, rates = fit.simulate(simulation(10, 5000))
+    shift = mean_age_at_birth(rates, fit.ages) - mean_age_at_birth(p["jump_off"], fit.ages)
+    assert_allclose(shift.mean(), p["delay"] * (0.96 ** np.arange(1, 11)).sum(), atol=0.05)
+    assert_allclose(shift.std(), np.sqrt(ar_covariance(0.96, 0.08, 10).sum()), rtol=0.1)
+
+
+def test_fertility_is_estimated_as_its_equations_say(synthetic):
+    tripled = changed(synthetic, ["fertility_rate"], [2023], lambda values: 3 * values)
+    fit, p = fitted(AdaptiveFertility(), tripled)
+    y = p["log_tfr"]
+    years = np.arange(1 - len(y), 1)
+    women = synthetic.series["exposure"].at(np.arange(2015, 2025))[0, fit.ages]
+    births = (tripled.series["fertility_rate"].values[0, :, -10:] * women).sum() / 10
+    reliability = 0.03**2 / (0.03**2 + 1 / births)
+    limit = max(3 * median_abs_deviation(np.diff(y), scale="normal"), 0.06)
+    winsorised = np.cumsum([0, *np.diff(y).clip(-limit, limit)])
+    slope, _ = np.polyfit(years, winsorised, 1, w=np.sqrt(2 ** (years / 2)))
+    assert_allclose(p["momentum"], 0.7 * reliability * slope, rtol=1e-4)
+    change_sd = median_abs_deviation(np.diff(y)[-20:], scale="normal")
+    assert_allclose(p["wander"], np.hypot(0.015, 0.3 * reliability * change_sd), rtol=1e-4)
+    own = np.exp(np.average(y, weights=2 ** (years / 10)))
+    assert_allclose(p["long_run_tfr"], 1.7 * min(own / 1.7, np.exp(0.15)) ** 0.3)
+
+
+def test_migration_has_the_estimates_and_moments_of_its_equations(synthetic):
+    corrected = changed(synthetic, ["net_migration"], [2024], lambda values: values - 2500)
+    fit, p = fitted(AdaptiveMigration(level=2), corrected)
+    y = p["rate"]
+    limit = 3 * max(median_abs_deviation(y, scale="normal"), 1.5)
+    w = np.clip(y, np.median(y) - limit, np.median(y) + limit)
+    assert w[-1] > y[-1]
+    deviation = 0.7 * (np.average(w, weights=2 ** (np.arange(len(y)) / 8)) - 2)
+    persistent_sd = np.hypot(2, 0.4 * w.std())
+    transitory_sd = np.sqrt(0.8**2 + 0.7**2 * w.std() * y.std())
+    stored = [p["first_level"], p["wander"], p["yearly_sd"]]
+    assert_allclose(stored, [2 + deviation, persistent_sd, transitory_sd], rtol=1e-4)
+
+    thousands = synthetic.series["population"].at(np.array([START])).sum() / 1000
+    noise = ar_covariance(0.96, persistent_sd, 15, 0.7) + ar_covariance(0.6, transitory_sd, 15, 0)
+    variances = mean_square_of_scale(0.45) * np.diag(noise)
+    for h, migrants in enumerate(fit.simulate(simulation(15, 20_000)), 1):
+        women, men = migrants.sum(axis=1) / thousands
+        mean = 2 + 0.98**h * deviation
+        assert_moments(women + men, mean + 0.6**h * (w[-1] - mean), variances[h - 1])
+        assert_moments(men - women, p["ax"][1].sum() - p["ax"][0].sum(), variances[h - 1] / 16)
 
 
 def test_auto_is_spelled_out_in_the_spec(db):
@@ -56,16 +199,22 @@ def test_a_known_pace_is_recovered(db, synthetic):
     )
 
 
-def test_a_rise_is_a_shock_only_if_it_passes():
+@pytest.mark.parametrize(
+    ("raised", "shocks"),
+    [
+        ([], []),
+        ([2020, 2021, 2022], [2020, 2021, 2022]),
+        ([2023, 2024], [2023, 2024]),
+        ([2010, 2011, 2012, 2013], []),
+        (range(2005, 2025), []),
+    ],
+)
+def test_a_rise_is_a_shock_only_if_it_passes(raised, shocks):
     years = np.arange(1990, 2025)
-    course = -0.02 * (years - 1990) + np.random.default_rng(0).normal(0, 0.005, len(years))
-    assert list(shock_years(years, course)) == []
-    assert list(shock_years(years, course + 0.12 * np.isin(years, [2020, 2021, 2022]))) == [
-        2020,
-        2021,
-        2022,
-    ]
-    assert list(shock_years(years, course + 0.12 * (years >= 2005))) == []
+    y = -0.02 * (years - 1990) + np.random.default_rng(0).normal(0, 0.005, len(years))
+    y[np.isin(years, raised)] += 0.12
+    found = shock_years(years, y, sds=3, min_size=0.045, end_share=0.5, max_years=3, gain=0.5)
+    assert list(found) == shocks
 
 
 def test_a_pandemic_at_the_end_hardly_moves_the_long_run(db, synthetic):

@@ -99,10 +99,12 @@ class FertilityPriors:
         """Of a."""
         u = self._u(ages)
         teenage = np.clip(self.teenage_below - u, 0, 1)
+        broad = normal_kernel(ages, ages, self.broad_bandwidth)
+        fine = normal_kernel(ages, ages, self.fine_bandwidth)
+        curves = self.broad_sd**2 * broad + self.fine_sd**2 * fine
         return (
             self.constant_sd**2
-            + self.broad_sd**2 * normal_kernel(ages, ages, self.broad_bandwidth)
-            + self.fine_sd**2 * normal_kernel(ages, ages, self.fine_bandwidth)
+            + curves
             + self.linear_sd**2 * np.outer(u, u)
             + self.quadratic_sd**2 * np.outer(u**2, u**2)
             + self.teenage_sd**2 * np.outer(teenage, teenage)

@@ -80,7 +80,8 @@ class SmallMortality:
             walk_prior = _PRIORS.walk(drift / np.interp(ages, *PACE_BY_AGE).sum(), 0)
 
         loadings = _loadings(b)
-        trend = np.exp(b[..., None] * -pace * (years - years.mean()))
+        k = -pace * (years - years.mean())
+        trend = np.exp(b[..., None] * k)
         level, _ = age_coefficients(deaths, at_standard * trend, level_prior)
         for _ in range(_PASSES):
             expected = at_standard * np.exp(level)[..., None]
