@@ -24,7 +24,7 @@ from steady_towns import KINDS, START, planned, run, town, with_migrants, worst_
 
 MODELS = ["auto", "net-ar", "rate", "functional"]
 YOUNG = np.exp(-0.5 * ((AGES - 27) / 9) ** 2)[:, None]
-FADE = np.interp(AGES, (70, 90), (1, 0))
+TAPER = np.interp(AGES, (70, 90), (1, 0))
 
 
 def mean_migrants(data, model, years=1):
@@ -111,12 +111,12 @@ def test_a_given_penalty_smooths_all_ages_alike_and_the_run_says_what_that_costs
     counts = data.series["net_migration"].values
     people = data.series["population"].values.mean(axis=-1)
     a, _ = age_pattern(counts, 10, people)
-    assert_allclose(a, smooth(counts.mean(axis=-1), 10) * FADE, atol=0.5)
+    assert_allclose(a, smooth(counts.mean(axis=-1), 10) * TAPER, atol=0.5)
     assert "cannot follow" in run(data, "net-ar:smoothing=10", end=START)[1]
     assert "cannot follow" not in run(data, "net-ar:smoothing=0", end=START)[1]
 
 
-def test_the_residual_among_the_old_fades_out_unless_it_is_large_and_in_a_town():
+def test_the_residual_among_the_old_is_tapered_unless_it_is_large_and_in_a_town():
     for cohort, rate, kept in ((2000, 0.0005, 0), (2000, 0.02, 1), (50_000, 0.02, 0)):
         rates = 0.05 * YOUNG + rate * (AGES >= 75)[:, None] + noise(0, 1e-4)
         a, _ = age_pattern(cohort * rates, None, np.full((2, len(AGES)), cohort))

@@ -19,7 +19,8 @@ f(0) ~ N(y(T), jump_off_se^2) once.
 Timing. The age pattern is the last year's, tilted so that its mean moves by about shift(h) years.
 
     rate(x, T + h) is proportional to jump_off(x) exp(tilt(x) max_shift tanh(shift(h) / max_shift))
-    tilt(x)   = (x + 1/2 - mean age) / (variance of age), both of jump_off
+    tilt(x)   = (x + 1/2 - mean age of jump_off, held within +-max_tilt_distance)
+                / max(variance of age in jump_off, min_age_variance)
     shift(h)  = shift(h - 1) + timing_ar^h postponement + timing(h),  shift(0) = 0
     timing    ~ AR(timing_ar, timing_sd)
 

@@ -6,10 +6,10 @@ of all ages. A name that the equations do not define is an option, or a field of
 stationary standard deviation, which has `start` times that standard deviation in year T.
 
 Estimation. y(t) is the observed net rate, and w(t) is y winsorised about its median. own is the
-mean of w, with weights that halve every half_life years. stability is 0 for migration that comes in
-waves, as in nearly all countries, and 1 for the same moves every year, as in a student town.
+mean of w, with weights that halve every half_life years. Its `weight` in the long run is 0 if
+migration comes in waves, as in nearly all countries, and 1 if the same moves repeat every year.
 
-    long_run        = typical_level + stability (own - typical_level), unless `level` gives it
+    long_run        = typical_level + weight (own - typical_level), unless `level` gives it
     deviation       = trust (own - long_run)
     persistent_sd^2 = wander^2 + (persistent_sd_per_sd sd(w))^2
     transitory_sd^2 = min_transitory_sd^2 + transitory_sd_per_sd^2 sd(w) sd(y)
