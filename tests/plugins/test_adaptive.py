@@ -12,7 +12,7 @@ from helpers import forecast, notes, parameter, store
 from popdb.data.synthetic import synthetic_country
 from popdb.demography import mean_age_at_birth
 from popdb.notes import Notes
-from popdb.plugin.history import History
+from popdb.plugin.fitter import Fitter
 from popdb.plugin.inputs import Inputs
 from popdb_plugins.common.state_space import ar1
 from popdb_plugins.fertility.adaptive import AdaptiveFertility, FertilityConstants
@@ -39,7 +39,7 @@ def changed(dataset, variables, years, edit):
 def fitted(model, dataset):
     """The fit and its parameters, without a database."""
     inputs = Inputs(dataset.name, {dataset.name: dataset}, START, START + 30, 100)
-    fit = model.fit(History(inputs, Notes()))
+    fit = model.fit(Fitter().history(inputs, Notes()))
     return fit, {each.name: np.asarray(each.values) for each in fit.parameters}
 
 

@@ -12,7 +12,7 @@ import popdb
 from handmade import AGES
 from helpers import forecast, shared
 from popdb.demography import net_migrants, to_cohorts
-from popdb.engine.fitting import fit_component, simulate_component
+from popdb.engine.fitting import fit_component
 from popdb.notes import Notes
 from popdb.stats import smooth
 from popdb.store.database import Database
@@ -32,7 +32,7 @@ def mean_migrants(data, model, years=1):
     plan = planned(data, model, paths=300)
     start, fit = plan.inputs.start, fit_component(plan.models["migration"], plan.inputs).fit
     people = data.series["population"].at(np.array([start]))
-    paths = simulate_component(plan, "migration", fit, start + years - 1, Notes(), lambda: people)
+    paths = plan.setup.simulate("migration", fit, start + years - 1, Notes(), lambda: people)
     return np.dstack([net_migrants(each).mean(axis=-1) for each in paths])
 
 

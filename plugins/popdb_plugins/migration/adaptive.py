@@ -148,7 +148,7 @@ class AdaptiveMigration(MigrationModel):
         w = self._winsorise(years, y, history)
         ordinary = np.flatnonzero(w == y)[-c.pattern_years :]
 
-        own = exponential_weights(years, self.half_life) @ w
+        own = float(exponential_weights(years, self.half_life) @ w)
         long_run = self._long_run(
             own, rates_by_age[..., ordinary], data.counts[..., ordinary], history
         )
