@@ -108,7 +108,8 @@ def test_fertility_without_its_limits_is_a_linear_state_space_model(synthetic):
     class Linear(AdaptiveFertility):
         constants = FertilityConstants(max_reversion=np.inf, transition_pull=0, min_tfr=0.01)
 
-    fit, p = fitted(Linear(), synthetic)
+    fallen = changed(synthetic, ["fertility_rate"], [2023, 2024], lambda values: 0.9 * values)
+    fit, p = fitted(Linear(), fallen)
     for h, rates in enumerate(fit.simulate(simulation(25, 20_000)), 1):
         # What is added in the years 1 to h has decayed to these shares by year h.
         shares, to_mu = 0.97 ** np.arange(h)[::-1], 1 - 0.97**h
