@@ -12,18 +12,19 @@ import popdb
 from handmade import AGES
 from helpers import forecast, shared
 from popdb.demography import net_migrants, to_cohorts
-from popdb.engine.fitting import fit_component, simulate_component
+from popdb.engine.fitting import fit_component
 from popdb.notes import Notes
 from popdb.stats import smooth
 from popdb.store.database import Database
 from popdb.store.datasets import load_dataset
-from popdb_plugins.common.graduation import Graduation
-from popdb_plugins.common.net_migrants import age_pattern, steadiness
+from popdb_plugins.common.migration_by_age.age_pattern import age_pattern
+from popdb_plugins.common.migration_by_age.stability import stability
+from popdb_plugins.common.migration_by_age.whittaker import Graduation
 from steady_towns import KINDS, START, planned, run, town, with_migrants, worst_error
 
 MODELS = ["auto", "net-ar", "rate", "functional"]
 YOUNG = np.exp(-0.5 * ((AGES - 27) / 9) ** 2)[:, None]
-FADE = np.interp(AGES, (70, 90), (1, 0))
+TAPER = np.interp(AGES, (70, 90), (1, 0))
 
 
 def mean_migrants(data, model, years=1):
@@ -31,7 +32,7 @@ def mean_migrants(data, model, years=1):
     plan = planned(data, model, paths=300)
     start, fit = plan.inputs.start, fit_component(plan.models["migration"], plan.inputs).fit
     people = data.series["population"].at(np.array([start]))
-    paths = simulate_component(plan, "migration", fit, start + years - 1, Notes(), lambda: people)
+    paths = plan.setup.simulate("migration", fit, start + years - 1, Notes(), lambda: people)
     return np.dstack([net_migrants(each).mean(axis=-1) for each in paths])
 
 
@@ -110,12 +111,12 @@ def test_a_given_penalty_smooths_all_ages_alike_and_the_run_says_what_that_costs
     counts = data.series["net_migration"].values
     people = data.series["population"].values.mean(axis=-1)
     a, _ = age_pattern(counts, 10, people)
-    assert_allclose(a, smooth(counts.mean(axis=-1), 10) * FADE, atol=0.5)
+    assert_allclose(a, smooth(counts.mean(axis=-1), 10) * TAPER, atol=0.5)
     assert "cannot follow" in run(data, "net-ar:smoothing=10", end=START)[1]
     assert "cannot follow" not in run(data, "net-ar:smoothing=0", end=START)[1]
 
 
-def test_the_residual_among_the_old_fades_out_unless_it_is_large_and_in_a_town():
+def test_the_residual_among_the_old_is_tapered_unless_it_is_large_and_in_a_town():
     for cohort, rate, kept in ((2000, 0.0005, 0), (2000, 0.02, 1), (50_000, 0.02, 0)):
         rates = 0.05 * YOUNG + rate * (AGES >= 75)[:, None] + noise(0, 1e-4)
         a, _ = age_pattern(cohort * rates, None, np.full((2, len(AGES)), cohort))
@@ -154,8 +155,8 @@ def test_rate_says_when_a_steady_flow_grows_with_the_town():
 
 def test_only_a_steady_place_keeps_its_own_level():
     waves = 50 * YOUNG * (1 + 0.5 * np.sin(np.arange(20) / 2))
-    assert steadiness(waves + noise(0, 5)) == 0
-    assert steadiness(50 * YOUNG + noise(0, 5)) == 1
+    assert stability(waves + noise(0, 5)) == 0
+    assert stability(50 * YOUNG + noise(0, 5)) == 1
     data, _ = town("retirement")
     usual = data.series["net_migration"].values.sum(axis=(0, 1)).mean()
     assert mean_migrants(data, "auto", 40)[..., -1].sum() == pytest.approx(usual, rel=0.1)
