@@ -2,12 +2,13 @@ from pathlib import Path
 
 import pytest
 
-from popdb.importing.reading import find_files, read_dataset
+from popdb.importing.pipeline import read_dataset
+from popdb.importing.source_files.discovery import find_files
 
 
 @pytest.fixture
 def read():
-    """read(path or content, ..., **options) imports without a database, and gives the Reading."""
+    """read(path or content, ..., **options) imports without a database; it gives a NewVersion."""
 
     def read(*files, name="file.csv", years=None, breaks=(), **options):
         paths = []

@@ -10,7 +10,7 @@ import pytest
 import popdb
 from helpers import command
 from popdb import PopdbError, text_files
-from popdb_plugins.common.tabular import grid
+from popdb_plugins.readers.tabular.cell_grid import text_grid
 
 HEAD = "year,sex,age,deaths\n2020,female,0,5\n"
 HMD = "Utopia, Deaths (period 1x1)\tLast modified: 2024\n\nYear Age Female Male Total\n"
@@ -86,7 +86,7 @@ def test_limits(read, monkeypatch):
     large, archive = (HEAD + "\n" * 3000).encode(), io.BytesIO()
     with zipfile.ZipFile(archive, "w", zipfile.ZIP_DEFLATED) as packed:
         packed.writestr("large.csv", large)
-    monkeypatch.setattr(grid, "MAX_ROWS", 1000)
+    monkeypatch.setattr(text_grid, "MAX_ROWS", 1000)
     with pytest.raises(PopdbError, match="limit of 1,000 rows"):
         read(large)
     monkeypatch.setattr(text_files, "MAX_BYTES", 2000)

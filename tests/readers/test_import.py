@@ -11,7 +11,7 @@ from helpers import command, tidy
 from popdb import PopdbError
 from popdb.store.database import Database
 from popdb.store.datasets import load_dataset
-from popdb_plugins.common.tabular import grid
+from popdb_plugins.readers.tabular.cell_grid import delimited_text
 
 
 def hmd(title, *rows, columns="Year Age Female Male Total"):
@@ -87,7 +87,7 @@ def test_tidy_csv_comes_back_exactly(read, synthetic, monkeypatch):
     names = ("population", "deaths", "births", "fertility_rate", "immigrants", "emigrants")
     table = tidy(synthetic, *names).to_csv(index=False)
     for large in (len(table), 0):
-        monkeypatch.setattr(grid, "_LARGE", large)
+        monkeypatch.setattr(delimited_text, "_LARGE", large)
         found = read(table).dataset.series
         for name in names:
             np.testing.assert_array_equal(found[name].values, synthetic.series[name].values)

@@ -4,6 +4,7 @@ import json
 import re
 import sys
 from collections.abc import Iterable, Iterator, Mapping
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +16,10 @@ from popdb.data.series import Series
 from popdb.data.variables import DATES, KNOWN, UNITS
 from popdb.engine.spec import check_name
 from popdb.errors import PopdbError
-from popdb.importing.archives import hidden
-from popdb.importing.reading import find_files, read_dataset
-from popdb.importing.versions import Earlier
+from popdb.importing.building.previous_version import PreviousVersion
+from popdb.importing.pipeline import read_dataset
+from popdb.importing.source_files.archives import hidden
+from popdb.importing.source_files.discovery import find_files
 from popdb.plugin.source_file import SourceFile
 from popdb.store.database import Database
 from popdb.store.datasets import load_dataset, save_dataset
@@ -85,13 +87,13 @@ def _data_files(
 ) -> Iterator[tuple[SourceFile, bool]]:
     """As `find_files`, without the database, which is often in the folder of the data."""
     chosen, listed = [], []
-    for path in (match for given in paths for match in _matches(given)):
+    for path in chain.from_iterable(map(_matches, paths)):
         if database.owns(path):
             raise PopdbError(
                 f"{path} is the database, or a part of it, and not data to import. Name the data "
                 "files or their folder."
             )
-        inside = list(_around(path, database))
+        inside = list(_without_database(path, database))
         chosen += inside
         listed += [each for each in inside if each != path]
     for file, incidental in find_files(chosen, **options):
@@ -105,7 +107,7 @@ def _matches(path: Path) -> list[Path]:
     return sorted(Path(path.anchor).glob(str(path.relative_to(path.anchor)))) or [path]
 
 
-def _around(path: Path, database: Database) -> Iterator[Path]:
+def _without_database(path: Path, database: Database) -> Iterator[Path]:
     """The path; or if it is a folder with the database in it, all else that is there."""
     if not path.is_dir() or not database.file.is_relative_to(path.resolve()):
         yield path
@@ -114,7 +116,7 @@ def _around(path: Path, database: Database) -> Iterator[Path]:
         # Links to folders are not followed in any other folder either.
         linked = entry.is_symlink() and entry.is_dir()
         if not (linked or hidden((entry.name,)) or database.owns(entry)):
-            yield from _around(entry, database)
+            yield from _without_database(entry, database)
 
 
 def store_files(
@@ -128,7 +130,7 @@ def store_files(
 ) -> pd.DataFrame:
     database = Database(db)
     check_name(name, "dataset")
-    span, earlier = _span(years), None
+    span, previous = _span(years), None
     # Looking into a database that is not there would create it.
     if database.file.exists():
         name = as_stored(database, "dataset", name)
@@ -136,19 +138,19 @@ def store_files(
     else:
         name, latest = composed(name), []
     if latest and not replace:
-        earlier = Earlier(load_dataset(database, name), json.loads(latest[0]["sources"]))
+        previous = PreviousVersion(load_dataset(database, name), json.loads(latest[0]["sources"]))
     declared = [breaks] if isinstance(breaks, int) else [int(year) for year in breaks]
-    reading = read_dataset(name, files, earlier, span, declared)
-    for text in reading.notes:
+    result = read_dataset(name, files, previous, span, declared)
+    for text in result.notes:
         log.warning(text)
     version: int | None
     if dry_run:
-        version, new = None, not latest or latest[0]["digest"] != reading.dataset.digest()
+        version, new = None, not latest or latest[0]["digest"] != result.dataset.digest()
     else:
         version, new = save_dataset(
-            database, reading.dataset, reading.origins, reading.sources, reading.notes
+            database, result.dataset, result.origins, result.sources, result.notes
         )
-    return _describe(reading.dataset, version, reading.origins).assign(new=new)
+    return _describe(result.dataset, version, result.origins).assign(new=new)
 
 
 def _span(years: str | int | None) -> tuple[int, int] | None:
@@ -156,7 +158,8 @@ def _span(years: str | int | None) -> tuple[int, int] | None:
         return None
     found = re.fullmatch(r"(\d{4})?\s*([-+\u2013])?\s*(\d{4})?", str(years).strip())
     if found and (found[1] or found[3]):
-        first, last = int(found[1] or 0), int(found[3] or (9999 if found[2] else found[1]))
+        first = int(found[1] or 0)
+        last = int(found[3] or 9999) if found[2] or found[3] else first
         if first <= last:
             return first, last
     raise PopdbError(f"--years cannot be {years!r}. Write it as in 1991-2019, 1991- or -2019.")

@@ -1,1 +1,4 @@
-"""Datasets: observed series on labelled axes, how they are put together, and their checks."""
+"""Datasets: observed series on labelled axes, and what is derived from them.
+
+How files become a dataset is in `popdb.importing`.
+"""

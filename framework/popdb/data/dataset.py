@@ -51,7 +51,7 @@ class Dataset:
     def before(self, start: int) -> Self:
         """What was known on 1 January of `start`: that day's population, and all that is older."""
         kept = {
-            name: series.select(series.years < start + (name in _STOCKS))
+            name: series.select(series.years <= start if name in _STOCKS else series.years < start)
             for name, series in self.series.items()
         }
         kept = {name: series for name, series in kept.items() if len(series.years)}

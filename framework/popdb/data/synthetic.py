@@ -35,7 +35,7 @@ def synthetic_country(
     years = np.arange(first_year - _BURN_IN, last_year + 1)
     mortality, fertility = _mortality(years, rng), _fertility(years, rng)
     inflow = np.interp(years, [1950, 1985, 2015], [0.003, 0.005, 0.0085])
-    inflow = inflow * np.exp(_wander(rng, len(years), 0.7, 0.13))
+    inflow = inflow * np.exp(_ar1(rng, len(years), 0.7, 0.13))
     movers = _bump(26, 8) + 0.35 * np.exp(-_AGES / 8) + 0.15 * _bump(42, 14)
 
     stock = life_table(mortality[..., :1]).Lx[..., 0] * np.exp(-0.006 * _AGES)
@@ -96,7 +96,7 @@ def _profiles(years: Ints) -> list[Series]:
     return [*given, _participation(years)]
 
 
-def _participation(years: Ints, lead: float = 0) -> Series:
+def _participation(years: Ints, logit_shift: float = 0) -> Series:
     """By sex and five-year group, every fifth year. It rises among women and at older ages."""
     years = years[::-5][:5][::-1]
     starts = np.append(0, np.arange(15.0, 80, 5))
@@ -104,7 +104,7 @@ def _participation(years: Ints, lead: float = 0) -> Series:
         [[0.4, 0.72, 0.83, 0.84, 0.85, 0.86, 0.86, 0.83, 0.76, 0.53, 0.17, 0.06, 0.015]]
     )
     pace = np.array([[0.012], [0]]) + np.interp(starts[1:], [15, 30, 45, 60], [-0.015, 0, 0, 0.03])
-    logits = np.log(level / (1 - level)) + np.array([[0], [0.4]]) + lead
+    logits = np.log(level / (1 - level)) + np.array([[0], [0.4]]) + logit_shift
     rates = np.zeros((len(SEXES), len(starts), len(years)))
     rates[:, 1:] = 1 / (1 + np.exp(-logits[..., None] - pace[..., None] * (years - years[-1])))
     series = _series("participation", rates.round(3), years, starts)
@@ -123,8 +123,8 @@ def _regions(country: Dataset, years: Ints, rng: np.random.Generator) -> dict[st
         "emigrants": [1.4, 0.9, 0.8],
     }
     regions = {
-        name: {"participation": _participation(years, lead)}
-        for name, lead in zip(_REGIONS, (0.25, -0.05, -0.15), strict=True)
+        name: {"participation": _participation(years, logit_shift)}
+        for name, logit_shift in zip(_REGIONS, (0.25, -0.05, -0.15), strict=True)
     }
     for variable, risk in risks.items():
         whole = country.series[variable]
@@ -162,10 +162,10 @@ def _rise(centre: float, width: float) -> Floats:
     return 1 / (1 + np.exp((centre - _AGES) / width))
 
 
-def _wander(rng: np.random.Generator, count: int, persistence: float, sd: float) -> Floats:
+def _ar1(rng: np.random.Generator, count: int, coefficient: float, sd: float) -> Floats:
     values = rng.normal(0, sd, count)
     for t in range(1, count):
-        values[t] += persistence * values[t - 1]
+        values[t] += coefficient * values[t - 1]
     return values
 
 
@@ -176,8 +176,8 @@ def _mortality(years: Ints, rng: np.random.Generator) -> Floats:
     childhood = np.outer([0.0045, 0.0055], (1 + 3 * _AGES) ** -1.5) + 6e-5
     level = childhood + accidents + old_age / (1 + 0.4 * old_age)
     pace = np.interp(_AGES, [0, 20, 45, 72, 100], [0.034, 0.019, 0.016, 0.019, 0.003])
-    common = _wander(rng, len(years), 1, 0.9)
-    index = np.stack([common + _wander(rng, len(years), 0.9, 0.35) for _ in SEXES])
+    common = _ar1(rng, len(years), 1, 0.9)
+    index = np.stack([common + _ar1(rng, len(years), 0.9, 0.35) for _ in SEXES])
     index += years - index.mean(axis=1, keepdims=True) - 2000
     index = np.maximum(index, -55)
     return level[..., None] * np.exp(-pace[:, None] * index[:, None])
@@ -185,7 +185,7 @@ def _mortality(years: Ints, rng: np.random.Generator) -> Floats:
 
 def _fertility(years: Ints, rng: np.random.Generator) -> Floats:
     tfr = np.interp(years, [1910, 1935, 1960, 1980, 2020], [3.4, 2.2, 2.9, 1.8, 1.6])
-    tfr = tfr * np.exp(_wander(rng, len(years), 0.85, 0.022))
+    tfr = tfr * np.exp(_ar1(rng, len(years), 0.85, 0.022))
     peak = np.interp(years, [1930, 1972, 2020], [28.5, 26, 31])
     shape = np.exp(-0.5 * ((_AGES[_MOTHERS, None] - peak) / 5.4) ** 2)
     return tfr * shape / shape.sum(axis=0)

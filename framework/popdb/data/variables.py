@@ -46,10 +46,6 @@ SOURCES = {
 }
 """What to import when a variable is missing."""
 
-MARKS = ("age_reached", "break", "derived", "closed")
-"""Columns of cells that are true or false: the age is that reached in the year, the publisher
-flags a break, popdb worked the value out, and a last age without + is not an open group."""
-
 DATES = ("1-january", "mid-year", "31-december")
 """The days on which a file's population may have been counted."""
 

@@ -57,4 +57,5 @@ class SourceFile:
 
     def error(self, cause: str, line: int | None = None) -> PopdbError:
         """An error to raise, which names the file and the line. End `cause` with the next step."""
-        return PopdbError(f"{self.name}{f', line {line}' if line else ''}: {cause}")
+        place = f"{self.name}, line {line}" if line else self.name
+        return PopdbError(f"{place}: {cause}")

@@ -13,8 +13,8 @@ import numpy as np
 from popdb.data.dataset import Dataset
 from popdb.engine.spec import DEFAULTS, Spec
 from popdb.errors import PluginError, PopdbError
-from popdb.importing.cells import assemble
-from popdb.importing.reading import read_cells
+from popdb.importing.building.cells_to_series import assemble
+from popdb.importing.pipeline import read_cells
 from popdb.notes import Notes
 from popdb.plugin import expression
 from popdb.plugin.base import Plugin, to_table

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from popdb import SEXES, Reader, SourceFile
-from popdb_plugins.common import tabular
+from popdb_plugins.readers import tabular
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -61,37 +61,17 @@ class Hmd(Reader):
         assert found
         title, names = file.text[: found.start()], found[1].lower().split()
         if cause := _unusable(file, title.lower(), names):
-            return tabular.nothing(file, cause)
-        table = tabular.grid.from_rows(file, tabular.grid.spaced(file.text), " ")
-        table = table.take(slice(title.count("\n") + 1, None))
-        table = table.take(table.widths > 0)
-        for row in np.flatnonzero(table.widths != len(names))[:1]:
-            raise file.error(
-                f"has {table.widths[row]} values under {len(names)} headings. The file may have "
-                "been cut short or edited; download it again.",
-                int(table.lines[row]),
-            )
-        columns = dict(zip(names, table.columns, strict=False))
-        if not len(table):
-            return tabular.nothing(file)
+            return tabular.no_cells(file, cause)
+        body = _body(file, title, names)
+        if not len(body):
+            return tabular.no_cells(file)
+        columns = dict(zip(names, body.columns, strict=False))
         if columns["year"].matches(r"^\d{4}-\d{4}$").all():
-            return tabular.nothing(
+            return tabular.no_cells(
                 file, "is by periods of several years, and popdb needs single years"
             )
-
-        values = [name for name in names if name in _VALUES]
-        variables = [_variable(file, title.lower(), names)] * len(values) if values else []
-        if not values:
-            values = variables = [name for name in ("qx", "ex") if name in names]
-        down = np.tile(np.arange(len(table)), len(values))
-        along = np.repeat(np.arange(len(values)), len(table))
-        sexes = [name if name in SEXES else _sex(file, title, name) for name in values]
-        labels = {name: columns[name].take(down) for name in _LABELS if name in columns}
-        labels["sex"] = tabular.Column.of(sexes).take(along)
-        labels["_heading"] = tabular.Column.of([name.title() for name in values]).take(along)
-        labels["variable"] = tabular.Column.of(variables).take(along)
-        numbers = tabular.Column.join([columns[name] for name in values])
-        cells = tabular.to_cells(file, tabular.Records(labels, numbers, table.lines[down], ","))
+        records = _records(file, title, names, body)
+        cells = tabular.to_cells(file, records, tabular.guess_meanings(file, records))
         abridged = "age" in columns and columns["age"].matches(r"\d-\d").any()
         cells = cells.assign(fallback="lx" in names or bool(abridged))
         if not title.strip():
@@ -100,10 +80,45 @@ class Hmd(Reader):
         return cells.assign(unit="persons", date="1-january")
 
 
+def _body(file: SourceFile, title: str, names: list[str]) -> "tabular.Grid":
+    """The rows below the headings."""
+    body = tabular.grid_of_spaced_text(file, file.text).take(slice(title.count("\n") + 1, None))
+    body = body.take(body.widths > 0)
+    wrong = body.widths != len(names)
+    if wrong.any():
+        row = wrong.argmax()
+        raise file.error(
+            f"has {body.widths[row]} values under {len(names)} headings. The file may have "
+            "been cut short or edited; download it again.",
+            int(body.lines[row]),
+        )
+    return body
+
+
+def _records(
+    file: SourceFile, title: str, names: list[str], body: "tabular.Grid"
+) -> "tabular.Records":
+    columns = dict(zip(names, body.columns, strict=False))
+    values = [name for name in names if name in _VALUES]
+    if values:
+        variables = [_variable(file, title.lower(), names)] * len(values)
+    else:
+        values = variables = [name for name in ("qx", "ex") if name in names]
+    row_of = np.tile(np.arange(len(body)), len(values))
+    column_of = np.repeat(np.arange(len(values)), len(body))
+    sexes = [name if name in SEXES else _sex(file, title, name) for name in values]
+    labels = {name: columns[name].take(row_of) for name in _LABELS if name in columns}
+    labels["sex"] = tabular.Column.of(sexes).take(column_of)
+    labels["_heading"] = tabular.Column.of([name.title() for name in values]).take(column_of)
+    labels["variable"] = tabular.Column.of(variables).take(column_of)
+    numbers = tabular.Column.join([columns[name] for name in values])
+    return tabular.Records(labels, numbers, body.lines[row_of], ",")
+
+
 def _unusable(file: SourceFile, title: str, names: list[str]) -> str | None:
     """Why a table must not be taken for period rates or counts."""
     untitled = not title.strip() and _COHORT_NAME.search(PurePath(file.name).name)
-    if "cohort" in names or "ardy" in names or untitled or tabular.subjects.by_cohort(title):
+    if "cohort" in names or "ardy" in names or untitled or tabular.variable_names.by_cohort(title):
         return f"{tabular.BY_COHORT} (the 1x1 files of HMD, the RR files of HFD)"
     other = not set(names) <= {*_LABELS, *_VALUES, *_LIFE_TABLE} or "life expectancy" in title
     if other or not set(names) & {*_VALUES, "qx"} or file.name.endswith(("E0per.txt", "E0coh.txt")):
@@ -117,7 +132,7 @@ def _variable(file: SourceFile, title: str, names: list[str]) -> str:
     for pattern, variable in _TITLES.items():
         if re.search(pattern, title):
             return variable
-    found = tabular.subjects.in_name(file.name)
+    found = tabular.variable_names.in_name(file.name)
     if file.variable and (file.variable, found) != ("death_rate", {"qx"}):
         return file.variable
     if len(found) == 1:
@@ -136,7 +151,10 @@ def _sex(file: SourceFile, title: str, column: str) -> str:
         return "total"
     stated = re.search(r"\), (female|male|total)", title.lower())
     named = re.search(r"([fmb])ltper", PurePath(file.name).name.lower())
-    sex = (stated and stated[1]) or file.sex or (named and named[1].replace("b", "total"))
-    if not sex:
-        raise file.error("does not say which sex it is of. Give --sex female, male or total.")
-    return sex
+    if stated:
+        return stated[1]
+    if file.sex:
+        return file.sex
+    if named:
+        return named[1].replace("b", "total")
+    raise file.error("does not say which sex it is of. Give --sex female, male or total.")

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from popdb import Reader, SourceFile
-from popdb_plugins.common import tabular
+from popdb_plugins.readers import tabular
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -42,17 +42,17 @@ class JsonStat(Reader):
             RecursionError,
         ) as error:
             raise file.error(f"is not valid JSON-stat ({error!r}). Download it again.") from None
-        return tabular.to_cells(file, records) if len(records) else tabular.nothing(file)
+        if not len(records):
+            return tabular.no_cells(file)
+        return tabular.to_cells(file, records, tabular.guess_meanings(file, records))
 
 
 def _records(file: SourceFile, dataset: dict[str, Any]) -> "tabular.Records":
+    """The file states its axes, so it needs neither a grid nor a guess of positions."""
     count = math.prod(dataset["size"])
-    tabular.grid.check_size(file, count, 1)
+    tabular.check_size(file, count, 1)
     values, flags = (_by_position(dataset.get(key), count) for key in ("value", "status"))
-    texts = [
-        "" if value is None else f"{value}{'e0' * _pointed(value)}{' b' * _breaks(flag)}"
-        for value, flag in zip(values, flags, strict=True)
-    ]
+    texts = [_text(value, flag) for value, flag in zip(values, flags, strict=True)]
     columns = {"_title": tabular.Column.constant(str(dataset.get("label", "")), count)}
     aliases = {}
     positions = np.unravel_index(np.arange(count), dataset["size"]) if count else ()
@@ -62,13 +62,15 @@ def _records(file: SourceFile, dataset: dict[str, Any]) -> "tabular.Records":
         index = dimension["category"].get("index", list(shown))
         codes = sorted(index, key=index.__getitem__) if isinstance(index, dict) else index
         role = tabular.words.role(name) or tabular.words.role(dimension.get("label", ""))
-        if role in tabular.labels.PARSERS:
-            parse = tabular.labels.PARSERS[role]
+        if role in tabular.axis_labels.PARSERS:
+            parse = tabular.axis_labels.PARSERS[role]
+            names = [shown.get(code, code) for code in codes]
             names = [
-                x if tabular.labels.parses(parse, x := shown.get(code, code)) else code
-                for code in codes
+                text if tabular.axis_labels.parses(parse, text) else code
+                for text, code in zip(names, codes, strict=True)
             ]
-            aliases[tabular.words.heading(name)] = key = role
+            key = role
+            aliases[tabular.words.heading(name)] = role
         else:
             names = [f"{code}: {shown[code]}" if code in shown else code for code in codes]
             key = tabular.words.heading(name)
@@ -82,19 +84,23 @@ def _by_position(given: Any, count: int) -> list[Any]:
     """Values and flags come as a list, as a mapping of those that exist, or as one for all."""
     if isinstance(given, dict):
         return [given.get(str(position)) for position in range(count)]
-    return given if isinstance(given, list) and len(given) == count else _same(given, count)
-
-
-def _same(given: Any, count: int) -> list[Any]:
-    if isinstance(given, list) and len(given) > 1:
+    if not isinstance(given, list):
+        return [given or None] * count
+    if len(given) == count:
+        return given
+    if len(given) > 1:
         raise ValueError(f"{len(given)} values for {count} cells")
-    return [given[0] if isinstance(given, list) and given else given or None] * count
+    return (given or [None]) * count
 
 
-def _pointed(value: object) -> bool:
-    """With an exponent, a point cannot be taken for a thousands separator."""
-    return isinstance(value, float) and "e" not in repr(value)
-
-
-def _breaks(flag: object) -> bool:
-    return isinstance(flag, str) and bool(re.fullmatch(r"[a-z]{0,2}b[a-z]{0,2}(\|.*)?", flag))
+def _text(value: object, flag: object) -> str:
+    """A value as a table would write it, with the flag of a break."""
+    if value is None:
+        return ""
+    text = str(value)
+    if isinstance(value, float) and "e" not in text:
+        # With an exponent, a point cannot be taken for a thousands separator.
+        text += "e0"
+    if isinstance(flag, str) and re.fullmatch(r"[a-z]{0,2}b[a-z]{0,2}(\|.*)?", flag):
+        text += " b"
+    return text

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from popdb import PopdbError, Reader, SourceFile
-from popdb_plugins.common import tabular
+from popdb_plugins.readers import tabular
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -21,9 +21,9 @@ class Table(Reader):
     sample = b"year,sex,age,population\n2020,female,0,510\n2020,male,0,530\n"
 
     def recognises(self, file: SourceFile) -> bool:
-        if tabular.workbook.is_workbook(file):
+        if tabular.is_workbook(file):
             return True
-        lines = tabular.grid.head(file.text)
+        lines = tabular.first_lines(file.text)
         if any("\0" in line for line in lines):
             return False
         first = _words(lines[:1])
@@ -32,18 +32,21 @@ class Table(Reader):
         try:
             # A copy without options, whose notes go nowhere.
             quiet = SourceFile(file.name, b"")
-            return tabular.melt(quiet, tabular.grid.from_text(quiet, "\n".join(lines))) is not None
+            return tabular.has_table(quiet, tabular.grid_of_text(quiet, "\n".join(lines)))
         except PopdbError:
             return len({"year", "age", "sex"} & set(map(tabular.words.role, _words(lines)))) > 1
 
     def read(self, file: SourceFile) -> "pd.DataFrame":
-        if tabular.workbook.is_workbook(file):
-            grids = tabular.workbook.sheets(file)
+        if tabular.is_workbook(file):
+            grids = tabular.grids_of_workbook(file)
         else:
-            grids = [tabular.grid.from_text(file, file.text)]
-        if records := tabular.melt(file, *grids):
-            return tabular.to_cells(file, records)
-        return tabular.nothing(file, "has no table of numbers by year or age" if grids else None)
+            grids = [tabular.grid_of_text(file, file.text)]
+        if not grids:
+            return tabular.no_cells(file)
+        layout = tabular.guess_layout(file, grids)
+        if layout is None:
+            return tabular.no_cells(file, "has no table of numbers by year or age")
+        return tabular.read_layout(file, grids, layout)
 
 
 def _words(lines: list[str]) -> list[str]:

@@ -22,7 +22,7 @@ import numpy as np
 from popdb.arrays import Floats, Ints
 from popdb.data.dataset import Dataset, per_person
 from popdb.data.derive import births_by_sex
-from popdb.data.residual import residual
+from popdb.data.derive.residual import residual
 from popdb.data.series import Series
 from popdb.data.variables import BEFORE_CHANGE
 from popdb.notes import Notes

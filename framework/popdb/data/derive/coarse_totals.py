@@ -80,14 +80,14 @@ def spread_migration(
     series, methods = dict(dataset.series), {}
     for name in (*_FLOWS, "net_migration"):
         detail, totals = series.get(name), series.get(totals_name(name))
-        own, what = residual and name == "net_migration", "the given totals"
-        if own and not totals and (totals := _balance(dataset.series)):
-            what = "immigrants less emigrants"
+        is_residual, what = residual and name == "net_migration", "the given totals"
+        if is_residual and not totals:
+            totals, what = _balance(dataset.series), "immigrants less emigrants"
         if not (totals and detail and detail.whole_of_life):
             continue
         # A pattern from a later year would show a backtest something of its future.
         early = totals.years < detail.years[0]
-        used = ~early if own else ~early & ~np.isin(totals.years, detail.years)
+        used = ~early if is_residual else ~early & ~np.isin(totals.years, detail.years)
         if early.any():
             notes.add(
                 f"{name}: {what} of {spans(totals.years[early])} are not used, as there is no age "
@@ -96,10 +96,13 @@ def spread_migration(
         if not used.any():
             continue
         series[name] = _spread(detail, totals.select(used), dataset, notes)
-        pattern = "the residual's age pattern" if own else "the age pattern of the years before"
-        methods[name] = f"{what} with {pattern}"
+        if is_residual:
+            methods[name] = f"{what} with the residual's age pattern"
+        else:
+            methods[name] = f"{what} with the age pattern of the years before"
         text = f"{name} of {spans(totals.years[used])} is {methods[name]}"
-        if own and len(rest := np.setdiff1d(detail.years, totals.years)):
+        rest = np.setdiff1d(detail.years, totals.years)
+        if is_residual and len(rest):
             text += f"; that of {spans(rest)} has no total, and is the residual itself"
         notes.add(text)
     return replace(dataset, series=series), methods

@@ -1,4 +1,4 @@
-"""The series that follow from the given ones.
+"""The rules by which series are derived from the given ones. `_RULES`, at the foot, lists them.
 
 A derived value for a year uses nothing later than the population at the end of that year, so
 cutting a dataset at a start year leaves no trace of the future in it. The one exception is a
@@ -6,22 +6,33 @@ population on 1 January made from mid-year stocks, which looks half a year ahead
 """
 
 from collections.abc import Callable, Collection
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from popdb.arrays import SEXES, Floats, Ints
-from popdb.data.coarse import put_back, set_aside, spread_migration
 from popdb.data.dataset import Dataset, per_person
-from popdb.data.losses import note_underived
-from popdb.data.residual import residual
+from popdb.data.derive.births import births_by_sex, implied_births, women
+from popdb.data.derive.coarse_totals import put_back, set_aside, spread_migration
+from popdb.data.derive.residual import residual
+from popdb.data.derive.underived_years import note_underived
 from popdb.data.series import Series
 from popdb.data.variables import BEFORE_CHANGE, MID_YEAR
-from popdb.demography import SEX_RATIO_AT_BIRTH, close_rates, fold_rates, split_births
+from popdb.demography import close_rates, fold_rates
 from popdb.notes import Notes, spans
 
 _RESIDUAL_OPEN_AGE = 100
 """Above this, the residual of the cohort balance is error rather than migration."""
+
+
+@dataclass(frozen=True)
+class _Rule:
+    variable: str
+    method: str
+    """In the words of the dataset's origins."""
+    series: Callable[[Dataset, Ints, Notes], Series | None]
+    after_break: tuple[int, ...] = ()
+    """The years, counted from that of a break, in which it would compare populations across it."""
 
 
 def derive(
@@ -31,21 +42,8 @@ def derive(
 
     Nothing is derived by comparing the populations on either side of a year in `breaks`.
     """
-    methods: dict[str, list[str]] = {}
     original, detailed = dataset.series, set_aside(dataset.series)
-    dataset = replace(dataset, series=detailed)
-    for variable, method, rule in _RULES if dataset.series else ():
-        years = np.unique(np.concatenate([series.years for series in dataset.series.values()]))
-        if given := dataset.series.get(variable):
-            years = np.setdiff1d(years, given.years)
-        if rule in (_population, _exposure_from_population, _net_migration):
-            years = np.setdiff1d(years, list(breaks)).astype(np.int64)
-        if rule is _population:
-            years = np.setdiff1d(years, [year + 1 for year in breaks]).astype(np.int64)
-        found = rule(dataset, years, notes) if len(years) else None
-        if found is not None and (merged := _merge(given, found)) is not None:
-            dataset = replace(dataset, series={**dataset.series, variable: merged})
-            methods.setdefault(variable, []).append(method)
+    dataset, methods = _apply_rules(replace(dataset, series=detailed), breaks, notes)
     dataset, spread = spread_migration(dataset, "net_migration" not in detailed, notes)
     for variable, method in spread.items():
         methods.setdefault(variable, []).insert(0, method)
@@ -55,6 +53,33 @@ def derive(
         changes = spans(dataset.series[BEFORE_CHANGE].years)
         notes.add(f"the territory changed on 1 January {changes}; that is not counted as migration")
     return dataset, {variable: ", else ".join(used) for variable, used in methods.items()}
+
+
+def _apply_rules(
+    dataset: Dataset, breaks: Collection[int], notes: Notes
+) -> tuple[Dataset, dict[str, list[str]]]:
+    """Each rule in turn fills the years that are still open, and is listed if it fills any."""
+    methods: dict[str, list[str]] = {}
+    if not dataset.series:
+        return dataset, methods
+    for rule in _RULES:
+        given = dataset.series.get(rule.variable)
+        years = _open_years(dataset, rule, breaks)
+        found = rule.series(dataset, years, notes) if len(years) else None
+        merged = _merge(given, found) if found else None
+        if merged:
+            dataset = replace(dataset, series={**dataset.series, rule.variable: merged})
+            methods.setdefault(rule.variable, []).append(rule.method)
+    return dataset, methods
+
+
+def _open_years(dataset: Dataset, rule: _Rule, breaks: Collection[int]) -> Ints:
+    """The dataset's years that lack the rule's variable, and that no break keeps it from."""
+    years = np.unique(np.concatenate([series.years for series in dataset.series.values()]))
+    if rule.variable in dataset.series:
+        years = np.setdiff1d(years, dataset.series[rule.variable].years)
+    broken = [year + lag for year in breaks for lag in rule.after_break]
+    return years[~np.isin(years, broken)]
 
 
 def _merge(given: Series | None, found: Series) -> Series | None:
@@ -83,7 +108,9 @@ def _whole_of_life(variable: str, values: Floats, years: Ints) -> Series:
 
 def _open_age(dataset: Dataset, target: str, *sources: str) -> int | None:
     """The open age at which `target` can be derived, and joined to what is given of it."""
-    return dataset.open_age(*sources, *[target] * (target in dataset.series))
+    if target in dataset.series:
+        return dataset.open_age(*sources, target)
+    return dataset.open_age(*sources)
 
 
 def _rates(dataset: Dataset, years: Ints, top: int) -> Floats:
@@ -144,18 +171,6 @@ def _death_rate(dataset: Dataset, years: Ints, notes: Notes) -> Series | None:
     return _whole_of_life("death_rate", rates, years)
 
 
-def women(dataset: Dataset, ages: Floats, years: Ints) -> Floats:
-    """Women's exposure [age, year]: that published with the fertility data, else the general."""
-    result = np.full((len(ages), len(years)), np.nan)
-    for variable in ("exposure", "fertility_exposure"):
-        series = dataset.series.get(variable)
-        if series and (series.whole_of_life or variable == "fertility_exposure"):
-            present = np.isin(ages, series.ages[np.isfinite(series.age_ends)])
-            values = series.at(years)[0, np.searchsorted(series.ages, ages[present])]
-            result[present] = np.where(np.isfinite(values), values, result[present])
-    return result
-
-
 def _fertility_rate(dataset: Dataset, years: Ints, notes: Notes) -> Series | None:
     births = dataset.series.get("births_by_age") or dataset.series.get("births")
     if not births or not births.by_age or births.sexes not in (SEXES, ("total",)):
@@ -180,37 +195,10 @@ def _fertility_rate(dataset: Dataset, years: Ints, notes: Notes) -> Series | Non
     )
 
 
-def implied_births(dataset: Dataset, years: Ints) -> Floats:
-    rates = dataset.series.get("fertility_rate")
-    if not rates or not rates.by_age:
-        return np.full(len(years), np.nan)
-    exposure = women(dataset, rates.ages, years)
-    births = rates.at(years)[0] * exposure
-    # An age without women has no rate, and no births.
-    births[(exposure == 0) & np.isin(years, rates.years)] = 0
-    # Publishers leave out the rare ages in some years; the common ones must be there.
-    rare = (rates.ages < 16) | (rates.ages > 44)
-    births[rare] = np.nan_to_num(births[rare])
-    return births.sum(axis=0) if not rare.all() else np.full(len(years), np.nan)
-
-
 def _births(dataset: Dataset, years: Ints, notes: Notes) -> Series | None:
     births = implied_births(dataset, years)[None, None]
     no_age = np.array([np.nan])
     return Series("births", births, ("total",), no_age, no_age, years, np.ones(births.shape, bool))
-
-
-def births_by_sex(dataset: Dataset, years: Ints) -> Floats:
-    """[sex, year]: registered births, else those that the fertility rates imply, else NaN."""
-    births = split_births(implied_births(dataset, years), SEX_RATIO_AT_BIRTH)
-    for variable in ("births_by_age", "births"):
-        series = dataset.series.get(variable)
-        if series and series.sexes in (SEXES, ("total",)):
-            values = series.at(years)
-            given = np.where(np.isfinite(values).any(axis=1), np.nansum(values, axis=1), np.nan)
-            given = given if series.sexes == SEXES else split_births(given[0], SEX_RATIO_AT_BIRTH)
-            births = np.where(np.isfinite(given).all(axis=0), given, births)
-    return births
 
 
 def _net_migration(dataset: Dataset, years: Ints, notes: Notes) -> Series | None:
@@ -232,14 +220,14 @@ def _net_migration(dataset: Dataset, years: Ints, notes: Notes) -> Series | None
     return _whole_of_life("net_migration", np.where(complete, migration, np.nan), years)
 
 
-_RULES: list[tuple[str, str, Callable[[Dataset, Ints, Notes], Series | None]]] = [
-    ("population", "the mean of the mid-year populations on either side", _population),
-    ("exposure", "the mid-year population", _exposure_from_mid_year),
-    ("exposure", "the mean of neighbouring populations", _exposure_from_population),
-    ("exposure", "deaths over death rates", _exposure_from_rates),
-    ("deaths", "death rates times exposure", _deaths),
-    ("death_rate", "deaths over exposure", _death_rate),
-    ("fertility_rate", "births over women's exposure", _fertility_rate),
-    ("births", "fertility rates times women's exposure", _births),
-    ("net_migration", "the residual of the cohort balance", _net_migration),
+_RULES = [
+    _Rule("population", "the mean of the mid-year populations on either side", _population, (0, 1)),
+    _Rule("exposure", "the mid-year population", _exposure_from_mid_year),
+    _Rule("exposure", "the mean of neighbouring populations", _exposure_from_population, (0,)),
+    _Rule("exposure", "deaths over death rates", _exposure_from_rates),
+    _Rule("deaths", "death rates times exposure", _deaths),
+    _Rule("death_rate", "deaths over exposure", _death_rate),
+    _Rule("fertility_rate", "births over women's exposure", _fertility_rate),
+    _Rule("births", "fertility rates times women's exposure", _births),
+    _Rule("net_migration", "the residual of the cohort balance", _net_migration, (0,)),
 ]

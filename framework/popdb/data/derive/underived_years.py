@@ -1,4 +1,4 @@
-"""Notes on what a dataset lacks: years that could not be derived, and detail that it once had."""
+"""Notes on the years that could not be derived, each with its cause."""
 
 from collections.abc import Collection, Mapping
 
@@ -9,11 +9,6 @@ from popdb.data.dataset import Dataset
 from popdb.data.series import Series
 from popdb.data.variables import MID_YEAR
 from popdb.notes import Notes, spans
-
-_NEEDED = (
-    *("population", "deaths", "death_rate", "births", "fertility_rate"),
-    *("net_migration", "immigrants", "emigrants"),
-)
 
 
 def note_underived(
@@ -81,35 +76,3 @@ def _note(
             lost = lost & ~holds
     if parts:
         notes.add(f"{variable} is not derived for {'; nor for '.join(parts)}")
-
-
-def note_replaced(old: Dataset, new: Dataset, notes: Notes) -> None:
-    """Say what the last version had of the series that runs use, and this one has not."""
-    losses = []
-    for variable in _NEEDED:
-        before, after = old.series.get(variable), new.series.get(variable)
-        if variable == "births" and before and before.by_age:
-            after = new.series.get("births_by_age", after)
-        if before and (lost := _lost(before, after)):
-            losses.append(f"{variable} {lost}")
-    if losses:
-        notes.add(
-            f"a variable in these files replaces it in all years, so this version lacks what "
-            f"version {old.version} had of {'; '.join(losses)}. To keep that, import the earlier "
-            f"files together with these, or run {old.name}@{old.version}"
-        )
-
-
-def _lost(before: Series, after: Series | None) -> str:
-    if after is None:
-        return "altogether"
-    lost = []
-    if len(years := np.setdiff1d(before.years, after.years)):
-        lost.append(f"for {spans(years)}")
-    if sexes := [sex for sex in SEXES if sex in before.sexes and sex not in after.sexes]:
-        lost.append(f"for {' and '.join(f'{sex}s' for sex in sexes)}")
-    if before.by_age and len(ages := np.setdiff1d(before.ages, after.ages)):
-        lost.append(f"at ages {spans(ages)}")
-    elif before.by_age and after.derived.all() and not before.derived.any():
-        lost.append("as observed by single age")
-    return " and ".join(lost)

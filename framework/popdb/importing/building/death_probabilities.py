@@ -14,8 +14,9 @@ from popdb.data.variables import EXPECTANCY, PROBABILITY
 from popdb.demography import life_table
 from popdb.demography.ungrouping import childhood, ungroup
 from popdb.errors import PopdbError
-from popdb.importing.ages import mend_labels
-from popdb.importing.faults import UNKNOWN_AGE, check_repeats, check_values, describe, place
+from popdb.importing.checks.cell_faults import check_repeats, check_values
+from popdb.importing.tidy_cells.age_labels import mend_labels
+from popdb.importing.tidy_cells.cell_columns import UNKNOWN_AGE, describe, place
 from popdb.plugin.source_file import SourceFile
 
 _COLUMN = ["group", "path", "sex", "year"]
@@ -28,7 +29,7 @@ _SLOPES = (0.06, 0.11, 0.16)
 
 def to_death_rates(cells: pd.DataFrame, file: SourceFile) -> pd.DataFrame:
     """The cells of a file, with its probabilities of dying replaced by death rates."""
-    cells = _unmarked(cells, file)
+    cells = _mislabelled_as_rates(cells, file)
     chosen = cells["variable"] == PROBABILITY
     if not chosen.any():
         return cells
@@ -59,7 +60,7 @@ def to_death_rates(cells: pd.DataFrame, file: SourceFile) -> pd.DataFrame:
     return pd.concat([others, *tables], ignore_index=True)
 
 
-def _unmarked(cells: pd.DataFrame, file: SourceFile) -> pd.DataFrame:
+def _mislabelled_as_rates(cells: pd.DataFrame, file: SourceFile) -> pd.DataFrame:
     """Actuaries call qx a mortality rate. A leap to exactly 1 in every last row gives it away."""
     rates = cells["variable"] == "death_rate"
     if not (cells["value"][rates] == 1).any() or cells["value"][rates].max() > 1:
@@ -96,7 +97,7 @@ def _table(rows: pd.DataFrame, at: Ints, file: SourceFile) -> pd.DataFrame:
     starts, ends = rows[["age", "age_end"]].to_numpy()[at[0]].T
     # A table that ends at an age of the young or in mid-life has no group of all who are left.
     is_open = np.isinf(ends[-1]) or (q[0, -1] >= 1 and len(starts) > 1)
-    closed = len(starts) - int(is_open)
+    closed = len(starts) - 1 if is_open else len(starts)
     if not closed:
         raise file.error("has probabilities of dying (qx) for an open group only. Add the rest.")
     widths = (ends - starts + 1)[:closed].astype(np.int64)

@@ -1,17 +1,15 @@
 """Regions and other groups, and the whole that they make up."""
 
-import re
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from popdb.arrays import Floats, Ints
-from popdb.data.coarse import is_totals, set_aside, totals_name
 from popdb.data.dataset import Dataset, per_person
 from popdb.data.derive import women
+from popdb.data.derive.coarse_totals import is_totals, set_aside, totals_name
 from popdb.data.series import Series
 from popdb.data.variables import BEFORE_CHANGE, COUNTS, STOCKS
 from popdb.errors import PopdbError
@@ -67,7 +65,9 @@ def add_up(
     names |= {variable for variable in COUNTS if totals_name(variable) in names}
     if "death_rate" in names and "death_rate" not in whole:
         # Rates cannot be added up, but the deaths and exposures behind them can.
-        names |= {"deaths"} | (set() if names & set(STOCKS) else {"exposure"})
+        names.add("deaths")
+        if not names & set(STOCKS):
+            names.add("exposure")
     result: dict[str, Series] = {}
     for variable in sorted(names & (set(COUNTS) - {BEFORE_CHANGE})):
         parts = _parts(groups, variable, notes if variable not in whole else Notes())
@@ -117,7 +117,8 @@ def _sum(parts: list[Series], notes: Notes) -> Series | None:
     years = np.unique(np.concatenate([part.years for part in parts]))
     ages, ends = first.ages, first.age_ends
     if first.by_age:
-        top = (min if open_ else max)(part.ages[-1] for part in parts)
+        last_ages = [part.ages[-1] for part in parts]
+        top = min(last_ages) if open_ else max(last_ages)
         ages = np.arange(min(part.ages[0] for part in parts), top + 1)
         ends = np.append(ages[:-1], np.inf if open_ else top)
     values = np.sum([_on_axes(part, ages, years) for part in parts], axis=0)
@@ -164,28 +165,3 @@ def _compare(whole: Series, total: Series, notes: Notes) -> None:
             f"{whole.variable}: the groups add up to {100 * ratio[off][0]:.0f}% of their total in "
             f"{total.years[off][0]}, and differ from it in {spans(total.years[off])}"
         )
-
-
-class GroupNotes:
-    """The notes of many groups, with those that are alike said once."""
-
-    def __init__(self) -> None:
-        self._alike: dict[str, list[tuple[str, str]]] = {}
-
-    @contextmanager
-    def of(self, group: str) -> Iterator[Notes]:
-        notes = Notes()
-        try:
-            yield notes
-        except PopdbError as error:
-            raise type(error)(f"In the group {group}: {error}") from None
-        for text in notes.messages():
-            kind = re.sub(r"\(.*?\)|[\d,.+ -]+", "", text)
-            self._alike.setdefault(kind, []).append((group, text))
-
-    def add_to(self, notes: Notes, count: int) -> None:
-        for (group, text), *others in self._alike.values():
-            if len(others) + 1 == count and all(text == other for _, other in others):
-                notes.add(text)
-            else:
-                notes.add(f"group {group}{f' and {len(others)} more' if others else ''}: {text}")

@@ -27,7 +27,7 @@ _PRIOR_DEATHS = 100
 """Deaths by age show the size of each cohort, but only when there are many more than this."""
 
 
-def reconcile(
+def to_common_open_age(
     series: Mapping[str, Series], opens: Mapping[str, Ints], notes: Notes
 ) -> dict[str, Series]:
     """`opens` has the open age [sex, year] of the series in which it varies."""
@@ -146,7 +146,7 @@ class _OpenGroup:
         """
         linked = [self.tables[name] for name in ("population", "deaths") if name in self.tables]
         first = max((table.series.years[0] for table in linked), default=0)
-        return self.year - int(self.variable in _STOCKS and self.year > first)
+        return self.year - 1 if self.variable in _STOCKS and self.year > first else self.year
 
     def _evidence(self, year: int) -> tuple[Floats | None, Floats | None, Floats | None]:
         """Deaths, exposure and given rates, each None unless it has single ages up to the group."""

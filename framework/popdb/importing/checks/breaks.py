@@ -28,7 +28,7 @@ def check_breaks(dataset: Dataset, declared: Collection[int], notes: Notes) -> N
             "from the populations across it"
         )
     jumps = _population_jumps(dataset)
-    steps = _steps(dataset, "deaths")
+    steps = _lasting_steps(dataset, "deaths")
     for year, jump in jumps.items():
         if year not in declared:
             notes.add(
@@ -47,7 +47,7 @@ def check_breaks(dataset: Dataset, declared: Collection[int], notes: Notes) -> N
             )
     for year, step in steps.items():
         lasting = abs(step) > _STEP_IN_DEATHS and year > max(steps) - _LOOK_BACK
-        known = {*jumps, *declared, *_changes(dataset)}
+        known = {*jumps, *declared, *_changes_of_territory(dataset)}
         if lasting and not known & {year - 1, year}:
             notes.add(
                 f"there may be a break in deaths, which change by {step:+.0%} in {year} and stay "
@@ -78,7 +78,7 @@ def note_flags(cells: pd.DataFrame, declared: Collection[int], notes: Notes) -> 
         notes.add(f"{file}: the publisher flags a break in {what}. {advice}")
 
 
-def _changes(dataset: Dataset) -> list[int]:
+def _changes_of_territory(dataset: Dataset) -> list[int]:
     changes = dataset.series.get("population_before_change")
     return changes.years.tolist() if changes else []
 
@@ -100,7 +100,9 @@ def _population_jumps(dataset: Dataset) -> dict[int, float]:
     for dead, least in ((np.zeros(deaths.shape), 0.03), (deaths, 0.006)):
         unexplained = end[1:top] - start[: top - 1] + (dead[: top - 1] + dead[1:top]) / 2
         old, everyone = (
-            _surprise(years, unexplained[first:].sum(axis=0), start[first : top - 1].sum(axis=0))
+            _excess_change(
+                years, unexplained[first:].sum(axis=0), start[first : top - 1].sum(axis=0)
+            )
             for first in (50, 0)
         )
         suspect = (np.abs(old) > least) & (np.abs(everyone) > max(least, 0.01))
@@ -110,7 +112,7 @@ def _population_jumps(dataset: Dataset) -> dict[int, float]:
     return dict(sorted(jumps.items()))
 
 
-def _surprise(years: Ints, change: Floats, people: Floats) -> Floats:
+def _excess_change(years: Ints, change: Floats, people: Floats) -> Floats:
     """Each year's rate of change less that of its neighbours; 0 where it could be noise."""
     rate, result = per_person(change, people), np.zeros(len(years))
     for at in np.flatnonzero(np.isfinite(rate)):
@@ -123,7 +125,7 @@ def _surprise(years: Ints, change: Floats, people: Floats) -> Floats:
     return result
 
 
-def _steps(dataset: Dataset, variable: str) -> dict[int, float]:
+def _lasting_steps(dataset: Dataset, variable: str) -> dict[int, float]:
     """The change in each year's total that is still there three years on."""
     series = dataset.series.get(variable)
     if series is None:

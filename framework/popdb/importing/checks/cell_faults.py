@@ -1,38 +1,26 @@
 """Faults in single cells, each reported with its place."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from popdb.arrays import Ints
 from popdb.data import variables
-from popdb.data.series import age_label
 from popdb.errors import PopdbError
+from popdb.importing.tidy_cells.cell_columns import UNKNOWN_AGE, describe, place
 from popdb.notes import Notes
 
-UNKNOWN_AGE = -1
 _OLDEST = 150
 _FEWEST_BIRTHS = 20
 """So many are not all girls by chance."""
 
 
-def place(row: Any) -> str:
-    return f"{row['file']}, line {row['line']}" if row["line"] else str(row["file"])
-
-
-def describe(row: Any) -> str:
-    age = "age unknown" if row["age"] == UNKNOWN_AGE else age_label(row["age"], row["age_end"])
-    path = "" if np.isnan(row["path"]) else f", path {row['path']:.0f}"
-    return f"{row['variable']} in {row['year']} ({row['sex']}, {age}{path})"
-
-
 def check_values(variable: str, rows: pd.DataFrame) -> None:
     shares = ("participation", variables.PROBABILITY)
     signed = variable == "net_migration" or variable not in (*variables.KNOWN, *shares)
+    lowest = -np.inf if signed else 0
     faults = {
         "which is not a number": np.isinf(rows["value"]),
-        "and cannot be negative": (rows["value"] < 0) & (not signed),
+        "and cannot be negative": rows["value"] < lowest,
         "but that year is not a calendar year": ~rows["year"].between(1000, 2999),
         "but that age is impossible": (rows["age"] < UNKNOWN_AGE)
         | (rows["age"] > _OLDEST)
@@ -51,7 +39,7 @@ def check_values(variable: str, rows: pd.DataFrame) -> None:
             )
 
 
-def sexless(variable: str, rows: pd.DataFrame, notes: Notes) -> pd.DataFrame:
+def without_mothers_sex(variable: str, rows: pd.DataFrame, notes: Notes) -> pd.DataFrame:
     """Rows in which `female` is the mother's sex, under the sex `total`."""
     if variable not in variables.BY_MOTHER:
         return rows

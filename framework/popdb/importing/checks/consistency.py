@@ -11,7 +11,7 @@ from popdb.data.derive import implied_births, women
 from popdb.data.series import Series, age_label
 from popdb.data.variables import KNOWN
 from popdb.errors import PopdbError
-from popdb.importing.plausibility import HIGHEST_TFR
+from popdb.importing.checks.rate_units import HIGHEST_TFR
 from popdb.notes import Notes, spans
 
 _LOWEST_TFR, _IMPOSSIBLE_TFR = 0.3, 0.02
@@ -21,7 +21,7 @@ _OLD = 90
 """From this age on, empty cells and rates above 1 are ordinary in a small country."""
 
 
-def check(dataset: Dataset, files: Mapping[str, str], notes: Notes) -> None:
+def check_series(dataset: Dataset, files: Mapping[str, str], notes: Notes) -> None:
     """Refuse impossible rates and note what is doubtful. `files` names each variable's source."""
     for variable, series in [*dataset.series.items(), *dataset.paths.items()]:
         source = files.get(variable, f"Dataset {dataset.name}")
@@ -80,7 +80,8 @@ def _check_death_rates(series: Series, source: str, given: bool, notes: Notes) -
     adult = (series.ages >= 50) & (series.ages < 85)
     rates = series.values[:, adult] if adult.any() else series.values[:, ~(series.ages >= 95)]
     high = (rates > 1).sum(axis=1) > np.isfinite(rates).sum(axis=1) / 2
-    for sex, year in np.argwhere(high)[:1]:
+    if high.any():
+        sex, year = np.argwhere(high)[0]
         raise PopdbError(
             f"{source}: death_rate in {series.years[year]} ({series.sexes[sex]}) is typically "
             f"{np.nanmedian(rates[sex, :, year]):.3g} a year among adults. {_advice(given)}"
@@ -97,7 +98,8 @@ def _check_death_rates(series: Series, source: str, given: bool, notes: Notes) -
 
 def _check_fertility_rates(series: Series, source: str, given: bool, notes: Notes) -> None:
     totals = np.nansum(series.values, axis=(0, 1))
-    for year in np.flatnonzero(totals > HIGHEST_TFR)[:1]:
+    if (totals > HIGHEST_TFR).any():
+        year = np.argmax(totals > HIGHEST_TFR)
         raise PopdbError(
             f"{source}: fertility_rate in {series.years[year]} adds up to {totals[year]:,.0f} "
             f"children per woman. {_advice(given)}"
@@ -157,7 +159,8 @@ def _disagree(
     name: str, values: Floats, other: str, implied: Floats, years: Ints, notes: Notes
 ) -> None:
     off = np.abs(values - implied) > 0.05 * implied + 3
-    for at in np.flatnonzero(off)[:1]:
+    if off.any():
+        at = off.argmax()
         notes.add(
             f"{name} and {other} disagree by over 5% in {spans(years[off])}: {values[at]:,.0f} "
             f"against {implied[at]:,.0f} in {years[at]}. Check that they cover the same people"

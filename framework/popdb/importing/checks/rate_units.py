@@ -12,7 +12,7 @@ import pandas as pd
 
 from popdb.arrays import Floats
 from popdb.data.variables import PROBABILITY, RATES, UNITS
-from popdb.importing.ages import mend_labels
+from popdb.importing.tidy_cells.age_labels import mend_labels
 from popdb.notes import Notes
 from popdb.plugin.source_file import SourceFile
 

@@ -1,4 +1,4 @@
-"""Totals, unknowns and absent rows: checked against the parts, and never counted twice."""
+"""Totals and unknowns in a file: checked against the parts, and never counted twice."""
 
 from dataclasses import dataclass
 
@@ -6,17 +6,14 @@ import numpy as np
 import pandas as pd
 
 from popdb.arrays import Bools, Floats, Ints
-from popdb.data.variables import COUNTS, EVENTS, MARKS
-from popdb.importing.faults import UNKNOWN_AGE, describe, place
+from popdb.data.variables import COUNTS
+from popdb.importing.tidy_cells.cell_columns import describe, place
 from popdb.notes import Notes, spans
-
-_RARE = 10
-"""A count that is usually below this can well be zero."""
 
 
 @dataclass(frozen=True, eq=False)
-class Auditor:
-    """Compares totals with their parts. `at` holds each total's position in `rows`."""
+class StatedTotals:
+    """One variable's totals, against their parts. `at` has each total's position in `rows`."""
 
     variable: str
     rows: pd.DataFrame
@@ -74,48 +71,3 @@ class Auditor:
                 "total) are spread over the rest in proportion"
             )
         return shared
-
-
-def absent_as_zero(cells: pd.DataFrame, notes: Notes) -> pd.DataFrame:
-    """Add the rows that a table of events leaves out because nothing happened.
-
-    Only where there are several, and the same cell is small in the other years. A row that is
-    there with an empty value stays missing.
-    """
-    events = cells["variable"].isin(EVENTS) & cells["path"].isna() & (cells["age"] > UNKNOWN_AGE)
-    added = []
-    for (file, variable), rows in cells[events].groupby(["file", "variable"], observed=True):
-        rows = rows[rows["sex"] != "unknown"].astype({"group": object, "sex": object})
-        ages = rows[["age", "age_end"]].drop_duplicates().sort_values("age")
-        axes = {key: rows[key].unique() for key in ("group", "sex", "year")}
-        shape = [*map(len, axes.values()), len(ages)]
-        overlap = (ages["age"].to_numpy()[1:] <= ages["age_end"].to_numpy()[:-1]).any()
-        if overlap or not len(rows) + 5 <= np.prod(shape) <= 20 * len(rows):
-            continue
-        index = [pd.Index(labels).get_indexer(rows[key]) for key, labels in axes.items()]
-        index.append(np.searchsorted(ages["age"], rows["age"]))
-        values, present = np.zeros(shape), np.zeros(shape, dtype=bool)
-        values[*index], present[*index] = rows["value"].fillna(0), True
-        seen = present.sum(axis=2, keepdims=True)
-        usual = values.sum(axis=2, keepdims=True) / np.maximum(seen, 1)
-        beside = np.pad(usual, [(0, 0)] * 3 + [(1, 1)])
-        usual = np.where(seen > 0, usual, np.minimum(beside[..., :-2], beside[..., 2:]))
-        # A year that is absent from a group with many events is missing, not empty.
-        valued = np.zeros(shape, dtype=bool)
-        valued[*index] = rows["value"].notna()
-        empty = ~present.any(axis=3, keepdims=True) & (usual.max(axis=3, keepdims=True) < _RARE)
-        whole = valued.any(axis=3, keepdims=True) | empty
-        *found, age = np.nonzero(~present & (usual < _RARE) & whole)
-        if len(age):
-            labels = {key: axes[key][at] for key, at in zip(axes, found, strict=True)}
-            zeros = ages.iloc[age].assign(**labels, variable=variable, file=file, value=0.0)
-            added.append(zeros.assign(line=0, path=np.nan, derived=True))
-            notes.add(
-                f"{file}: has no row for {len(age):,} cells in which {variable} are rare, such as "
-                f"{describe(added[-1].iloc[0])}; they are taken as 0"
-            )
-    if not added:
-        return cells
-    zeros = pd.concat(added)
-    unset = {mark: False for mark in MARKS if mark not in zeros}
-    return pd.concat([cells, zeros.assign(**unset)], ignore_index=True)

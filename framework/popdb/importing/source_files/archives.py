@@ -24,7 +24,7 @@ def hidden(parts: tuple[str, ...]) -> bool:
 def unpack(name: str, content: bytes) -> list[tuple[str, bytes]]:
     """The name and content of each file inside, or of the file itself if it is no archive."""
     try:
-        return list(_members(name, content, [text_files.MAX_BYTES], 0))
+        return list(_members(name, content, _Allowance(), 0))
     except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError) as error:
         cause = "it needs a password" if "encrypted" in str(error) else error
         raise PopdbError(
@@ -32,12 +32,21 @@ def unpack(name: str, content: bytes) -> list[tuple[str, bytes]]:
         ) from None
 
 
-def _members(name: str, content: bytes, room: list[int], depth: int) -> Iterator[tuple[str, bytes]]:
-    def reserve(size: int) -> None:
-        room[0] -= size
-        if room[0] < 0:
+class _Allowance:
+    """The bytes that an archive, with those within it, may still unpack to."""
+
+    def __init__(self) -> None:
+        self._left = text_files.MAX_BYTES
+
+    def use(self, size: int, name: str) -> None:
+        self._left -= size
+        if self._left < 0:
             raise text_files.too_large(name, "unpacks to")
 
+
+def _members(
+    name: str, content: bytes, room: _Allowance, depth: int
+) -> Iterator[tuple[str, bytes]]:
     if not content.startswith((b"\x1f\x8b", b"PK\x03\x04", b"PK\x05\x06")):
         yield name, content
     elif depth > _MAX_DEPTH:
@@ -47,7 +56,7 @@ def _members(name: str, content: bytes, room: list[int], depth: int) -> Iterator
             if len(archive.infolist()) > _MAX_MEMBERS:
                 raise ValueError(f"it holds more than {_MAX_MEMBERS:,} files")
             # zipfile never returns more than the size that a member declares.
-            reserve(sum(member.file_size for member in archive.infolist()))
+            room.use(sum(member.file_size for member in archive.infolist()), name)
             if _DOCUMENT & set(archive.namelist()):
                 yield name, content
                 return
@@ -60,5 +69,5 @@ def _members(name: str, content: bytes, room: list[int], depth: int) -> Iterator
         # Measured first, so that a file past the limit is never held in memory.
         with gzip.open(io.BytesIO(content)) as packed:
             while block := packed.read(2**22):
-                reserve(len(block))
+                room.use(len(block), name)
         yield from _members(name, gzip.decompress(content), room, depth + 1)

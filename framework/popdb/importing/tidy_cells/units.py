@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from popdb.arrays import Floats
 from popdb.data.variables import (
     COUNTS,
-    DATES,
     EXPECTANCY,
     KNOWN,
     MID_YEAR,
@@ -13,12 +13,11 @@ from popdb.data.variables import (
     RATES,
     UNITS,
 )
-from popdb.importing.plausibility import check_units
 from popdb.plugin.source_file import SourceFile
 
 
-def standardise(cells: pd.DataFrame, file: SourceFile) -> pd.DataFrame:
-    """Apply the columns `unit` and `date`, and where they are empty, the user's options."""
+def convert_units(cells: pd.DataFrame, file: SourceFile) -> tuple[pd.DataFrame, Floats]:
+    """Apply the column `unit`, and where it is empty, --unit. Also returns each cell's factor."""
     value, variable = cells["value"].to_numpy(copy=True), cells["variable"]
     unstated, scale = cells["unit"].isna(), np.ones(len(cells))
     in_years = (variable == EXPECTANCY) & (variable == PROBABILITY).any()
@@ -36,20 +35,24 @@ def standardise(cells: pd.DataFrame, file: SourceFile) -> pd.DataFrame:
     if (value[share & unstated] > 1.5).any():
         value[share] = _scaled(value[share], 0.01)
         file.note("participation is above 1, so it is taken as percent and stored as a fraction")
-    cells = cells.assign(value=value)
-    check_units(cells.assign(scale=scale), file)
+    return cells.assign(value=value).drop(columns="unit"), scale
 
-    stock = variable == "population"
-    dated = {
-        date: stock & ((cells["date"] == date) | (cells["date"].isna() & (file.date == date)))
-        for date in DATES
-    }
-    if dated["31-december"].any():
-        cells["year"] += dated["31-december"]
+
+def convert_dates(cells: pd.DataFrame, file: SourceFile) -> pd.DataFrame:
+    """Apply the column `date`, and where it is empty, --date."""
+
+    def counted_on(date: str) -> pd.Series:
+        dated = (cells["date"] == date) | (cells["date"].isna() & (file.date == date))
+        return dated & (cells["variable"] == "population")
+
+    year_end, mid_year = counted_on("31-december"), counted_on("mid-year")
+    cells = cells.drop(columns="date")
+    if year_end.any():
+        cells["year"] = cells["year"].mask(year_end, cells["year"] + 1)
         file.note("the population of 31 December is stored as that of 1 January of the next year")
-    if dated["mid-year"].any():
-        cells["variable"] = variable.astype(object).mask(dated["mid-year"], MID_YEAR)
-    return cells.drop(columns=["unit", "date"])
+    if mid_year.any():
+        cells["variable"] = cells["variable"].astype(object).mask(mid_year, MID_YEAR)
+    return cells
 
 
 def _scaled(values: np.ndarray, factor: float) -> np.ndarray:
@@ -57,8 +60,8 @@ def _scaled(values: np.ndarray, factor: float) -> np.ndarray:
     return (values * factor).round(6) if factor > 1 else (values / round(1 / factor)).round(15)
 
 
-def within(cells: pd.DataFrame, first: int, last: int) -> pd.DataFrame:
+def within_years(cells: pd.DataFrame, first: int, last: int) -> pd.DataFrame:
     """The cells of some years, with the population that closes the last. Profiles all stay."""
     closing = cells["variable"].isin(["population", "population_before_change"])
-    inside = (cells["year"] >= first) & (cells["year"] <= last + closing)
+    inside = cells["year"].between(first, last) | (closing & (cells["year"] == last + 1))
     return cells[inside | ~cells["variable"].isin(KNOWN)]

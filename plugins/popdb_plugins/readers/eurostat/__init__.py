@@ -6,7 +6,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from popdb import PopdbError, Reader, SourceFile
-from popdb_plugins.common import tabular
+from popdb_plugins.readers import tabular
 from popdb_plugins.readers.eurostat.service import SERVICE, download
 
 if TYPE_CHECKING:
@@ -42,13 +42,15 @@ class Eurostat(Reader):
         return bool(_BULK.search(file.text[:2000]) or _SDMX.search(file.text[:2000]))
 
     def read(self, file: SourceFile) -> "pd.DataFrame":
-        table = tabular.grid.from_text(file, file.text)
+        grid = tabular.grid_of_text(file, file.text)
         if found := _BULK.search(file.text[:2000]):
-            table = _with_labels_apart(table, found[0])
+            grid = _with_labels_apart(grid, found[0])
         # Eurostat's numbers have a decimal point and no separators, unless saved again elsewhere.
-        table = replace(table, delimiter=table.delimiter.replace("\t", ","))
-        records = tabular.melt(file, table)
-        return tabular.to_cells(file, records) if records else tabular.nothing(file)
+        grid = replace(grid, delimiter=grid.delimiter.replace("\t", ","))
+        layout = tabular.guess_layout(file, [grid])
+        if layout is None:
+            return tabular.no_cells(file)
+        return tabular.read_layout(file, [grid], layout)
 
     def fetch(self, place: str, url: str | None) -> list[SourceFile]:
         geo = {"GR": "EL", "GB": "UK"}.get(place.strip().upper(), place.strip().upper())
@@ -62,23 +64,25 @@ class Eurostat(Reader):
                     f"Eurostat has no population by age for {geo} (table {code}). Give a "
                     "country's two-letter code, such as NO, DE or EL."
                 )
-            if file is None:
-                lacking.append(f"{variable}{', which a forecast needs,' * needed} ({code})")
-            else:
+            if file is not None:
                 files.append(replace(file, variable=variable))
+            elif needed:
+                lacking.append(f"{variable}, which a forecast needs, ({code})")
+            else:
+                lacking.append(f"{variable} ({code})")
         if lacking:
             files[0].note(f"Eurostat publishes no {' or '.join(lacking)} for {geo}")
         return files
 
 
-def _with_labels_apart(table: "tabular.grid.Grid", heading: str) -> "tabular.grid.Grid":
+def _with_labels_apart(grid: "tabular.Grid", heading: str) -> "tabular.Grid":
     """One column of a bulk file holds all the labels, with commas between them."""
-    columns, count = list(table.columns), heading.count(",") + 1
+    columns, count = list(grid.columns), heading.count(",") + 1
     for index, keys in enumerate(columns):
-        if any(heading in text for text in keys.take(slice(tabular.grid.HEAD)).distinct):
+        if any(heading in text for text in keys.take(slice(tabular.HEAD)).distinct):
             columns[index : index + 1] = [keys.relabel(partial(_part, at)) for at in range(count)]
-            return replace(table, columns=columns, widths=table.widths + count - 1)
-    return table
+            return replace(grid, columns=columns, widths=grid.widths + count - 1)
+    return grid
 
 
 def _part(at: int, text: str) -> str:

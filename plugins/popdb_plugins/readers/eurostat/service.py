@@ -51,7 +51,9 @@ def download(service: str, code: str, filters: Mapping[str, str]) -> SourceFile 
     if answer.get("class") != "dataset":
         raise _not_data(url, status)
     values = answer.get("value") or ()
-    if all(value is None for value in (values.values() if isinstance(values, dict) else values)):
+    if isinstance(values, dict):
+        values = values.values()
+    if all(value is None for value in values):
         return None
     origin = {"url": url, "retrieved": datetime.now(UTC).isoformat(timespec="seconds")}
     return SourceFile(code, content, origin=origin | {"updated": str(answer.get("updated", ""))})
@@ -111,6 +113,7 @@ def _not_data(url: str, status: int) -> PopdbError:
 
 
 def _fault(answer: dict[str, Any]) -> dict[str, Any]:
-    found = answer.get("error") or (None if "value" in answer else answer.get("warning")) or {}
+    warning = None if "value" in answer else answer.get("warning")
+    found = answer.get("error") or warning or {}
     found = found[0] if isinstance(found, list) else found
     return found if isinstance(found, dict) else {"label": found}

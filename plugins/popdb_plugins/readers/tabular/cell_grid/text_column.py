@@ -55,6 +55,9 @@ class Column:
     def take(self, rows: Index | slice) -> Self:
         return type(self)(self.codes[rows], self.texts)
 
+    def equals(self, text: str) -> Index:
+        return self.map(lambda each: each == text, bool)
+
     def matches(self, pattern: str) -> Index:
         import pyarrow.compute as pc
 
@@ -70,6 +73,8 @@ class Column:
     @cached_property
     def used(self) -> Index:
         """The codes that occur."""
+        if len(self.texts) == 1 and len(self):
+            return np.zeros(1, dtype=np.int64)
         return np.flatnonzero(np.bincount(self.codes, minlength=1))
 
     @cached_property
@@ -100,8 +105,22 @@ class Column:
         return pd.Categorical.from_codes(compact.codes, compact.texts.to_pylist())
 
 
+def distinct_rows(columns: Iterable[Column], length: int) -> tuple[Index, Index]:
+    """The first of each set of rows with the same texts, and the number of each row's set."""
+    import pandas as pd
+
+    sets = np.zeros(length, dtype=np.int64)
+    varying = [column.relabel(str) for column in columns if len(column.distinct) > 1]
+    if not varying:
+        return sets[:1], sets
+    for column in varying:
+        sets = pd.factorize(sets * len(column.texts) + column.codes)[0]
+    # Sets are numbered as they come, so each begins where the highest number so far rises.
+    return np.searchsorted(np.maximum.accumulate(sets), np.arange(sets.max() + 1)), sets
+
+
 def combinations(columns: Iterable[Column], length: int) -> int:
-    """How many different rows the columns make."""
+    """How many different rows the columns make, whatever the case of their letters."""
     import pandas as pd
 
     key = np.zeros(length, dtype=np.int64)

@@ -8,8 +8,8 @@ from dataclasses import replace
 from typing import Any
 
 from popdb import PopdbError, SourceFile
-from popdb_plugins.common.tabular.grid import Grid, from_rows
-from popdb_plugins.common.tabular.words import fold
+from popdb_plugins.readers.tabular.cell_grid.text_grid import Grid, grid_of_rows
+from popdb_plugins.readers.tabular.vocabulary.words import fold
 
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
@@ -20,7 +20,7 @@ def is_workbook(file: SourceFile) -> bool:
     return file.content.startswith(_OLD_EXCEL) and not file.name.lower().endswith((".doc", ".db"))
 
 
-def sheets(file: SourceFile) -> list[Grid]:
+def grids_of_workbook(file: SourceFile) -> list[Grid]:
     """The one that --sheet names, else all that are visible."""
     from openpyxl import load_workbook
 
@@ -35,7 +35,7 @@ def sheets(file: SourceFile) -> list[Grid]:
             warnings.simplefilter("ignore")
             book = load_workbook(io.BytesIO(file.content), read_only=True, data_only=True)
             return [
-                replace(from_rows(file, _rows(sheet), ""), sheet=sheet.title)
+                replace(grid_of_rows(file, _rows(sheet), ""), sheet=sheet.title)
                 for sheet in _chosen(file, book.worksheets)
             ]
     except (PopdbError, MemoryError):
@@ -68,10 +68,11 @@ def _rows(sheet: Any) -> Iterator[tuple[int, Sequence[str]]]:
 
 
 def _text(value: object) -> str:
+    if isinstance(value, float) and value.is_integer():
+        return f"{value:.0f}"
     if isinstance(value, float):
         # With an exponent, the point of a true number cannot be taken for a thousands separator.
-        text = repr(value)
-        return f"{value:.0f}" if value.is_integer() else text if "e" in text else f"{text}e0"
+        return repr(value) if "e" in repr(value) else f"{value!r}e0"
     if isinstance(value, datetime.date):
         return f"{value:%Y-%m-%d}"
     return "" if value is None else str(value)

@@ -3,37 +3,43 @@
 import re
 from collections.abc import Collection
 
-from popdb_plugins.common.tabular import labels, subjects, words
-from popdb_plugins.common.tabular.layout import Row
-from popdb_plugins.common.tabular.words import any_of, fold
+from popdb_plugins.readers.tabular.guessing.table_bounds import Row
+from popdb_plugins.readers.tabular.vocabulary import axis_labels, variable_names, words
+from popdb_plugins.readers.tabular.vocabulary.words import any_of, fold
 
-Facets = dict[str, str]
+Heading = dict[str, str]
 """The labels under `year`, `sex` and `age`, what is left under `rest`, and the whole `text`."""
 
 _SEX = re.compile(any_of((words.FEMALE | words.MALE | {"both sexes"}) - {"man"}))
-_DATE = re.compile(rf"\d\d?[./]\d\d?[./]\d{{4}}|\d{{4}}-\d\d-\d\d|{labels.YEAR}\*?")
+_DATE = re.compile(rf"\d\d?[./]\d\d?[./]\d{{4}}|\d{{4}}-\d\d-\d\d|{axis_labels.YEAR}\*?")
 
 
-def facets(cells: Row, taken: Collection[str]) -> Facets:
+def read_heading(cells: Row, taken: Collection[str]) -> Heading:
     """From a column's headings, top to bottom. Axes that are `taken` have columns of their own."""
     found, rest = {"text": " ".join(dict.fromkeys(filter(None, cells)))}, []
     for cell in filter(None, cells):
         if fold(cell) in words.TOTAL | words.UNKNOWN:
             found["unknown" if fold(cell) in words.UNKNOWN else "total"] = cell
-        elif words.role(cell) in labels.PARSERS and not subjects.unit(cell) and len(cells) > 1:
+        elif (
+            words.role(cell) in axis_labels.PARSERS
+            and not variable_names.unit(cell)
+            and len(cells) > 1
+        ):
             continue
-        elif subjects.named(cell) and not re.search(labels.YEAR, cell):
+        elif variable_names.named(cell) and not re.search(axis_labels.YEAR, cell):
             rest.append(cell)
         else:
             rest.append(_split(cell, found, taken))
     return found | {"rest": " ".join(filter(None, rest))}
 
 
-def _split(cell: str, found: Facets, taken: Collection[str]) -> str:
+def _split(cell: str, found: Heading, taken: Collection[str]) -> str:
     def whole(text: str) -> bool:
-        for axis, parse in labels.PARSERS.items():
+        for axis, parse in axis_labels.PARSERS.items():
             free = axis not in taken and axis not in found
-            known = free and text and fold(text) not in words.TOTAL and labels.parses(parse, text)
+            known = (
+                free and text and fold(text) not in words.TOTAL and axis_labels.parses(parse, text)
+            )
             if known and parse(text) != "total":
                 found[axis] = text
                 return True
@@ -56,7 +62,7 @@ def _split(cell: str, found: Facets, taken: Collection[str]) -> str:
         if letter[1] and whole(letter[2]):
             found["sex"] = letter[1]
             return ""
-        if letter[4] and subjects.named(letter[4]):
+        if letter[4] and variable_names.named(letter[4]):
             found["sex"] = letter[6]
             return letter[4]
     return cell if text == plain else text
@@ -82,8 +88,10 @@ def upper_rows(above: list[Row], headings: Row, columns: list[int]) -> list[int]
 
 
 def _says_something(cell: str) -> bool:
-    known = words.role(cell) or subjects.named(cell) or subjects.unit(cell)
-    return bool(known) or any(labels.parses(parse, cell) for parse in labels.PARSERS.values())
+    known = words.role(cell) or variable_names.named(cell) or variable_names.unit(cell)
+    return bool(known) or any(
+        axis_labels.parses(parse, cell) for parse in axis_labels.PARSERS.values()
+    )
 
 
 def spanned(row: Row, columns: list[int]) -> list[str]:
@@ -94,14 +102,16 @@ def spanned(row: Row, columns: list[int]) -> list[str]:
     return result[1:]
 
 
-def preamble(rows: list[Row]) -> tuple[str, dict[str, str]]:
+def title_and_labels(rows: list[Row]) -> tuple[str, dict[str, str]]:
     """The title, and what is stated as name and value, such as `SEX` beside `Females`."""
     title, stated = [], {}
     for row in rows:
         cells = [cell for cell in row[:3] if cell]
         pair = cells[:2] if len(cells) > 1 else re.split(r": +", "".join(cells), maxsplit=1)
         role = words.role(pair[0]) if len(pair) == 2 else None
-        if role in labels.PARSERS and not labels.parses(labels.PARSERS[role], pair[1]):
+        if role in axis_labels.PARSERS and not axis_labels.parses(
+            axis_labels.PARSERS[role], pair[1]
+        ):
             role = None
         if role and role != "remark":
             stated[pair[0]] = pair[1]

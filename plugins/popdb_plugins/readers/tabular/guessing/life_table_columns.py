@@ -3,9 +3,9 @@
 import re
 
 from popdb import SourceFile
-from popdb_plugins.common.tabular import subjects
-from popdb_plugins.common.tabular.headings import Facets
-from popdb_plugins.common.tabular.words import any_of, fold
+from popdb_plugins.readers.tabular.guessing.headings import Heading
+from popdb_plugins.readers.tabular.vocabulary import variable_names
+from popdb_plugins.readers.tabular.vocabulary.words import any_of, fold
 
 _SYMBOL = re.compile(r"(?:\d+|n)?([qpaldtenmc])x")
 _WORDS = {
@@ -20,10 +20,10 @@ _WORDS = {
 }
 
 
-def columns_to_read(file: SourceFile, columns: dict[int, Facets]) -> dict[int, Facets]:
+def columns_to_read(file: SourceFile, columns: dict[int, Heading]) -> dict[int, Heading]:
     """Without the columns that follow from the rates. Other tables keep all of theirs."""
     symbols = {index: _symbol(each["rest"]) for index, each in columns.items()}
-    named = {index: subjects.named(each["rest"]) for index, each in columns.items()}
+    named = {index: variable_names.named(each["rest"]) for index, each in columns.items()}
     found = set(symbols.values())
     if not found & {"q", "l", "e"}:
         return columns
@@ -59,7 +59,7 @@ def columns_to_read(file: SourceFile, columns: dict[int, Facets]) -> dict[int, F
 
 def _symbol(heading: str) -> str:
     """The letter of a life table's column, as `l` for lx, nLx, l(x) and Survivors; else empty."""
-    if subjects.named(heading) == "qx" or "qx" in subjects.within(heading):
+    if variable_names.named(heading) == "qx" or "qx" in variable_names.within(heading):
         return "q"
     text = fold(heading)
     if found := _SYMBOL.fullmatch(re.sub(r"[ ()]|,n", "", text)):
@@ -67,5 +67,5 @@ def _symbol(heading: str) -> str:
     return next((letter for letter, pattern in _WORDS.items() if re.search(pattern, text)), "")
 
 
-def _is_width(column: Facets) -> bool:
+def _is_width(column: Heading) -> bool:
     return fold(column["text"]) in ("n", "width", "interval")

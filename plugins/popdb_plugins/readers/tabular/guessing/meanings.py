@@ -1,124 +1,165 @@
-"""What records leave to their title, their file's name or the user: variable, unit, year, sex."""
+"""What the values are, from their labels, their title, the file's name or the user's options."""
 
 import re
-from dataclasses import replace
 from pathlib import PurePath
 
-import numpy as np
-
 from popdb import SourceFile
-from popdb_plugins.common.tabular import labels, subjects, words
-from popdb_plugins.common.tabular.column import Column
-from popdb_plugins.common.tabular.records import AXES, CONTEXT, Records
-from popdb_plugins.common.tabular.words import any_of, fold
+from popdb_plugins.readers.tabular.cell_grid.text_column import distinct_rows
+from popdb_plugins.readers.tabular.layout import Meaning
+from popdb_plugins.readers.tabular.tidy_cells.record_parsing import is_by_cohort
+from popdb_plugins.readers.tabular.tidy_cells.records import CONTEXT, Records
+from popdb_plugins.readers.tabular.tidy_cells.row_choice import choose
+from popdb_plugins.readers.tabular.vocabulary import axis_labels, variable_names, words
+from popdb_plugins.readers.tabular.vocabulary.words import any_of, fold
 
 _VARIABLES = (
     "population, deaths, exposure, death_rate, qx, births, fertility_rate, immigrants, "
     "emigrants, net_migration, or the name of an age profile"
 )
+_SEXES = {"female": any_of(words.FEMALE), "male": any_of(words.MALE - {"man"})}
 _SEX_OF_TABLE = {"fltper": "female", "mltper": "male", "bltper": "total"}
 _FIGURE = re.compile(r"(?<![\d.,])\d\d?([.,]\d+)? ?(%|per ?cent\b)", re.I)
 """A title's `at 2.3 percent interest` or `95% intervals` is not its unit."""
 _STAMP = re.compile(r"updated?|modified|extracted|generated|stand:|copyright|\bexport")
 
 
-def complete(file: SourceFile, records: Records) -> Records:
-    """The records with the labels variable, year and sex, and `_unit` and `_date` where stated."""
-    import pandas as pd
-
-    keys = ("variable", "unit", *CONTEXT)
-    key = np.zeros(len(records), dtype=np.int64)
-    for name in keys:
-        if name in records.labels and len(records.labels[name].distinct) > 1:
-            compact = records.labels[name].relabel(str)
-            key = key * len(compact.texts) + compact.codes
-    kind = pd.factorize(key)[0]
-    first = np.full(kind.max() + 1, len(kind))
-    first[kind[::-1]] = np.arange(len(kind))[::-1]
+def guess_meanings(file: SourceFile, records: Records) -> tuple[Meaning, ...]:
+    """The meanings of the records that the user's options keep."""
+    if is_by_cohort(file, records):
+        return ()
+    if not records.has_several_titles():
+        # The label that is chosen, such as one indicator of many, may name the variable.
+        records, _ = choose(file, records)
+    keys = {"variable": "variable", "unit": "unit", **CONTEXT}
+    columns = {name: records.labels[key] for name, key in keys.items() if key in records.labels}
     # A column that holds one label throughout can name the subject, as a dataset's code does.
-    others = (c for name, c in records.labels.items() if name not in AXES and name[0] != "_")
-    constant = [column.distinct[0] for column in others if len(column.distinct) == 1]
-    columns = {name: records.labels.get(name) for name in (*keys, "year", "sex")}
-    found = [
-        _meaning(file, {k: c.at(row) for k, c in columns.items() if c is not None}, constant)
-        for row in first.tolist()
-    ]
-    new = {name: Column.of([each[name] for each in found]).take(kind) for name in found[0]}
-    return replace(records, labels=records.labels | new)
+    others = [records.labels[name].distinct for name in records.other_labels()]
+    constant = [texts[0] for texts in others if len(texts) == 1]
+    lacking = {"year", "sex"} - records.labels.keys()
+    meanings = []
+    first_rows, _ = distinct_rows(columns.values(), len(records))
+    for row in first_rows.tolist():
+        texts = {name: column.at(row) for name, column in columns.items()}
+        meanings.append(_meaning(file, texts, constant, lacking))
+    for name in ("footnotes", "title", "sheet", "heading"):
+        meanings = _without_condition(meanings, name)
+    return tuple(meanings)
 
 
-def _meaning(file: SourceFile, known: dict[str, str], constant: list[str]) -> dict[str, str]:
-    heading, sheet = known.get("_heading", ""), known.get("_sheet", "")
-    title = "\n".join(map(_without_stamp, known.get("_title", "").split("\n")))
-    label = known.get("variable", "")
+def _without_condition(meanings: list[Meaning], name: str) -> list[Meaning]:
+    """Fewer meanings with one condition less, unless that condition makes a difference."""
+    fewer: dict[tuple[tuple[str, str], ...], Meaning] = {}
+    for meaning in meanings:
+        when = {key: text for key, text in meaning.when.items() if key != name}
+        wider = meaning.model_copy(update={"when": when})
+        if fewer.setdefault(tuple(when.items()), wider) != wider:
+            return meanings
+    return list(fewer.values())
+
+
+def _meaning(
+    file: SourceFile, texts: dict[str, str], constant: list[str], lacking: set[str]
+) -> Meaning:
+    """Of the values with these `texts`: their variable and unit as labelled, and their context."""
+    label, heading, sheet = (texts.get(name, "") for name in ("variable", "heading", "sheet"))
+    title, own_words = _without_stamps(texts.get("title", "")), f"{label} {heading}"
     if label:
-        variable, basis = subjects.named(label) or words.snake(label), f"{label} {heading}"
-        stated = subjects.within(label) == {"qx"}
-        if stated or (variable == "death_rate" and _is_probability(file, heading)):
-            variable = "qx"
+        variable, basis = _labelled_variable(file, label, heading), own_words
     else:
         variable, basis = _subject(file, heading, title, sheet, constant)
-
-    unit = subjects.unit(known.get("unit", "")) or subjects.unit(f"{label} {heading}")
-    unit = unit or next((x for x in map(fold, constant) if x in ("thousands", "millions")), None)
-    if file.unit in ("persons", "per-person"):
-        unit = file.unit
-    if not unit and not file.unit and (titled := subjects.unit(_FIGURE.sub("", title))):
-        counting = titled in ("thousands", "millions")
-        suits = counting == (variable in subjects.COUNTS) or (basis == title and not counting)
-        unit = titled if suits else None
-    if unit and unit.startswith(("per-1", "percent")) and variable in subjects.COUNTS:
-        if variable not in subjects.RATE_OF or unit == "percent":
-            raise file.error(
-                f"gives {variable} in the unit {unit}, and popdb needs numbers of persons. "
-                "Download those, or give --unit persons if that is what they are."
-            )
-        variable = subjects.RATE_OF[variable]
-    result = {"variable": variable, "_unit": unit or "", "_date": ""}
-
+    unit = _own_unit(file, texts.get("unit", ""), own_words, constant)
+    if not unit and not file.unit:
+        unit = _unit_in_title(title, variable, names_variable=basis == title)
+    variable = _in_that_unit(file, variable, unit)
+    date = ""
     if variable == "population" and not file.date:
-        notes = "\n".join(map(_without_stamp, known.get("_footnotes", "").split("\n")))
-        notes = re.sub(rf"\d\S* \S+,? {labels.YEAR}|\d+\.\d+\.\d+", "", notes)
-        days = (labels.day_in(fold(text)) for text in (f"{label} {heading}", title, notes))
-        result["_date"] = next(filter(None, days), "")
-    if "year" not in known:
-        result["year"] = _year(file, sheet, title)
-    if "sex" not in known:
-        result["sex"] = _sex(file, sheet, title, variable)
-    return result
+        date = _date(own_words, title, texts.get("footnotes", ""))
+    year = _year(file, sheet, title) if "year" in lacking else ""
+    sex = _sex(file, sheet, title, variable) if "sex" in lacking else ""
+    return Meaning(variable=variable, unit=unit, date=date, year=year, sex=sex, when=texts)
+
+
+def _labelled_variable(file: SourceFile, label: str, heading: str) -> str:
+    variable = variable_names.named(label) or words.snake(label)
+    stated = variable_names.within(label) == {"qx"}
+    if stated or (variable == "death_rate" and _is_probability(file, heading)):
+        return "qx"
+    return variable
+
+
+def _own_unit(file: SourceFile, label: str, heading: str, constant: list[str]) -> str:
+    """The unit that stands with the values, unless the user says that they have none."""
+    if file.unit in ("persons", "per-person"):
+        return file.unit
+    multiples = [text for text in map(fold, constant) if text in ("thousands", "millions")]
+    return variable_names.unit(label) or variable_names.unit(heading) or next(iter(multiples), "")
+
+
+def _unit_in_title(title: str, variable: str, names_variable: bool) -> str:
+    unit = variable_names.unit(_FIGURE.sub("", title)) or ""
+    of_counts = unit in ("thousands", "millions")
+    suits = of_counts == (variable in variable_names.COUNTS) or (names_variable and not of_counts)
+    return unit if suits else ""
+
+
+def _in_that_unit(file: SourceFile, variable: str, unit: str) -> str:
+    """Deaths per 1000 are a death rate."""
+    if not unit.startswith(("per-1", "percent")) or variable not in variable_names.COUNTS:
+        return variable
+    if variable not in variable_names.RATE_OF or unit == "percent":
+        raise file.error(
+            f"gives {variable} in the unit {unit}, and popdb needs numbers of persons. "
+            "Download those, or give --unit persons if that is what they are."
+        )
+    return variable_names.RATE_OF[variable]
+
+
+def _date(heading: str, title: str, footnotes: str) -> str:
+    """The day on which a population was counted. A whole date in a footnote is of other things."""
+    dates = rf"\d\S* \S+,? {axis_labels.YEAR}|\d+\.\d+\.\d+"
+    footnotes = re.sub(dates, "", _without_stamps(footnotes))
+    days = (axis_labels.day_in(fold(text)) for text in (heading, title, footnotes))
+    return next(filter(None, days), "")
 
 
 def _is_probability(file: SourceFile, heading: str) -> bool:
     """Whether a column headed as a mortality rate is the actuary's, as in `Mortality rate (qx)`."""
     if re.search(r"\bn?m ?\(?x\b", fold(heading)):
         return False
-    return "qx" in subjects.within(heading) or subjects.named(file.variable or "") == "qx"
+    return (
+        "qx" in variable_names.within(heading) or variable_names.named(file.variable or "") == "qx"
+    )
 
 
-def _without_stamp(line: str) -> str:
-    """A line without the date on which the file was made."""
-    found = _STAMP.search(line.lower())
-    return line[: found.start()] if found else line
+def _without_stamps(text: str) -> str:
+    """Each line without the date on which the file was made."""
+    lines = []
+    for line in text.split("\n"):
+        found = _STAMP.search(line.lower())
+        lines.append(line[: found.start()] if found else line)
+    return "\n".join(lines)
 
 
 def _subject(
     file: SourceFile, heading: str, title: str, sheet: str, constant: list[str]
 ) -> tuple[str, str]:
     """The variable, and the text that names it."""
-    labelled = "\n".join(x for x in constant if subjects.named(x) or re.search("estat:", x, re.I))
-    labelled = next((x for x in constant if subjects.within(x) == {"qx"}), labelled)
+    labelled = "\n".join(
+        x for x in constant if variable_names.named(x) or re.search("estat:", x, re.I)
+    )
+    labelled = next((x for x in constant if variable_names.within(x) == {"qx"}), labelled)
     sources = [
-        ("its heading", heading, subjects.within(heading)),
-        ("its labels", labelled, subjects.within(labelled)),
-        ("the name of its sheet", sheet, subjects.within(sheet)),
-        ("its title", title, subjects.within(title)),
-        ("its name", file.name, subjects.in_name(file.name)),
+        ("its heading", heading, variable_names.within(heading)),
+        ("its labels", labelled, variable_names.within(labelled)),
+        ("the name of its sheet", sheet, variable_names.within(sheet)),
+        ("its title", title, variable_names.within(title)),
+        ("its name", file.name, variable_names.in_name(file.name)),
     ]
     place, text, found = next((each for each in sources if each[2]), ("", "", set[str]()))
     if file.variable == "death_rate" and found == {"qx"}:
         # They are what the user wants the death rates from.
         return "qx", text
-    if file.variable and subjects.named(file.variable) == "qx":
+    if file.variable and variable_names.named(file.variable) == "qx":
         return "qx", ""
     if file.variable:
         if found and file.variable not in found and place != "its name":
@@ -142,7 +183,7 @@ def _year(file: SourceFile, sheet: str, title: str) -> str:
     name = PurePath(file.name).stem
     for place, text in (("the name of its sheet", sheet), ("its title", title), ("its name", name)):
         # A date in a file's name is that of the download.
-        years = set(re.findall(rf"{labels.YEAR}(?![-_]\d\d[-_]\d\d)", text.replace(".", " ")))
+        years = set(re.findall(rf"{axis_labels.YEAR}(?![-_]\d\d[-_]\d\d)", text.replace(".", " ")))
         if len(years) == 1:
             file.note(f"has no years, and is taken to be of {min(years)}, going by {place}")
             return min(years)
@@ -153,12 +194,10 @@ def _sex(file: SourceFile, sheet: str, title: str, variable: str) -> str:
     if file.sex:
         return file.sex
     name = fold(PurePath(file.name).stem)
-    for text in () if variable.startswith(("births", "fertility")) else (sheet, title, name):
-        found = [
-            s for s in (words.FEMALE, words.MALE) if re.search(any_of(s - {"man"}), fold(text))
-        ]
-        if len(found) == 1:
-            sex = "female" if found[0] is words.FEMALE else "male"
-            file.note(f"has no sexes, and is taken to be of {sex}s (--sex says otherwise)")
-            return sex
+    if not variable.startswith(("births", "fertility")):
+        for text in (sheet, title, name):
+            found = [sex for sex, pattern in _SEXES.items() if re.search(pattern, fold(text))]
+            if len(found) == 1:
+                file.note(f"has no sexes, and is taken to be of {found[0]}s (--sex says otherwise)")
+                return found[0]
     return next((sex for table, sex in _SEX_OF_TABLE.items() if table in name), "total")

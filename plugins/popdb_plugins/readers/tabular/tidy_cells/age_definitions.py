@@ -5,10 +5,10 @@ import re
 import numpy as np
 
 from popdb import SourceFile, spans
-from popdb_plugins.common.tabular import labels
-from popdb_plugins.common.tabular.column import Column, Index
-from popdb_plugins.common.tabular.records import AXES, Records
-from popdb_plugins.common.tabular.words import fold
+from popdb_plugins.readers.tabular.cell_grid.text_column import Column, Index
+from popdb_plugins.readers.tabular.tidy_cells.records import Records
+from popdb_plugins.readers.tabular.vocabulary import axis_labels
+from popdb_plugins.readers.tabular.vocabulary.words import fold
 
 _COMPLETED = re.compile(r"^complet\b|completed (years|age)|age completed|last birthday")
 _REACHED = re.compile(r"^reach\b|\bage reached|reached (during|in) the year")
@@ -41,7 +41,11 @@ def choose(file: SourceFile, records: Records, key: str) -> Records:
     parts = []
     for name, rows in (("completed age", ~is_reached), ("age reached", is_reached)):
         texts = records.get("year").take(rows & kept & known).distinct
-        if years := [labels.year(text)[0] for text in texts if labels.parses(labels.year, text)]:
+        if years := [
+            axis_labels.year(text)[0]
+            for text in texts
+            if axis_labels.parses(axis_labels.year, text)
+        ]:
             parts.append(f"{name} for {spans(years)}")
     if parts:
         file.note(f"has two definitions of age, and is read by {', and by '.join(parts)}")
@@ -49,14 +53,13 @@ def choose(file: SourceFile, records: Records, key: str) -> Records:
 
 
 def _is_an_age(text: str) -> bool:
-    return labels.parses(labels.age, text) and labels.age(text)[1] >= 0
+    return axis_labels.parses(axis_labels.age, text) and axis_labels.age(text)[1] >= 0
 
 
 def reached(records: Records) -> Index:
     """The records whose label, title or heading says that their age is that reached in the year."""
-    names = [name for name in records.labels if name not in AXES and not name.startswith("_")]
     found, stated = np.zeros((2, len(records)), dtype=bool)
-    for name in names:
+    for name in records.other_labels():
         found |= records.labels[name].map(_is_reached, bool)
         stated |= records.labels[name].map(lambda text: bool(_COMPLETED.search(fold(text))), bool)
     headed = any(axis == "age" and _is_reached(name) for name, axis in records.aliases.items())

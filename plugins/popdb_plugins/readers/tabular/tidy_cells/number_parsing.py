@@ -6,19 +6,9 @@ from collections.abc import Callable
 import numpy as np
 
 from popdb import Floats, PopdbError, SourceFile
-from popdb_plugins.common.tabular.column import Column, Index
+from popdb_plugins.readers.tabular.cell_grid.text_column import Column, Index
+from popdb_plugins.readers.tabular.vocabulary.number_patterns import FLAG, MARK, NIL, NUMBER, SPACE
 
-_FLAG = r"(?: ?(?:[bcdefimnprsuz]{1,3}|\*+|%|[(\[][a-z0-9]{1,3}[)\]])| \d\))?"
-_SPACE = "[ \xa0\u202f\u2009'\u2019]"
-_SIGN, _DOTS = "[-+\u2212]", "\u2026"
-_MISSING = (
-    rf"(?i:\.{{1,6}}|{_DOTS}|:{_FLAG}|: ?@?[a-z]+|/|x|#?n/?a|n\.a\.?|nan|null|none|\[[cxz]\])"
-)
-_NIL = "[-\u2013\u2014]"
-NUMBER = (
-    rf"^{_SIGN}? ?[.,]?\d+(?:(?:[.,]|{_SPACE})\d{{3}})*(?:[.,]\d*)?(?:[eE][-+]?\d+)?(?i:{_FLAG})$"
-)
-MARK = f"^(?:{_MISSING}|{_NIL})$"
 _PLAIN = r"^-?\d+(\.\d+)?([eE][-+]?\d+)?$"
 _EITHER = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
 """`1,234` is a number of thousands or a decimal."""
@@ -27,7 +17,9 @@ Fault = Callable[[int, str], PopdbError]
 """Makes the error for a row, given the cause."""
 
 
-def read(file: SourceFile, column: Column, delimiter: str, counts: Index, fault: Fault) -> Floats:
+def to_numbers(
+    file: SourceFile, column: Column, delimiter: str, counts: Index, fault: Fault
+) -> Floats:
     """The values, NaN for a missing mark or a dash. `counts` marks the rows that are of people."""
     import pyarrow as pa
 
@@ -50,41 +42,42 @@ def read(file: SourceFile, column: Column, delimiter: str, counts: Index, fault:
     shown = [_decimal_shown(text) for text in digits.values()]
     votes = {".": shown.count(".") + int(pointed.sum()), ",": shown.count(",")}
     decimal = file.decimal or max(votes, key=lambda mark: votes[mark])
-    either = [code for code, text in digits.items() if re.match(_EITHER, text)]
+    either = {code: text for code, text in digits.items() if re.match(_EITHER, text)}
     if either and not file.decimal and not any(votes.values()):
         whole = values[texts.codes[plain]]
-        guess = _decide(
-            file, [digits[code] for code in either], whole, delimiter, bool(counts.all())
-        )
-        if guess is None:
+        likely = _likely_mark(file, list(either.values()), whole, delimiter, bool(counts.all()))
+        if likely is None:
             raise error(
-                either[0],
+                next(iter(either)),
                 "could be a decimal or a number of thousands. Say which is the decimal mark, with "
                 "--decimal . or --decimal ,",
             )
-        decimal = guess
+        decimal = likely
     advice = f"is not a number. Write it as in 1234{decimal}5, or leave it empty if it is unknown"
     if decimal == "," and pointed.any():
         raise error(texts.codes[pointed][0], advice)
-    mark, other = re.escape(decimal), "," if decimal == "." else "."
-    form = re.compile(
-        rf"[-+]?((\d+|[1-9]\d{{0,2}}(\{other}\d{{3}})+)({mark}\d*)?|{mark}\d+)([eE][-+]?\d+)?"
-    )
+    separator = "," if decimal == "." else "."
+    form = _number_form(re.escape(decimal), re.escape(separator))
     for code, text in digits.items():
         if not form.fullmatch(text):
             raise error(code, advice)
-        values[code] = float(text.replace(other, "").replace(decimal, "."))
+        values[code] = float(text.replace(separator, "").replace(decimal, "."))
     return values[column.codes]
 
 
+def _number_form(decimal: str, separator: str) -> re.Pattern[str]:
+    whole = rf"\d+|[1-9]\d{{0,2}}({separator}\d{{3}})+"
+    return re.compile(rf"[-+]?(({whole})({decimal}\d*)?|{decimal}\d+)([eE][-+]?\d+)?")
+
+
 def is_nil(column: Column) -> Index:
-    return column.matches(f"^{_NIL}$")
+    return column.matches(f"^{NIL}$")
 
 
 def _digits(text: str) -> str:
-    text = re.sub(rf"(?<=\d)(?i:{_FLAG})$", "", text.replace("\u2212", "-").replace("- ", "-"))
-    if re.fullmatch(rf"[-+]?\d{{1,3}}({_SPACE}\d{{3}})+([.,]\d+)?", text):
-        return re.sub(_SPACE, "", text)
+    text = re.sub(rf"(?<=\d)(?i:{FLAG})$", "", text.replace("\u2212", "-").replace("- ", "-"))
+    if re.fullmatch(rf"[-+]?\d{{1,3}}({SPACE}\d{{3}})+([.,]\d+)?", text):
+        return re.sub(SPACE, "", text)
     return text
 
 
@@ -96,7 +89,7 @@ def _decimal_shown(text: str) -> str | None:
     return {".": ",", ",": "."}[marks[0]] if repeated else marks[-1]
 
 
-def _decide(
+def _likely_mark(
     file: SourceFile, either: list[str], whole: Floats, delimiter: str, counts: bool
 ) -> str | None:
     """The decimal mark, when every mark in the file has exactly three digits after it."""

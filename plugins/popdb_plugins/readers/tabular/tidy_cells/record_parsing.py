@@ -1,18 +1,20 @@
 """From records to the cells that a reader returns."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from popdb import PopdbError, SourceFile
-from popdb_plugins.common.tabular import age_definitions, labels, numbers, subjects, words
-from popdb_plugins.common.tabular.choices import choose, repeated_total
-from popdb_plugins.common.tabular.column import Column, Index, combinations
-from popdb_plugins.common.tabular.meaning import complete
-from popdb_plugins.common.tabular.records import AXES, Records
+from popdb_plugins.readers.tabular.cell_grid.text_column import Column, Index, combinations
+from popdb_plugins.readers.tabular.layout import Meaning
+from popdb_plugins.readers.tabular.tidy_cells import age_definitions, number_parsing
+from popdb_plugins.readers.tabular.tidy_cells.given_meanings import with_meanings
+from popdb_plugins.readers.tabular.tidy_cells.records import AXES, Records
+from popdb_plugins.readers.tabular.tidy_cells.row_choice import choose, repeated_total
+from popdb_plugins.readers.tabular.vocabulary import axis_labels, variable_names, words
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,7 +24,7 @@ _BREAK = "[cdefimnprsuz]{0,2}b[cdefimnprsuz]{0,2}"
 BY_COHORT = "is by birth cohort or Lexis triangle, and popdb needs periods: calendar years by age"
 
 
-def nothing(file: SourceFile, cause: str | None = None) -> "pd.DataFrame":
+def no_cells(file: SourceFile, cause: str | None = None) -> "pd.DataFrame":
     """For a file that is of the reader's format but of no use, so that a folder can hold it."""
     import pandas as pd
 
@@ -31,35 +33,43 @@ def nothing(file: SourceFile, cause: str | None = None) -> "pd.DataFrame":
     return pd.DataFrame(columns=["variable", "year", "value"])
 
 
-def to_cells(file: SourceFile, records: Records) -> "pd.DataFrame":
-    import pandas as pd
-
-    if _by_cohort(file, records):
-        return nothing(file, BY_COHORT)
-    # Sheets may be of different variables, years or sexes, which only their titles tell.
-    if len(records.get("_title").distinct) > 1 or len(records.get("_sheet").distinct) > 1:
-        records, summed = choose(file, complete(file, records))
+def to_cells(file: SourceFile, records: Records, meanings: Sequence[Meaning]) -> "pd.DataFrame":
+    if is_by_cohort(file, records):
+        return no_cells(file, BY_COHORT)
+    if records.has_several_titles():
+        # Their meanings may be all that tells the tables apart.
+        records, summed = choose(file, with_meanings(file, records, meanings))
     else:
         records, summed = choose(file, records)
-        records = complete(file, records)
-    records = _one_day_a_year(file, records)
-    if (summary := records.get("age").map(labels.is_summary, bool)).any():
-        records = records.take(~summary)
+        records = with_meanings(file, records, meanings)
+    records = _without_mean_ages(_one_day_a_year(file, records))
     if not len(records):
-        return nothing(file)
+        return no_cells(file)
+    counts = records.labels["variable"].map(lambda name: name in variable_names.COUNTS, bool)
+    cells = _parse(file, records, counts)
+    _dashes_as_zero(file, records, cells, counts)
+    cells["break"] = _flagged_as_break(records) & cells["value"].notna()
+    cells["age_reached"] = _by_age_reached(file, records)
+    if summed:
+        cells = _added_up(file, records, cells, summed)
+    tidy = {"net_migration", "value"} & set(records.get("_heading").distinct)
+    if not tidy:
+        cells = _without_balance(file, cells)
+    return _open_ended(cells)
 
-    read = partial(_read, file, records)
-    year = read("year", lambda text: labels.year(text)[0])
-    day = records.labels["year"].relabel(lambda text: labels.year(text)[1])
-    variable = records.labels["variable"]
-    counts = variable.map(subjects.COUNTS.__contains__, bool)
-    value = numbers.read(
-        file, records.values, records.delimiter, counts, partial(_fault, file, records)
-    )
+
+def _parse(file: SourceFile, records: Records, counts: Index) -> "pd.DataFrame":
+    """A cell for each record. `counts` marks those that are numbers of people."""
+    import pandas as pd
+
+    year = _read(file, records, "year", lambda text: axis_labels.year(text)[0])
+    day = _days(records)
+    fault = partial(_fault, file, records)
+    value = number_parsing.to_numbers(file, records.values, records.delimiter, counts, fault)
     age, age_end = _ages(file, records)
     cells = pd.DataFrame(
         {
-            "variable": variable.categorical(),
+            "variable": records.labels["variable"].categorical(),
             "year": year,
             "sex": _sexes(file, records).categorical(),
             "age": age,
@@ -70,7 +80,7 @@ def to_cells(file: SourceFile, records: Records) -> "pd.DataFrame":
             "date": _dates(file, records, day),
         }
     )
-    if (before := day.map("before".__eq__, bool) & (cells["variable"] == "population")).any():
+    if (before := day.equals("before") & (cells["variable"] == "population")).any():
         cells["variable"] = (
             cells["variable"].astype(object).mask(before, "population_before_change")
         )
@@ -81,27 +91,39 @@ def to_cells(file: SourceFile, records: Records) -> "pd.DataFrame":
         cells["group"] = names.categorical()
     if "path" in records.labels:
         cells["path"] = _paths(records.labels["path"])
-    _dashes(file, records, cells, counts)
-    flagged = records.values.matches(rf"\d ?[(\[]?{_BREAK}[)\]]?$")
-    flagged |= records.get("_flag").matches(rf"(?i)^\(?{_BREAK}\)?(:|$)|\bbreak\b")
-    cells["break"] = flagged & cells["value"].notna()
-    cells["age_reached"] = age_definitions.reached(records)
-    stocks = variable.map(lambda name: name.startswith("population"), bool)
-    if (cells["age_reached"] & stocks).any():
+    return cells
+
+
+def _days(records: Records) -> Column:
+    return records.labels["year"].relabel(lambda text: axis_labels.year(text)[1])
+
+
+def _without_mean_ages(records: Records) -> Records:
+    summary = records.get("age").map(axis_labels.is_summary, bool)
+    return records.take(~summary) if summary.any() else records
+
+
+def _flagged_as_break(records: Records) -> Index:
+    in_value = records.values.matches(rf"\d ?[(\[]?{_BREAK}[)\]]?$")
+    return in_value | records.get("_flag").matches(rf"(?i)^\(?{_BREAK}\)?(:|$)|\bbreak\b")
+
+
+def _by_age_reached(file: SourceFile, records: Records) -> Index:
+    reached = age_definitions.reached(records)
+    stocks = records.labels["variable"].map(lambda name: name.startswith("population"), bool)
+    if (reached & stocks).any():
         file.note("the population is by the age reached in the year, and is stored as it is")
-    cells = _added_up(file, records, cells, summed) if summed else cells
-    tidy = {"net_migration", "value"} & set(records.get("_heading").distinct)
-    return _open_ended(cells if tidy else _without_balance(file, cells))
+    return reached
 
 
-def _by_cohort(file: SourceFile, records: Records) -> bool:
+def is_by_cohort(file: SourceFile, records: Records) -> bool:
     cohorts = {key for key in records.labels if words.role(key) == "cohort"}
     titles = records.get("_title").distinct
     if not cohorts:
-        return any(map(subjects.by_cohort, titles))
+        return any(map(variable_names.by_cohort, titles))
     # A population has one year of birth for each age, and triangles can be added up.
     names = [file.variable or "", *records.get("variable").distinct, *titles]
-    stock = set().union(*map(subjects.within, names)) == {"population"}
+    stock = set().union(*map(variable_names.within, names)) == {"population"}
     summed = cohorts <= set(map(words.heading, file.sum))
     return "age" not in records.labels or not (stock or summed)
 
@@ -121,7 +143,7 @@ def _read(file: SourceFile, records: Records, name: str, parse: Callable[[str], 
         try:
             return parse(text)
         except ValueError as error:
-            row = int(column.map(text.__eq__).argmax())
+            row = int(column.equals(text).argmax())
             raise records.error(file, row, f"'{text}' in the column {name} {error}.") from None
 
     return column.map(checked)
@@ -129,17 +151,17 @@ def _read(file: SourceFile, records: Records, name: str, parse: Callable[[str], 
 
 def _one_day_a_year(file: SourceFile, records: Records) -> Records:
     """Without totals over years, or the other days of a table that has several in a year."""
-    keep = _read(file, records, "year", lambda text: labels.year(text)[0] > 0)
-    day = records.labels["year"].relabel(lambda text: labels.year(text)[1])
-    stock = records.labels["variable"].map("population".__eq__, bool)
+    keep = _read(file, records, "year", lambda text: axis_labels.year(text)[0] > 0)
+    day = _days(records)
+    stock = records.labels["variable"].equals("population")
     days = set(day.take(stock).distinct) - {"", "before"}
-    dates = [labels.year(text) for text in records.labels["year"].take(stock).distinct]
+    dates = [axis_labels.year(text) for text in records.labels["year"].take(stock).distinct]
     if len(days) > 1 and len(set(dates)) > len({year for year, _ in dates}):
         wanted = next((x for x in (file.date, "1-january", "31-december") if x in days), "mid-year")
         file.note(f"has several days in a year, of which {wanted} is taken")
-        keep &= ~stock | day.map(wanted.__eq__, bool)
+        keep &= ~stock | day.equals(wanted)
     elif "other" in days and not file.date:
-        row = int((stock & day.map("other".__eq__, bool)).argmax())
+        row = int((stock & day.equals("other")).argmax())
         raise records.error(
             file,
             row,
@@ -156,9 +178,11 @@ def _stated(column: Column) -> Any:
 
 def _dates(file: SourceFile, records: Records, day: Column) -> Any:
     own = day.relabel(lambda text: "" if text in ("other", "before") else text)
+    # A day in the year's own label comes before that of the table.
     rows = np.arange(len(records))
-    both = Column.join([records.labels["_date"], own]).take(rows + len(rows) * own.filled)
-    stock = records.labels["variable"].map("population".__eq__, bool)
+    both = Column.join([own, records.labels["_date"]])
+    both = both.take(np.where(own.filled, rows, rows + len(rows)))
+    stock = records.labels["variable"].equals("population")
     # A tidy table follows popdb's own convention; an office's need not.
     if (stock & ~both.filled).any() and not file.date and any(records.get("_title").distinct):
         file.note("does not say on which day the population is; it is taken as 1 January (--date)")
@@ -167,23 +191,24 @@ def _dates(file: SourceFile, records: Records, day: Column) -> Any:
 
 def _sexes(file: SourceFile, records: Records) -> Column:
     column = records.labels["sex"]
-    codes = labels.sex_codes(column.distinct)
+    codes = axis_labels.sex_codes(column.distinct)
     if "1" in codes:
         file.note("sex is coded 1 and 2, which are taken as male and female, as in ISO 5218")
 
     def sex(text: str) -> str:
-        return codes.get(words.fold(text)) or labels.sex(text)
+        return codes.get(words.fold(text)) or axis_labels.sex(text)
 
     _read(file, records, "sex", lambda text: bool(sex(text)))
     return column.relabel(sex)
 
 
 def _ages(file: SourceFile, records: Records) -> tuple[Index, Index]:
-    age, end = _read(file, records, "age", labels.age).T.copy()
-    over = records.get("age").map(labels.is_over, bool)
-    age[over] += np.isin(age[over], end)
+    age, end = _read(file, records, "age", axis_labels.age).T.copy()
+    over = records.get("age").map(axis_labels.is_over, bool)
+    # `over 85` starts at 86 where another group ends at 85.
+    age[over] = np.where(np.isin(age[over], end), age[over] + 1, age[over])
     if "age_end" in records.labels:
-        end = _read(file, records, "age_end", lambda text: labels.age(text)[1])
+        end = _read(file, records, "age_end", lambda text: axis_labels.age(text)[1])
         end = np.where(np.isnan(end) & ~np.isnan(age), np.inf, end)
     return age, end
 
@@ -198,9 +223,11 @@ def _paths(column: Column) -> Index:
     return column.map(lambda text: order.get(text, np.nan))
 
 
-def _dashes(file: SourceFile, records: Records, cells: "pd.DataFrame", counts: Index) -> None:
+def _dashes_as_zero(
+    file: SourceFile, records: Records, cells: "pd.DataFrame", counts: Index
+) -> None:
     """A dash is the offices' sign for nothing, but a year of dashes is a year without data."""
-    dashes = numbers.is_nil(records.values)
+    dashes = number_parsing.is_nil(records.values)
     if dashes.any():
         keys = [key for key in ("variable", "year", "sex") if key in cells]
         known = cells.groupby(keys, observed=True)["value"].transform("count") > 0
@@ -217,8 +244,9 @@ def _column_keys(cells: "pd.DataFrame") -> list[str]:
 def _added_up(
     file: SourceFile, records: Records, cells: "pd.DataFrame", summed: list[str]
 ) -> "pd.DataFrame":
-    for variable in set(cells["variable"].unique()) - set(subjects.COUNTS):
-        raise file.error(f"{variable} cannot be added up. Choose with --where, or use --group.")
+    rates = [name for name in cells["variable"].unique() if name not in variable_names.COUNTS]
+    if rates:
+        raise file.error(f"{rates[0]} cannot be added up. Choose with --where, or use --group.")
     keys = [column for key, column in records.labels.items() if key in (*AXES, "group", *summed)]
     if combinations(keys, len(records)) < len(records):
         raise file.error("has repeated rows, which --sum would count twice. Remove them.")
@@ -238,7 +266,7 @@ def _added_up(
 
 def _open_ended(cells: "pd.DataFrame") -> "pd.DataFrame":
     """Eurostat's open group begins wherever a year's single ages end."""
-    open_ = cells["age"] == labels.OPEN_ENDED[0]
+    open_ = cells["age"] == axis_labels.OPEN_ENDED[0]
     if not open_.any():
         return cells
     ends = cells["age_end"].where(

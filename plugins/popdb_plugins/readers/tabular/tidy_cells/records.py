@@ -7,10 +7,11 @@ from typing import Self
 import numpy as np
 
 from popdb import PopdbError, SourceFile
-from popdb_plugins.common.tabular.column import Column, Index
+from popdb_plugins.readers.tabular.cell_grid.text_column import Column, Index
 
 AXES = ("variable", "path", "year", "sex", "age", "age_end")
-CONTEXT = ("_heading", "_title", "_footnotes", "_sheet")
+CONTEXT = {"heading": "_heading", "title": "_title", "footnotes": "_footnotes", "sheet": "_sheet"}
+"""The text around a value, under names that no column of a file is given."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,11 +34,19 @@ class Records:
     def get(self, name: str) -> Column:
         return self.labels[name] if name in self.labels else Column.constant("", len(self))
 
+    def other_labels(self) -> list[str]:
+        """The names of the file's own labels, which are neither an axis nor context."""
+        return [name for name in self.labels if name not in AXES and not name.startswith("_")]
+
+    def has_several_titles(self) -> bool:
+        """Sheets may be of different variables, years or sexes, which only their titles tell."""
+        return len(self.get("_title").distinct) > 1 or len(self.get("_sheet").distinct) > 1
+
     def error(self, file: SourceFile, row: int, cause: str) -> PopdbError:
         sheet = self.get("_sheet").at(row)
-        return file.error(
-            f"{f'in the sheet {sheet}, ' if sheet else ''}{cause}", int(self.lines[row])
-        )
+        if sheet:
+            cause = f"in the sheet {sheet}, {cause}"
+        return file.error(cause, int(self.lines[row]))
 
     @classmethod
     def join(cls, parts: Sequence["Records"]) -> "Records":

@@ -1,31 +1,55 @@
 """Choosing among a table's regions, definitions and other columns: --where, --group and --sum."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from popdb import PopdbError, SourceFile
-from popdb_plugins.common.tabular import age_definitions, labels, words
-from popdb_plugins.common.tabular.column import Column, Index, combinations
-from popdb_plugins.common.tabular.records import AXES, Records
-from popdb_plugins.common.tabular.words import fold
+from popdb_plugins.readers.tabular.cell_grid.text_column import Column, Index, combinations
+from popdb_plugins.readers.tabular.tidy_cells import age_definitions
+from popdb_plugins.readers.tabular.tidy_cells.records import AXES, Records
+from popdb_plugins.readers.tabular.vocabulary import axis_labels, words
+from popdb_plugins.readers.tabular.vocabulary.words import fold
 
 
-def narrow(file: SourceFile, records: Records) -> Records:
-    """Drop early what --where plainly excludes, which spares work on a file of many countries."""
+def narrow(
+    file: SourceFile, labels: Mapping[str, Column], aliases: Mapping[str, str], length: int
+) -> Index:
+    """The rows that --where does not plainly exclude, which spares work on a large file."""
+    rows = np.arange(length, dtype=np.int32)
     for name, wanted in file.where.items():
-        key = _key(records, name)
-        if key and (kept := _matching(records.labels[key], key, wanted)).any():
-            records = records.take(kept)
-    return records
+        key = _meant(name, aliases)
+        if key in labels:
+            kept = _matching(labels[key].take(rows), key, wanted)
+            rows = rows[kept] if kept.any() else rows
+    return rows
 
 
 def choose(file: SourceFile, records: Records) -> tuple[Records, list[str]]:
     """Records that their axes and `group` tell apart, given the returned columns to add up."""
+    records, unused = _apply_where(file, records)
+    summed = [key for name in file.sum if (key := _key(records, name)) in _others(records)]
+    unused += [name for name in (*file.sum, file.group) if name and not _key(records, name)]
+    records = _apply_group(file, records)
+    for key in summed:
+        # The total stands for the sum, and must not be added to it.
+        if (total := records.labels[key].map(words.is_total)).any():
+            records = records.take(total)
+    while undecided := _undecided(records, summed):
+        records = _decide_one(file, records, undecided, unused)
+    if _others(records) or file.group in unused:
+        for name in unused:
+            file.note(f"has no column {name}, so that option does not apply to it")
+    return records, summed
+
+
+def _apply_where(file: SourceFile, records: Records) -> tuple[Records, list[str]]:
+    """The records that --where asks for, and the columns that it names in vain."""
     unused = []
     for name, wanted in file.where.items():
-        key = _key(records, name) or _holder(records, wanted)
+        key = _key(records, name) or _column_with(records, wanted)
         if key is None:
             unused.append(name)
             continue
@@ -33,66 +57,57 @@ def choose(file: SourceFile, records: Records) -> tuple[Records, list[str]]:
         if not kept.any():
             choices = _listed(records.labels[key])
             raise file.error(f"has no rows with {name}={wanted}. Choose from: {choices}.")
-        records = records.take(kept)
+        if not kept.all():
+            records = records.take(kept)
         if key in ("group", "path"):
             records = replace(records, labels={k: v for k, v in records.labels.items() if k != key})
-    summed = [key for name in file.sum if (key := _key(records, name)) in _others(records)]
-    unused += [name for name in (*file.sum, file.group) if name and not _key(records, name)]
-    if file.group and (key := _key(records, file.group)) and key != "group":
-        if key in AXES:
-            raise file.error(f"cannot be grouped by {file.group}, which is its {key}.")
-        others = {"group column" if k == "group" else k: v for k, v in records.labels.items()}
-        others["group"] = others.pop(key)
-        records = replace(records, labels=others)
-    for key in summed:
-        # The total stands for the sum, and must not be added to it.
-        if (total := records.labels[key].map(words.is_total)).any():
-            records = records.take(total)
-    records = _settle(file, records, summed, unused)
-    for name in unused if _others(records) or file.group in unused else ():
-        file.note(f"has no column {name}, so that option does not apply to it")
-    return records, summed
+    return records, unused
 
 
-def _settle(file: SourceFile, records: Records, summed: list[str], unused: list[str]) -> Records:
-    """Take the total of each column that is still open, or ask."""
-    while varied := [
-        key for key in _others(records) if key not in summed and _varies(records, key)
-    ]:
-        axes = [
-            column for key, column in records.labels.items() if key in (*AXES, "group", *summed)
-        ]
-        count = combinations(axes, len(records))
-        needed = [
-            key
-            for key in varied
-            if combinations([*axes, records.labels[key]], len(records)) > count
-        ]
-        if not needed and "group" not in records.labels and not summed:
-            # Two countries are not one series, even where their years do not overlap.
-            needed = [
-                key for key in varied if words.role(key) == "place" and not words.is_code(key)
-            ]
-        if not needed:
-            break
-        defaults = [(key, label) for key in needed if (label := _total(records, key))]
-        definitions = [key for key in needed if age_definitions.both(records.labels[key])]
-        undecided = [key for key in needed if key not in (*dict(defaults), *definitions)]
-        # A workbook has a sheet for each definition, so choosing one may settle the sheet too.
-        if definitions and not (unused or defaults or set(undecided) - {"_sheet"}):
-            records = age_definitions.choose(file, records, definitions[0])
-            continue
-        if unused or not defaults:
-            raise _ask(file, records, undecided or needed, unused)
-        key, label = defaults[0]
-        chosen = records.labels[key].map(label.__eq__)
-        if _detail(records, chosen) < _detail(records, ~chosen) / 2:
-            # A line of totals at the foot of the table is no substitute for it.
-            records = records.take(~chosen)
-            continue
-        file.note(f"of {_name(key)} ({_listed(records.labels[key], 6)}), {label} is taken")
-        records = records.take(chosen)
-    return records
+def _apply_group(file: SourceFile, records: Records) -> Records:
+    key = _key(records, file.group) if file.group else None
+    if key is None or key == "group":
+        return records
+    if key in AXES:
+        raise file.error(f"cannot be grouped by {file.group}, which is its {key}.")
+    labels = {"group column" if k == "group" else k: v for k, v in records.labels.items()}
+    labels["group"] = labels.pop(key)
+    return replace(records, labels=labels)
+
+
+def _undecided(records: Records, summed: list[str]) -> list[str]:
+    """The columns by which records differ that would be the same cell."""
+    varied = [key for key in _others(records) if key not in summed and _varies(records, key)]
+    if not varied:
+        return []
+    axes = [column for key, column in records.labels.items() if key in (*AXES, "group", *summed)]
+    count = combinations(axes, len(records))
+    telling = [
+        key for key in varied if combinations([*axes, records.labels[key]], len(records)) > count
+    ]
+    if telling or summed or "group" in records.labels:
+        return telling
+    # Two countries are not one series, even where their years do not overlap.
+    return [key for key in varied if words.role(key) == "place" and not words.is_code(key)]
+
+
+def _decide_one(file: SourceFile, records: Records, keys: list[str], unused: list[str]) -> Records:
+    """Take the total of one of the columns, or its better definition of age; or else ask."""
+    totals = {key: label for key in keys if (label := _total(records, key))}
+    definitions = [key for key in keys if age_definitions.both(records.labels[key])]
+    to_ask = [key for key in keys if key not in totals and key not in definitions]
+    # A workbook has a sheet for each definition, so choosing one may settle the sheet too.
+    if definitions and not (unused or totals or set(to_ask) - {"_sheet"}):
+        return age_definitions.choose(file, records, definitions[0])
+    if unused or not totals:
+        raise _ask(file, records, to_ask or keys, unused)
+    key, label = next(iter(totals.items()))
+    chosen = records.labels[key].equals(label)
+    if _detail(records, chosen) < _detail(records, ~chosen) / 2:
+        # A line of totals at the foot of the table is no substitute for it.
+        return records.take(~chosen)
+    file.note(f"of {_name(key)} ({_listed(records.labels[key], 6)}), {label} is taken")
+    return records.take(chosen)
 
 
 def _detail(records: Records, rows: Index) -> int:
@@ -123,8 +138,9 @@ def _ask(file: SourceFile, records: Records, keys: list[str], unused: list[str])
             shown.append(key)
     found = "; and in the column ".join(f"{key}: {_listed(records.labels[key])}" for key in shown)
     key, label = shown[0], records.labels[shown[0]].distinct[0]
+    lacking = f"has no column {unused[0]}. It " if unused else ""
     return file.error(
-        f"{''.join(f'has no column {name}. It ' for name in unused[:1])}has several values in the "
+        f"{lacking}has several values in the "
         f"column {found}. Choose one, as in --where {_quoted(f'{key}={label}')}; keep them all "
         f"with --group {_quoted(key)}; or add them up with --sum {_quoted(key)}"
     )
@@ -133,7 +149,7 @@ def _ask(file: SourceFile, records: Records, keys: list[str], unused: list[str])
 def _others(records: Records) -> list[str]:
     """The columns that are no axis."""
     sheets = ["_sheet"] if any(records.get("_sheet").distinct) else []
-    return [key for key in records.labels if key not in (*AXES, "group") and key[0] != "_"] + sheets
+    return [key for key in records.other_labels() if key != "group"] + sheets
 
 
 def _varies(records: Records, key: str) -> bool:
@@ -141,12 +157,17 @@ def _varies(records: Records, key: str) -> bool:
 
 
 def _key(records: Records, name: str) -> str | None:
-    name = words.heading(name)
-    key = records.aliases.get(name, "_sheet" if name == "sheet" else name)
+    key = _meant(name, records.aliases)
     return key if key in records.labels else None
 
 
-def _holder(records: Records, wanted: str) -> str | None:
+def _meant(name: str, aliases: Mapping[str, str]) -> str:
+    """The label that an option means by the name of a column."""
+    name = words.heading(name)
+    return aliases.get(name, "_sheet" if name == "sheet" else name)
+
+
+def _column_with(records: Records, wanted: str) -> str | None:
     """The one column with a value, for a --where that calls it by another name."""
     keys = [key for key in _others(records) if _matching(records.labels[key], key, wanted).any()]
     return keys[0] if len(keys) == 1 else None
@@ -156,11 +177,11 @@ def _matching(column: Column, key: str, wanted: str) -> Index:
     exact = column.map(lambda text: fold(text) == fold(wanted), bool)
     if exact.any():
         return exact
-    parse = labels.PARSERS.get(key)
-    if parse and labels.parses(parse, wanted):
+    parse = axis_labels.PARSERS.get(key)
+    if parse and axis_labels.parses(parse, wanted):
         meant = repr(parse(wanted)).split(",")[0] if key == "year" else repr(parse(wanted))
         return column.map(
-            lambda x: labels.parses(parse, x) and repr(parse(x)).startswith(meant), bool
+            lambda x: axis_labels.parses(parse, x) and repr(parse(x)).startswith(meant), bool
         )
     # `NO: Norway` and `0301 Oslo` answer to the code and to the name.
     halves = re.compile(r": ?|(?<=\d) ")

@@ -5,8 +5,8 @@ import re
 from collections.abc import Callable, Iterable
 from functools import lru_cache
 
-from popdb_plugins.common.tabular import words
-from popdb_plugins.common.tabular.words import any_of, fold
+from popdb_plugins.readers.tabular.vocabulary import words
+from popdb_plugins.readers.tabular.vocabulary.words import any_of, fold
 
 ALL_AGES = (math.nan, math.nan)
 UNKNOWN_AGE = (-1.0, -1.0)

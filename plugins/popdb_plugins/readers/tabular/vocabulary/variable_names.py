@@ -3,8 +3,8 @@
 import re
 from pathlib import PurePath
 
-from popdb_plugins.common.tabular import words
-from popdb_plugins.common.tabular.words import any_of, fold, spellings
+from popdb_plugins.readers.tabular.vocabulary import words
+from popdb_plugins.readers.tabular.vocabulary.words import any_of, fold, spellings
 
 COUNTS = (
     *("population", "population_before_change", "population_mid_year", "exposure", "deaths"),

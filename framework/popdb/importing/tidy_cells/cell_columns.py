@@ -1,0 +1,30 @@
+"""Cells are a data frame with the columns of COLUMNS and MARKS.
+
+`age` is NaN for all ages together, `age_end` is the last age of the group (infinite if it is open),
+and `line` is the place in the file. `group` is empty for the whole population, and `path` is NaN
+for an observation. Once the files are put together, the column `file` names each cell's.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from popdb.arrays import SEXES
+from popdb.data.series import age_label
+
+COLUMNS = ("variable", "group", "path", "year", "sex", "age", "age_end", "value", "line")
+MARKS = ("age_reached", "break", "derived", "closed")
+"""Columns that are true or false: the age is that reached in the year, the publisher flags a
+break, popdb worked the value out, and a last age without + is not an open group."""
+ALL_SEXES = (*SEXES, "total", "unknown")
+UNKNOWN_AGE = -1
+
+
+def place(row: Any) -> str:
+    return f"{row['file']}, line {row['line']}" if row["line"] else str(row["file"])
+
+
+def describe(row: Any) -> str:
+    age = "age unknown" if row["age"] == UNKNOWN_AGE else age_label(row["age"], row["age_end"])
+    path = "" if np.isnan(row["path"]) else f", path {row['path']:.0f}"
+    return f"{row['variable']} in {row['year']} ({row['sex']}, {age}{path})"

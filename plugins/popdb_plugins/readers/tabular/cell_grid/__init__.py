@@ -1,0 +1,6 @@
+"""Step 1: a file as rows and columns of text, before anything is known of what they mean.
+
+text_grid, text_column  the grid, its limits, and its columns
+delimited_text          the grid of a CSV, TSV or space-separated file
+workbook                the grids of an xlsx file
+"""

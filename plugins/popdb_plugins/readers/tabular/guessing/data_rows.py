@@ -1,0 +1,89 @@
+"""Which rows of a table hold data, and which of their labels are left blank or stand above them."""
+
+from functools import partial
+
+import numpy as np
+
+from popdb_plugins.readers.tabular.cell_grid.text_column import Column, Index, combinations
+from popdb_plugins.readers.tabular.cell_grid.text_grid import Grid
+from popdb_plugins.readers.tabular.guessing.label_columns import ColumnRoles
+from popdb_plugins.readers.tabular.layout import Section
+from popdb_plugins.readers.tabular.vocabulary import axis_labels, variable_names
+
+
+def find_data_rows(body: Grid, roles: ColumnRoles) -> tuple[Index, int]:
+    """The rows of data, and the row on which the footnotes begin."""
+    values = roles.numbers
+    valued, counted = body.filled[values].max(axis=0), body.numeric[values].max(axis=0)
+    labelled, blank = np.zeros(len(body), dtype=bool), np.ones(len(body), dtype=bool)
+    for axis in axis_labels.PARSERS.keys() & roles.labels.keys():
+        column = body.columns[roles.labels[axis]]
+        parses = column.map(partial(axis_labels.parses, axis_labels.PARSERS[axis]))
+        labelled |= column.filled & parses
+        blank &= ~column.filled
+    rows, filled = np.arange(len(body)), body.filled.sum(axis=0)
+    sure = (valued & labelled) | (counted & blank & (filled > 1))
+    stop = 1 + int(rows[sure if sure.any() else counted].max(initial=-1))
+    # A last row with a mistyped label is still data, to be faulted.
+    while 0 < stop < len(body) and counted[stop] and filled[stop] >= filled[stop - 1]:
+        stop += 1
+    # A row of units has dashes and no labels.
+    digits = np.max([body.columns[index].matches(r"\d") for index in values], axis=0)
+    counted &= labelled | digits | blank.all() | (rows > np.argmax(digits))
+    data = (counted | (labelled & (valued | (filled > 1)))) & (rows < stop)
+    return rows[data], stop
+
+
+def as_stretches(body: Grid, rows: Index) -> tuple[tuple[int, int], ...]:
+    """The first and last line of each stretch of `rows` with only empty rows between them."""
+    other = body.filled.sum(axis=0) > 0
+    other[rows] = False
+    ends = np.flatnonzero(np.diff(np.cumsum(other)[rows]))
+    firsts, lasts = rows[np.append(0, ends + 1)], rows[np.append(ends, -1)]
+    return tuple(zip(body.lines[firsts].tolist(), body.lines[lasts].tolist(), strict=True))
+
+
+def find_sections(body: Grid, rows: Index, taken: set[str]) -> tuple[Section, ...]:
+    """Labels that stand in a row of their own, above the rows that they apply to."""
+    alone = body.filled.sum(axis=0) == 1
+    alone[rows], alone[rows[-1] :] = False, False
+    sections = []
+    for row in np.flatnonzero(alone).tolist():
+        text = body.columns[int(body.filled[:, row].argmax())].at(row)
+        name = _section_name(text)
+        if name and name not in taken:
+            sections.append(Section(line=int(body.lines[row]), name=name, text=text))
+    # The first rows may be of both sexes, but any other label must be there from the start.
+    names = {"sex"} | {each.name for each in sections if each.line < body.lines[rows[0]]}
+    return tuple(each for each in sections if each.name in names)
+
+
+def _section_name(text: str) -> str | None:
+    if variable_names.named(text):
+        return "variable"
+    if axis_labels.parses(axis_labels.sex, text):
+        return "sex"
+    if axis_labels.parses(axis_labels.year, text):
+        return "year"
+    return None if axis_labels.parses(axis_labels.age, text) else "section"
+
+
+def labels_to_fill_down(labels: dict[str, Column], length: int) -> list[str]:
+    """The labels that are left blank when repeated. In the others, blank means all."""
+    with_blanks = [
+        name
+        for name, column in labels.items()
+        if column.filled[0] and not column.filled.all() and name != "age_end"
+    ]
+    if not with_blanks:
+        return []
+
+    def different_rows(filled: list[str]) -> int:
+        columns = [each.fill_down() if name in filled else each for name, each in labels.items()]
+        return combinations(columns, length)
+
+    without_totals = [name for name in with_blanks if name not in ("sex", "age", "path")]
+    if different_rows([]) == length:
+        # The rows differ as they are, so a blank sex or age is a total.
+        return [name for name in without_totals if labels[name].filled.mean() <= 0.5]
+    return max([[], without_totals, with_blanks], key=different_rows)

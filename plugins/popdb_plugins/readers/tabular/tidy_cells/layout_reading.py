@@ -1,0 +1,117 @@
+"""The values that a layout points to in a grid, each with the labels that the layout gives it."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from popdb import SourceFile
+from popdb_plugins.readers.tabular.cell_grid.text_column import Column, Index
+from popdb_plugins.readers.tabular.cell_grid.text_grid import Grid, check_size
+from popdb_plugins.readers.tabular.layout import Layout, Section, Table
+from popdb_plugins.readers.tabular.tidy_cells.record_parsing import to_cells
+from popdb_plugins.readers.tabular.tidy_cells.records import Records
+from popdb_plugins.readers.tabular.tidy_cells.row_choice import narrow
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def read_layout(file: SourceFile, grids: Sequence[Grid], layout: Layout) -> "pd.DataFrame":
+    """The tidy cells of a file, whose `grids` are its sheets or else its text."""
+    sheets = {grid.sheet: grid for grid in grids}
+    parts = []
+    for table in layout.tables:
+        if table.sheet not in sheets:
+            raise file.error(f"has no sheet '{table.sheet}'. Correct the layout.")
+        parts.append(to_records(file, sheets[table.sheet], table))
+    return to_cells(file, Records.join(parts), layout.meanings)
+
+
+def to_records(file: SourceFile, grid: Grid, table: Table) -> Records:
+    """A record for each value of one table, column by column."""
+    body = _data_rows(grid, table)
+    _check_fit(file, body, table)
+    _check_widths(file, body, table)
+    row_labels = section_labels(table.sections, body.lines)
+    for label in table.labels:
+        column = body.columns[label.column - 1]
+        row_labels[label.name] = column.fill_down() if label.fill_down else column
+    aliases = dict(table.aliases)
+    rows = narrow(file, row_labels, aliases, len(body))
+    check_size(file, len(rows), len(table.values))
+
+    row_of = np.tile(rows, len(table.values))
+    column_of = np.repeat(np.arange(len(table.values), dtype=np.int32), len(rows))
+    labels = {name: column.take(row_of) for name, column in row_labels.items()}
+    context = {"_title": table.title, "_sheet": table.sheet, "_footnotes": table.footnotes}
+    for name, text in {**context, **table.stated}.items():
+        labels[name] = Column.constant(text, len(row_of))
+    for name, texts in _column_labels(table).items():
+        labels[name] = Column.of(texts).take(column_of)
+    if any(value.flags for value in table.values):
+        labels["_flag"] = _stacked(body, [value.flags for value in table.values], rows)
+    values = _stacked(body, [value.column for value in table.values], rows)
+    return Records(labels, values, body.lines[row_of], body.delimiter, aliases)
+
+
+def section_labels(sections: Sequence[Section], lines: Index) -> dict[str, Column]:
+    """The labels that the rows on `lines` have from the sections above them."""
+    labels = {}
+    for name in dict.fromkeys(section.name for section in sections):
+        texts = dict(sorted((each.line, each.text) for each in sections if each.name == name))
+        labels[name] = Column.of(["", *texts.values()]).take(np.searchsorted(list(texts), lines))
+    return labels
+
+
+def _data_rows(grid: Grid, table: Table) -> Grid:
+    firsts, lasts = np.array(table.rows).T
+    body = grid.take(grid.rows_on(firsts[0], lasts[-1]))
+    stretch = np.searchsorted(firsts, body.lines, side="right") - 1
+    wanted = (body.lines <= lasts[stretch]) & body.filled.any(axis=0)
+    return body if wanted.all() else body.take(wanted)
+
+
+def _check_fit(file: SourceFile, body: Grid, table: Table) -> None:
+    """Refuse a layout that points beyond the file."""
+    if not len(body):
+        first, last = table.rows[0][0], table.rows[-1][1]
+        raise file.error(f"has nothing on lines {first}-{last}. Correct the layout.")
+    column = max(_last_column(table), *(value.flags for value in table.values))
+    if column > len(body.columns):
+        raise file.error(f"has no column {column}. Correct the layout.")
+
+
+def _check_widths(file: SourceFile, body: Grid, table: Table) -> None:
+    """Refuse a line of text that is cut short, or whose values have slipped past the headings."""
+    if not body.delimiter:
+        return
+    width = max(_last_column(table), table.width)
+    wrong = body.widths < _last_column(table)
+    if table.width:
+        wrong |= body.numeric[width:].any(axis=0)
+    if wrong.any():
+        row = wrong.argmax()
+        raise file.error(
+            f"has {body.widths[row]} values under {width} headings. The file may have been "
+            "cut short or edited; download it again, or quote any value that holds the separator.",
+            int(body.lines[row]),
+        )
+
+
+def _last_column(table: Table) -> int:
+    return max([each.column for each in table.values] + [each.column for each in table.labels])
+
+
+def _column_labels(table: Table) -> dict[str, list[str]]:
+    """By name, the label of each column of values."""
+    labels = {"_heading": [value.heading for value in table.values]}
+    for name in dict.fromkeys(name for value in table.values for name in value.labels):
+        labels[name] = [value.labels.get(name, "") for value in table.values]
+    return labels
+
+
+def _stacked(body: Grid, numbers: list[int], rows: Index) -> Column:
+    """The `rows` of the columns with these numbers, end to end. Number 0 is a blank column."""
+    blank = Column.constant("", len(rows))
+    return Column.join([body.columns[n - 1].take(rows) if n else blank for n in numbers])
