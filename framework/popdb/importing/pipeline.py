@@ -17,7 +17,7 @@ from popdb.importing.tidy_cells.reader_output import cells_from
 from popdb.importing.tidy_cells.units import convert_dates, convert_units, within_years
 from popdb.notes import Notes
 from popdb.plugin.boundary import blame, plugin_label
-from popdb.plugin.kinds import Reader
+from popdb.plugin.kinds.reader import Reader
 from popdb.plugin.source_file import SourceFile
 
 

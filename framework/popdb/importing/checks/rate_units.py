@@ -1,7 +1,7 @@
 """Whether a file's rates are possible in the unit in which they were read, and in which they are.
 
 Units lie a factor of ten apart, and human fertility and old-age mortality vary by little more than
-that. So a file's rates are compared with a middling schedule, over all its years together: a
+that. So a file's rates are compared with a typical schedule, over all its years together: a
 village can have any rate in one cell, but not on average.
 """
 
@@ -29,7 +29,7 @@ HIGHEST_TFR = 15
 @dataclass(frozen=True)
 class _Level:
     value: float
-    """The TFR, or the death rates as a multiple of a middling schedule."""
+    """The TFR, or the death rates as a multiple of a typical schedule."""
     wording: str
     """What that means, with a place for the value times `shown`."""
     shown: float

@@ -5,7 +5,7 @@ from pathlib import PurePath
 
 from popdb.errors import PluginError, PopdbError
 from popdb.plugin.boundary import blame, plugin_label
-from popdb.plugin.kinds import Reader
+from popdb.plugin.kinds.reader import Reader
 from popdb.plugin.registry import registry
 from popdb.plugin.source_file import SourceFile
 

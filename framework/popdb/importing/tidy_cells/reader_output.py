@@ -6,7 +6,7 @@ import pandas as pd
 from popdb.data.variables import DATES, UNITS
 from popdb.importing.tidy_cells.cell_columns import ALL_SEXES, COLUMNS, MARKS
 from popdb.plugin.boundary import contract_error
-from popdb.plugin.kinds import Reader
+from popdb.plugin.kinds.reader import Reader
 from popdb.plugin.source_file import SourceFile
 
 _READERS_MARKS = ("fallback", "age_reached", "break")
