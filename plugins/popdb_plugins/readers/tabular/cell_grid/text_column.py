@@ -62,13 +62,13 @@ class Column:
         import pyarrow.compute as pc
 
         found = pc.match_substring_regex(self.texts, pattern)
-        return found.to_numpy(zero_copy_only=False)[self.codes]
+        return found.to_numpy(zero_copy_only=False).take(self.codes)
 
     @cached_property
     def filled(self) -> Index:
         import pyarrow.compute as pc
 
-        return (pc.binary_length(self.texts).to_numpy() > 0)[self.codes]
+        return (pc.binary_length(self.texts).to_numpy() > 0).take(self.codes)
 
     @cached_property
     def used(self) -> Index:
@@ -86,14 +86,14 @@ class Column:
         results = [function(text) for text in self.texts.take(self.used).to_pylist()]
         position = np.zeros(len(self.texts), dtype=np.int32)
         position[self.used] = np.arange(len(results))
-        return np.array(results, dtype=dtype)[position[self.codes]]
+        return np.array(results, dtype=dtype).take(position.take(self.codes), axis=0)
 
     def relabel(self, function: Callable[[str], str]) -> Self:
         """With each text replaced, and one code for each distinct result."""
         new = Column.of([function(text) for text in self.texts.take(self.used).to_pylist()])
         position = np.zeros(len(self.texts), dtype=np.int32)
         position[self.used] = new.codes
-        return type(self)(position[self.codes], new.texts)
+        return type(self)(position.take(self.codes), new.texts)
 
     def fill_down(self) -> Self:
         return self.take(np.maximum.accumulate(np.where(self.filled, np.arange(len(self)), 0)))
@@ -123,8 +123,13 @@ def combinations(columns: Iterable[Column], length: int) -> int:
     """How many different rows the columns make, whatever the case of their letters."""
     import pandas as pd
 
-    key = np.zeros(length, dtype=np.int64)
+    key, possible = np.zeros(length, dtype=np.int64), 1
     for column in columns:
         compact = column.relabel(str.lower)
-        key = pd.factorize(key * len(compact.texts) + compact.codes)[0]
-    return int(key.max(initial=-1)) + 1
+        key = key * len(compact.texts) + compact.codes
+        possible *= len(compact.texts)
+        if possible > 4 * length:
+            # Renumbered, so that there are few enough keys to count each.
+            key, seen = pd.factorize(key)
+            possible = len(seen)
+    return int(np.count_nonzero(np.bincount(key)))
