@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -36,7 +36,7 @@ class Column:
 
     @classmethod
     def constant(cls, text: str, length: int) -> Self:
-        return cls(np.zeros(length, dtype=np.int32), cls.of([text]).texts)
+        return cls(np.zeros(length, dtype=np.int32), _one_text(text))
 
     @classmethod
     def join(cls, parts: Sequence["Column"]) -> Self:
@@ -79,18 +79,24 @@ class Column:
 
     @cached_property
     def distinct(self) -> list[str]:
-        return list(dict.fromkeys(self.texts.take(self.used).to_pylist()))
+        return list(dict.fromkeys(self._used_texts))
+
+    @cached_property
+    def _used_texts(self) -> list[str]:
+        if len(self.used) == len(self.texts):
+            return self.texts.to_pylist()
+        return self.texts.take(self.used).to_pylist()
 
     def map(self, function: Callable[[str], Any], dtype: Any = None) -> Index:
         """The function's result for each row."""
-        results = [function(text) for text in self.texts.take(self.used).to_pylist()]
+        results = [function(text) for text in self._used_texts]
         position = np.zeros(len(self.texts), dtype=np.int32)
         position[self.used] = np.arange(len(results))
         return np.array(results, dtype=dtype).take(position.take(self.codes), axis=0)
 
     def relabel(self, function: Callable[[str], str]) -> Self:
         """With each text replaced, and one code for each distinct result."""
-        new = Column.of([function(text) for text in self.texts.take(self.used).to_pylist()])
+        new = Column.of([function(text) for text in self._used_texts])
         position = np.zeros(len(self.texts), dtype=np.int32)
         position[self.used] = new.codes
         return type(self)(position.take(self.codes), new.texts)
@@ -103,6 +109,11 @@ class Column:
 
         compact = self.relabel(str)
         return pd.Categorical.from_codes(compact.codes, compact.texts.to_pylist())
+
+
+@lru_cache(maxsize=64)
+def _one_text(text: str) -> "pa.Array":
+    return Column.of([text]).texts
 
 
 def distinct_rows(columns: Iterable[Column], length: int) -> tuple[Index, Index]:
