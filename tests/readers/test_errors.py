@@ -111,3 +111,9 @@ def test_an_impossible_option(options):
     Path("good.csv").write_text(HEAD)
     with pytest.raises(PopdbError, match=f"--{next(iter(options))} cannot be"):
         popdb.import_("x", "good.csv", **options)
+
+
+def test_a_column_cannot_be_both_grouped_and_summed():
+    Path("x.csv").write_text("year,region,sex,age,deaths\n2020,A,male,50,3\n2020,B,male,50,4\n")
+    with pytest.raises(PopdbError, match="region cannot be both kept apart and added up"):
+        popdb.import_("x", "x.csv", group="region", sum="region", dry_run=True)

@@ -32,6 +32,11 @@ def choose(file: SourceFile, records: Records) -> tuple[Records, list[str]]:
     records, unused = _apply_where(file, records)
     summed = [key for name in file.sum if (key := _key(records, name)) in _others(records)]
     unused += [name for name in (*file.sum, file.group) if name and not _key(records, name)]
+    if file.group and _key(records, file.group) in summed:
+        raise file.error(
+            f"its column {file.group} cannot be both kept apart and added up. Give it to --group "
+            "or to --sum."
+        )
     records = _apply_group(file, records)
     for key in summed:
         # The total stands for the sum, and must not be added to it.
