@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import popdb
 from degraded import Run, given, imported, of_ages, open_at, with_values
-from helpers import COUNTRIES, forecast, notes, shared, store
+from helpers import COUNTRIES, forecast, notes, shared, store, tidy
 from popdb.data.completion import completed
 from popdb.data.synthetic import synthetic_country
 from popdb.demography import fold, fold_rates, life_expectancy
@@ -45,6 +45,21 @@ def test_japan_lives_as_long_from_any_open_age(real):
 @pytest.mark.parametrize("country", COUNTRIES)
 def test_every_country_lives_as_long_from_any_open_age(real, country, model):
     assert_agrees(load_dataset(Database(real(country)), country), (80, 85, 90), mortality=model)
+
+
+def test_early_years_with_a_lower_open_age_leave_no_false_trend(synthetic):
+    whole = given(synthetic, "population", "deaths")
+    for name in whole:
+        full, cut = (tidy(imported(each), name) for each in (whole, open_at(whole, 80)))
+        pd.concat([cut[cut["year"] <= 2005], full[full["year"] > 2005]]).to_csv(
+            f"{name}.csv", index=False
+        )
+    popdb.import_("synthetic", "population.csv", "deaths.csv")
+    mixed = load_dataset(Database(), "synthetic")
+    run, true = (Run(each, only="mortality", mortality="lee-carter") for each in (mixed, synthetic))
+    cell = ("life_expectancy", "female", 0)
+    assert run.last(*cell) == pytest.approx(true.last(*cell), abs=0.3)
+    assert "population of 1970-2005 up to 80+ only" in run.notes
 
 
 def test_the_two_published_tables_agree():

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 
 from popdb.data.completion.coverage import WHOLE, Coverage
 from popdb.data.completion.fertility import whole_fertility
+from popdb.data.completion.mixed_open_ages import split_again
 from popdb.data.completion.mortality import whole_mortality
-from popdb.data.completion.oldest_ages import extended
+from popdb.data.completion.oldest_ages import OPEN_AGE, extended, low_open_age
 from popdb.data.dataset import Dataset
 from popdb.notes import Notes
 
@@ -25,7 +26,8 @@ def completed(dataset: Dataset, only: str | None = None) -> Completed:
     notes, coverage = Notes(), WHOLE
     if only != "fertility":
         dataset, coverage = whole_mortality(dataset, notes, stand_ins=only is not None)
-        dataset = extended(dataset, notes)
+        open_age = low_open_age(dataset) or OPEN_AGE
+        dataset = split_again(extended(dataset, notes), open_age, notes)
     if only != "mortality":
         dataset, coverage = whole_fertility(dataset, notes, stand_ins=only is not None)
     return Completed(dataset, coverage, notes.messages())
