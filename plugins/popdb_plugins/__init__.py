@@ -1,6 +1,7 @@
 """The plugins that come with popdb. They use its public names and hooks, as anyone's would.
 
-Each module or package in the folder of a kind is one plugin. `common` holds what they share.
+Each module or package in the folder of a kind is one plugin, but for `common`, which holds what
+several plugins of that kind share. What plugins of different kinds share is in the `common` here.
 """
 
 import importlib
@@ -15,6 +16,8 @@ from popdb import hookimpl
 def _plugins(folder: str) -> Iterator[Any]:
     package = importlib.import_module(f"{__name__}.{folder}")
     for found in pkgutil.iter_modules(package.__path__, f"{package.__name__}."):
+        if found.name.endswith(".common"):
+            continue
         for _, cls in inspect.getmembers(importlib.import_module(found.name), inspect.isclass):
             if cls.__module__ == found.name and hasattr(cls, "kind") and hasattr(cls, "name"):
                 yield cls

@@ -10,15 +10,14 @@ from helpers import forecast, notes, parameter, store, tidy
 from popdb.data.synthetic import synthetic_country
 from popdb.notes import Notes
 from popdb.plugin.fit import Simulation
+from popdb_plugins.common.functional.box_cox import box_cox, to_rates
 from popdb_plugins.common.functional.decomposition import FunctionalModel
 from popdb_plugins.common.functional.lambda_choice import transformed
 from popdb_plugins.common.functional.score_series import Scores
 from popdb_plugins.common.functional.smoothed_curves import (
     Curves,
     Rates,
-    box_cox,
     smooth_counts,
-    to_rates,
 )
 from popdb_plugins.mortality.functional import FunctionalMortality
 

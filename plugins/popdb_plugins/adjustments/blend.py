@@ -22,14 +22,15 @@ from popdb import (
     option,
 )
 from popdb.demography import both_sexes, fold_rates, life_expectancy
-from popdb_plugins.adjustments.common.summary_measures import distinct
-from popdb_plugins.adjustments.common.unrecorded_simulation import Pilot
-from popdb_plugins.common.assumptions.targets import LifeExpectancy, declare
+from popdb_plugins.adjustments.common.distinct_paths import distinct
+from popdb_plugins.adjustments.common.unrecorded_simulation import UnrecordedSimulation
+from popdb_plugins.common.assumptions.targets import LifeExpectancy, record_targets
 from popdb_plugins.common.assumptions.time_schedule import log_mix
 
 _FURTHEST = (-3.0, 4.0)
 """The limits of the weight, when it may leave the range 0 to 1."""
 _STEP = 0.25
+"""The width of the intervals that are searched for such a weight."""
 
 
 class Blend(Adjustment):
@@ -57,7 +58,10 @@ class Blend(Adjustment):
 
     @model_validator(mode="after")
     def _a_target_or_a_weight(self) -> Self:
-        if [self.life_expectancy, self.year].count(None) != (0 if self.weight is None else 2):
+        target = [self.life_expectancy is not None, self.year is not None]
+        by_target = all(target) and self.weight is None
+        by_weight = not any(target) and self.weight is not None
+        if not (by_target or by_weight):
             raise ValueError("give life_expectancy and year, or else weight")
         return self
 
@@ -73,26 +77,28 @@ class Blend(Adjustment):
         if self.year and self.life_expectancy:
             target = {self.year: self.life_expectancy}
             whose = {"female": "women", "male": "men", "total": "both sexes"}[self.sex]
-            parameters.append(declare(history, self.sex, f"a life expectancy for {whose}", target))
+            parameters.append(
+                record_targets(history, self.sex, f"a life expectancy for {whose}", target)
+            )
 
         def pairs(sim: Simulation, until: int) -> Iterator[tuple[Floats, Floats]]:
             # On the same random numbers: a mean of independent shocks would narrow the intervals.
-            own, second = (
-                map(distinct, fit.simulate(replace(sim, years=range(fit.last_year + 1, until + 1))))
-                for fit in (base, other)
-            )
+            own, second = _simulated(base, sim, until), _simulated(other, sim, until)
             for _ in range(other.last_year, base.last_year):
                 next(second)
             for year, rates in enumerate(own, base.last_year + 1):
-                # Before the start, the second model may not have begun.
-                begun = year > other.last_year
-                yield rates, fold_rates(next(second), int(base.ages[-1])) if begun else rates
+                if year > other.last_year:
+                    yield rates, fold_rates(next(second), int(base.ages[-1]))
+                else:
+                    # Before the start, the second model may not have begun.
+                    yield rates, rates
 
         def simulate(sim: Simulation) -> Iterable[Floats]:
             k = self.weight
             if k is None:
-                ahead = pairs(Pilot.of(sim), self.year or sim.end)
-                k = self._solve(*deque(ahead, maxlen=1).pop())
+                ahead = pairs(UnrecordedSimulation.of(sim), self.year or sim.end)
+                in_target_year = deque(ahead, maxlen=1).pop()
+                k = self._solve(*in_target_year)
             sim.store(Parameter("weight", k))
             return (log_mix(one, two, k) for one, two in pairs(sim, sim.years[-1]))
 
@@ -108,17 +114,28 @@ class Blend(Adjustment):
                 return float(np.median(both_sexes(rates)[1]))
             return float(np.median(life_expectancy(rates)[SEXES.index(self.sex)]))
 
-        target, found = self.life_expectancy or 0, []
-        # Nearest first, and in short steps: life expectancy need not be monotone in k.
-        beyond = np.arange(*_FURTHEST, _STEP) if self.extrapolate else np.empty(0)
-        steps = [(k, k + _STEP) for k in sorted(beyond, key=lambda k: abs(k + _STEP / 2 - 0.5))]
-        for limits in [(0, 1), *steps]:
-            found += sorted(map(reached, limits))
-            if found[-2] <= target <= found[-1]:
-                return float(brentq(lambda k: reached(k) - target, *limits, xtol=1e-9))
+        target = self.life_expectancy or 0
+        found: list[float] = []
+        for lower, upper in self._brackets():
+            ends = reached(lower), reached(upper)
+            if min(ends) <= target <= max(ends):
+                return float(brentq(lambda k: reached(k) - target, lower, upper, xtol=1e-9))
+            found += ends
         advice = "" if self.extrapolate else ", or allow a weight beyond them with extrapolate=true"
         raise PopdbError(
             f"The blends give a life expectancy ({self.sex}) of {min(found):.2f} to "
             f"{max(found):.2f} in {self.year}, so not {target:g}. Choose a target between "
             f"those{advice}."
         )
+
+    def _brackets(self) -> list[tuple[float, float]]:
+        """Where k is sought: nearest first, and short, as life expectancy need not be monotone."""
+        if not self.extrapolate:
+            return [(0, 1)]
+        lowers = sorted(np.arange(*_FURTHEST, _STEP), key=lambda k: abs(k + _STEP / 2 - 0.5))
+        return [(0, 1), *((k, k + _STEP) for k in lowers)]
+
+
+def _simulated(fit: Fit, sim: Simulation, until: int) -> Iterator[Floats]:
+    years = range(fit.last_year + 1, until + 1)
+    return map(distinct, fit.simulate(replace(sim, years=years)))

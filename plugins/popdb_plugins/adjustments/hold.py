@@ -8,8 +8,9 @@ import numpy as np
 from pydantic import model_validator
 
 from popdb import Adjustment, Fit, Floats, History, Parameter, PopdbError, Simulation, option
+from popdb_plugins.adjustments.common.distinct_paths import distinct
 from popdb_plugins.adjustments.common.mortality_decline import moved_along
-from popdb_plugins.adjustments.common.summary_measures import distinct, level_of, with_level
+from popdb_plugins.adjustments.common.summary_measures import summary_measure, with_summary_measure
 from popdb_plugins.common.assumptions.held_spread import deviations, no_wider
 
 _SAMPLE = 1000
@@ -49,29 +50,37 @@ class Hold(Adjustment):
         def simulate(sim: Simulation) -> Iterator[Floats]:
             for year, values in zip(sim.years, map(distinct, base.simulate(sim)), strict=True):
                 if year == last:
-                    limits = deviations(level_of(component, values))
-                    by_age = _centre_and_width(values, component)[1]
+                    limits = deviations(summary_measure(component, values))
+                    _, held_width = _centre_and_width(values, component)
                 if year <= last or values.shape[-1] == 1:
                     yield values
-                    continue
-                wanted = no_wider(level_of(component, values), limits)
-                # The age pattern has uncertainty of its own, which the level does not show.
-                centre, width = _centre_and_width(values, component)
-                shrink = np.divide(by_age, width, out=np.ones(width.shape), where=width > by_age)
-                narrowed = values * shrink
-                narrowed += centre * (1 - shrink)
-                level = level_of(component, narrowed)
-                if component == "mortality":
-                    # One factor for all ages would widen those of which the model is surest.
-                    spread = np.log1p(np.minimum(width, by_age)[..., 0])
-                    yield moved_along(narrowed, level, wanted, spread)[0]
                 else:
-                    yield with_level(component, narrowed, level, wanted, sim)
+                    yield _held(component, values, limits, held_width, sim)
 
         return replace(base, simulate=simulate, parameters=[Parameter("hold_year", last)])
+
+
+def _held(
+    component: str, values: Floats, limits: Floats, held_width: Floats, sim: Simulation
+) -> Floats:
+    """A year's values, with the summary measure within `limits` and each age in `held_width`."""
+    wanted = no_wider(summary_measure(component, values), limits)
+    # The age pattern has uncertainty of its own, which the summary measure does not show.
+    centre, width = _centre_and_width(values, component)
+    shrink = np.divide(held_width, width, out=np.ones(width.shape), where=width > held_width)
+    narrowed = values * shrink
+    narrowed += centre * (1 - shrink)
+    measure = summary_measure(component, narrowed)
+    if component != "mortality":
+        return with_summary_measure(component, narrowed, measure, wanted, sim)
+    # One factor for all ages would widen those of which the model is surest.
+    spread = np.log1p(np.minimum(width, held_width)[..., 0])
+    return moved_along(narrowed, measure, wanted, spread)[0]
 
 
 def _centre_and_width(values: Floats, component: str) -> tuple[Floats, Floats]:
     """Each cell's median and 80% interval. Death rates fall far, so their width is relative."""
     low, centre, high = np.quantile(values[..., :_SAMPLE], [0.1, 0.5, 0.9], axis=-1, keepdims=True)
-    return centre, (high - low) / (np.maximum(centre, 1e-12) if component == "mortality" else 1)
+    if component == "mortality":
+        return centre, (high - low) / np.maximum(centre, 1e-12)
+    return centre, high - low

@@ -26,6 +26,7 @@ from popdb_plugins.common.estimation.link_functions import logistic, logit
 _AGES = np.arange(131)
 """The curve always runs to 130, so that the run's open group gets the rate of all its ages."""
 _ENOUGH_AGES = 10
+"""The fewest that are fitted, where the model ends within the chosen ages."""
 
 
 class Kannisto(Adjustment):
@@ -80,9 +81,11 @@ class Kannisto(Adjustment):
             for given in base.simulate(sim):
                 old = given[:, ages[0] : ages[-1] + 1]
                 if self.method != "poisson":
-                    odd = (old <= 0) | (old >= 1)
+                    unusable = (old <= 0) | (old >= 1)
                     sim.tally(
-                        "rates of 0, or 1 or more, were left out of the fit", odd.sum(), odd.size
+                        "rates of 0, or 1 or more, were left out of the fit",
+                        unusable.sum(),
+                        unusable.size,
                     )
                 level, slope = self._fit(given[:, : ages[-1] + 2], ages, exposure, 1e-6)
                 if np.isnan(level + slope).any():
@@ -129,9 +132,10 @@ class Kannisto(Adjustment):
 
         def working(logits: Floats) -> tuple[Floats, Floats]:
             curve = np.clip(logistic(logits), 1e-9, 1 - 1e-9)
-            rest = 1 - curve
+            complement = 1 - curve
             if self.method == "poisson":
-                return (m / curve - 1) / rest, people * curve * rest**2
-            return np.log(np.where(usable, m, curve) / curve) / rest, usable * rest**2
+                return (m / curve - 1) / complement, people * curve * complement**2
+            residuals = np.log(np.where(usable, m, curve) / curve) / complement
+            return residuals, np.where(usable, complement**2, 0)
 
         return refine(line, x, working, self.common_slope, tolerance)

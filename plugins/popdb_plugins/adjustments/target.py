@@ -19,21 +19,26 @@ from popdb import (
     option,
     spans,
 )
+from popdb_plugins.adjustments.common.distinct_paths import distinct
 from popdb_plugins.adjustments.common.mortality_decline import YEARS, moved_along, simulated_decline
 from popdb_plugins.adjustments.common.summary_measures import (
-    distinct,
     floored,
-    level_of,
-    with_level,
+    summary_measure,
+    with_summary_measure,
 )
-from popdb_plugins.common.assumptions.targets import Course, LifeExpectancy, Targets, declare
+from popdb_plugins.common.assumptions.targets import (
+    LifeExpectancy,
+    TargetMedian,
+    Targets,
+    record_targets,
+)
 
 _OPTIONS = {
     "mortality": {"female": "a female life expectancy", "male": "a male life expectancy"},
     "fertility": {"tfr": "a TFR"},
     "migration": {"net": "net migration"},
 }
-"""In the order of each component's levels."""
+"""In the order of each component's summary measure."""
 _EXAMPLES = {
     "mortality": "female={2050:87},male={2050:84}",
     "fertility": "tfr={2050:1.8}",
@@ -79,9 +84,9 @@ class Target(Adjustment):
     def adjust(self, base: Fit, history: History) -> Fit:
         component = history.component
         targets = self._targets(component)
-        trend = self.beyond == "trend" if self.beyond else component == "mortality"
+        beyond = self.beyond or ("trend" if component == "mortality" else "level")
         parameters = [
-            declare(history, name, what, targets[row])
+            record_targets(history, name, what, targets[row])
             for row, (name, what) in enumerate(_OPTIONS[component].items())
             if row in targets
         ]
@@ -91,33 +96,30 @@ class Target(Adjustment):
             )
 
         def simulate(sim: Simulation) -> Iterator[Floats]:
-            courses = {row: Course(each, trend) for row, each in targets.items()}
+            aimed = {
+                row: TargetMedian(each, trend=beyond == "trend") for row, each in targets.items()
+            }
             pattern = _own_pattern(base, sim, targets) if self.pattern == "model" else None
             largest = 0.0
             for year, values in zip(sim.years, map(distinct, base.simulate(sim)), strict=True):
-                level = level_of(component, values)
-                wanted = level.copy()
-                for row, course in courses.items():
-                    median = float(np.median(level[row]))
-                    shift = course.at(year, median) - median
+                measure = summary_measure(component, values)
+                wanted = measure.copy()
+                for row, target in aimed.items():
+                    median = float(np.median(measure[row]))
+                    shift = target.at(year, median) - median
                     wanted[row] += shift
                     largest = max(largest, abs(shift))
                 if pattern is not None:
-                    yield _along(pattern, values, level, wanted, sim)
+                    yield _moved_along_pattern(pattern, values, measure, wanted, sim)
                     continue
                 if component == "mortality" and year == sim.end and largest >= _LARGE_SHIFT:
-                    sim.note(
-                        f"life expectancy is moved by up to {largest:.1f} years by scaling the "
-                        "death rates of all ages alike, which changes the number of the very old "
-                        "more than past change would; with pattern=model, the target moves them "
-                        "along the model's own age pattern"
-                    )
-                yield with_level(component, values, level, wanted, sim)
+                    _note_large_shift(largest, sim)
+                yield with_summary_measure(component, values, measure, wanted, sim)
 
         return replace(base, simulate=simulate, parameters=parameters)
 
     def _targets(self, component: str) -> dict[int, dict[int, float]]:
-        """By their row in the component's level."""
+        """By their row in the component's summary measure."""
         advice = f"After a {component} model, write it like +target:{_EXAMPLES[component]}."
         for other, names in _OPTIONS.items():
             for name in names:
@@ -148,10 +150,10 @@ def _own_pattern(base: Fit, sim: Simulation, aimed: Iterable[int]) -> Floats:
     return pattern
 
 
-def _along(
-    pattern: Floats, rates: Floats, level: Floats, wanted: Floats, sim: Simulation
+def _moved_along_pattern(
+    pattern: Floats, rates: Floats, measure: Floats, wanted: Floats, sim: Simulation
 ) -> Floats:
-    moved, beyond = moved_along(rates, level, floored("mortality", wanted, sim), pattern)
+    moved, beyond = moved_along(rates, measure, floored("mortality", wanted, sim), pattern)
     sim.tally(
         f"life expectancies lay beyond twice the model's change in {YEARS} years, and went the "
         "rest of the way along the usual age pattern of low-mortality countries",
@@ -159,3 +161,12 @@ def _along(
         len(beyond) * sim.paths,
     )
     return moved
+
+
+def _note_large_shift(largest: float, sim: Simulation) -> None:
+    sim.note(
+        f"life expectancy is moved by up to {largest:.1f} years by scaling the "
+        "death rates of all ages alike, which changes the number of the very old "
+        "more than past change would; with pattern=model, the target moves them "
+        "along the model's own age pattern"
+    )

@@ -35,9 +35,8 @@ class Mixture(Model):
 
     @model_validator(mode="after")
     def _one_weight_each(self) -> Self:
-        if not self.of or (
-            self.weights and (len(self.weights) != len(self.of) or not any(self.weights))
-        ):
+        one_each = len(self.weights) == len(self.of) and any(self.weights)
+        if not self.of or (self.weights and not one_each):
             raise ValueError("give one or more models in of=[(a),(b)], and a weight for each")
         if self.weights and self.backtest:
             raise ValueError("give weights or a backtest to learn them from, not both")
@@ -81,9 +80,9 @@ class Mixture(Model):
         if self.kind == "mortality":
             return [fold_rates(part, ages[-1]) for part in parts]
         if self.kind == "fertility":
-            margins = [(each[0] - ages[0], ages[-1] - each[-1]) for each in own]
             return [
-                np.pad(p, [m, (0, 0)]) if any(m) else p for p, m in zip(parts, margins, strict=True)
+                _padded(part, at[0] - ages[0], ages[-1] - at[-1])
+                for part, at in zip(parts, own, strict=True)
             ]
         if all(part.ndim == 4 for part in parts):
             return [np.stack([fold(flow, ages[-1]) for flow in part]) for part in parts]
@@ -104,12 +103,22 @@ class Mixture(Model):
                 f"{history.start}. Learn from one with earlier starts."
             )
         errors = (rows["crps"] / rows["observed"]).groupby(rows[self.kind]).mean()
-        for missing in {str(chain) for chain in self.of} - set(errors.index):
+        names = [str(chain) for chain in self.of]
+        missing = [name for name in names if name not in errors.index]
+        if missing:
             raise PopdbError(
-                f"The backtest {backtest} did not score {missing}, but {', '.join(errors.index)}. "
-                "Backtest the models of the mix, written as they are here."
+                f"The backtest {backtest} did not score {missing[0]}, but "
+                f"{', '.join(errors.index)}. Backtest the models of the mix, written as they are "
+                "here."
             )
-        weights = np.maximum(errors[[str(chain) for chain in self.of]].to_numpy(), 1e-12) ** -2
+        weights = np.maximum(errors[names].to_numpy(), 1e-12) ** -2
         learned = tuple((weights / weights.sum()).round(4).tolist())
         history.note(f"the weights {list(learned)} were learned from the backtest {backtest}")
         return learned
+
+
+def _padded(rates: Floats, younger: int, older: int) -> Floats:
+    """Fertility rates [age, path], with zeros at so many further ages."""
+    if younger == older == 0:
+        return rates
+    return np.pad(rates, [(younger, older), (0, 0)])

@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import model_validator
 
 from popdb import (
+    FertilityData,
     FertilityModel,
     Fit,
     Floats,
@@ -23,6 +24,7 @@ from popdb_plugins.common.small.birth_rates import FEW_BIRTHS, SmallFertility, r
 from popdb_plugins.common.small.counts import birth_counts
 
 _FEWEST_BIRTHS = 50
+"""A year, for the observed TFR to be a series worth modelling."""
 
 
 class Lee(FertilityModel):
@@ -62,22 +64,10 @@ class Lee(FertilityModel):
 
     def fit(self, history: History) -> Fit:
         data = history.fertility()
-        counts, rates, tfr = birth_counts(data), data.rates, data.rates.sum(axis=0)
-        require_births(counts, _FEWEST_BIRTHS, history)
-        if counts.yearly < FEW_BIRTHS:
-            # The TFR stays as observed, since an ARMA process can itself tell chance from change.
-            graduated = SmallFertility.fit(data, counts, history).rates
-            rates = graduated * tfr / graduated.sum(axis=0)
-            history.note(
-                f"births are few (about {counts.yearly:,.0f} a year), so the age pattern is "
-                "graduated, and the TFR's intervals include the chance in each year's births"
-            )
+        tfr = data.rates.sum(axis=0)
+        rates = _graduated_if_few(data, history)
+        self._check_bounds(tfr)
         a = rates.mean(axis=1)
-        if self.bounds and not (self.bounds[0] < tfr.min() and tfr.max() < self.bounds[1]):
-            raise PopdbError(
-                f"The TFR was between {tfr.min():.2f} and {tfr.max():.2f} in the fitted years, "
-                f"outside the bounds {list(self.bounds)}. Widen them, or choose other years=."
-            )
         k = tfr - a.sum()
         b = self._pattern(rates, k)
         mean = None if self.mean is None else self._to_index(np.array(self.mean))
@@ -134,11 +124,35 @@ class Lee(FertilityModel):
         b = np.linalg.svd(centred)[0][:, 0] if self.pattern == "svd" else centred @ k
         return b / b.sum()
 
+    def _check_bounds(self, tfr: Floats) -> None:
+        if self.bounds and not (self.bounds[0] < tfr.min() and tfr.max() < self.bounds[1]):
+            raise PopdbError(
+                f"The TFR was between {tfr.min():.2f} and {tfr.max():.2f} in the fitted years, "
+                f"outside the bounds {list(self.bounds)}. Widen them, or choose other years=."
+            )
+
     def _to_index(self, tfr: Floats) -> Floats:
-        return np.log((tfr - self.bounds[0]) / (self.bounds[1] - tfr)) if self.bounds else tfr
+        if not self.bounds:
+            return tfr
+        lower, upper = self.bounds
+        return np.log((tfr - lower) / (upper - tfr))
 
     def _to_tfr(self, index: Floats) -> Floats:
         if not self.bounds:
             return index
         lower, upper = self.bounds
         return lower + (upper - lower) * logistic(index)
+
+
+def _graduated_if_few(data: FertilityData, history: History) -> Floats:
+    """The rates. The TFR stays as observed, since an ARMA process can tell chance from change."""
+    counts = birth_counts(data)
+    require_births(counts, _FEWEST_BIRTHS, history)
+    if counts.yearly >= FEW_BIRTHS:
+        return data.rates
+    graduated = SmallFertility.fit(data, counts, history).rates
+    history.note(
+        f"births are few (about {counts.yearly:,.0f} a year), so the age pattern is "
+        "graduated, and the TFR's intervals include the chance in each year's births"
+    )
+    return graduated * data.rates.sum(axis=0) / graduated.sum(axis=0)

@@ -6,9 +6,9 @@ from popdb import FertilityModel, Fit, History, PopdbError, spans
 from popdb_plugins.common.assumptions.table_model import (
     Table,
     by_path,
-    playback,
-    refuse,
+    refuse_cells,
     refuse_gaps,
+    table_fit,
 )
 from popdb_plugins.common.childbearing_ages import usual_ages
 
@@ -24,7 +24,8 @@ class FertilityTable(Table, FertilityModel):
 
     def fit(self, history: History) -> Fit:
         (series,) = self.read(history, "fertility_rate")
-        if (common := usual_ages(series)) is None:
+        common = usual_ages(series)
+        if common is None:
             raise PopdbError(
                 f"Dataset {history.name} has fertility_rate for ages {series.describe_ages()}. A "
                 "table needs it by single age, 18-42 at the least. Import it in that detail, or "
@@ -32,7 +33,7 @@ class FertilityTable(Table, FertilityModel):
             )
         rates = by_path(series)
         refuse_gaps(history, series, np.isnan(rates) & common[:, None, None])
-        refuse(
+        refuse_cells(
             history,
             series,
             (rates > 1) & common[:, None, None],
@@ -42,6 +43,7 @@ class FertilityTable(Table, FertilityModel):
         # A tidy table has zeros at the ages without births.
         fertile = (series.ages >= 10) & (series.ages < 65)
         ages, rates = series.ages[fertile].astype(np.int64), rates[0, fertile]
-        if (missing := np.isnan(rates).any(axis=(1, 2))).any():
+        missing = np.isnan(rates).any(axis=(1, 2))
+        if missing.any():
             history.note(f"missing fertility rates at ages {spans(ages[missing])} count as 0")
-        return playback(history, series.years, ages, np.nan_to_num(rates))
+        return table_fit(history, series.years, ages, np.nan_to_num(rates))

@@ -32,10 +32,11 @@ class MortalityBond(Indicator):
     random_deaths: bool = option(False, "Draw the survivors, adding the risk of a small portfolio.")
 
     def prepare(self, run: RunView) -> IndicatorFunction:
-        if self.age + self.maturity - 1 > (top := run.ages("mortality")[-1]):
+        top = run.ages("mortality")[-1]
+        if self.age + self.maturity - 1 > top:
             run.history.note(f"annuitants older than {top} die at the rate of the open group")
         outputs = self._outputs(run)
-        # The bond simulates for itself, so the first year draws it out in full.
+        # The bond simulates for itself, so all its outputs come in the first year.
         return lambda year: outputs
 
     def _outputs(self, run: RunView) -> Iterator[Output]:

@@ -17,12 +17,12 @@ from popdb import (
     option,
 )
 from popdb_plugins.indicators.common.age_profiles import (
-    ratio,
     read_profiles,
     to_run_ages,
     variable_name,
 )
 from popdb_plugins.indicators.common.count_outputs import with_total
+from popdb_plugins.indicators.common.ratio import ratio
 
 
 class NetWorth(Indicator):

@@ -20,13 +20,14 @@ from popdb.demography import fold
 from popdb_plugins.indicators.common.age_profiles import (
     AGES,
     aggregate,
-    ratio,
     read_profiles,
     to_run_ages,
     variable_name,
 )
+from popdb_plugins.indicators.common.ratio import ratio
 
 _LONGEST_STRETCH = 50
+"""The most years of extra work that are tried."""
 
 
 class SupportRatio(Indicator):
@@ -57,19 +58,24 @@ class SupportRatio(Indicator):
         names = [self.numerator, self.denominator]
         above, below = read_profiles(run.history.other(self.data), names, self.year)
         income = to_run_ages(stretched(above.values[0]), run)
-        needs = to_run_ages(below.values[0], run)
-        base = self._base(run, income[0], needs)
-        rising, falling = map(variable_name, names)
-        ages = np.arange(needs.shape[1])
+        consumption = to_run_ages(below.values[0], run)
+        base = self._base(run, income[0], consumption)
+        numerator, denominator = map(variable_name, names)
+        ages = np.arange(consumption.shape[1])
         run.store(Parameter("numerator", income[0], by_sex=True, ages=ages))
-        run.store(Parameter("denominator", needs, by_sex=True, ages=ages))
-        run.store(Parameter("profile_year", [*above.years, *below.years], terms=[rising, falling]))
+        run.store(Parameter("denominator", consumption, by_sex=True, ages=ages))
+        run.store(
+            Parameter("profile_year", [*above.years, *below.years], terms=[numerator, denominator])
+        )
         run.store(Parameter("peak_age", above.values[0].argmax(axis=1), by_sex=True))
         run.store(Parameter("base_support_ratio", base))
         extra = np.zeros(run.paths)
 
         def measure(year: Year) -> Iterator[Output]:
-            provided, used = aggregate(income, year.population), aggregate(needs, year.population)
+            provided, used = (
+                aggregate(income, year.population),
+                aggregate(consumption, year.population),
+            )
             support = ratio(provided[0], used, run, "support_ratio")
             relative = support / base
             yield Output("support_ratio", support, title="Support ratio")
@@ -77,8 +83,8 @@ class SupportRatio(Indicator):
                 "relative_support_ratio", relative, title="Support ratio, relative to the base year"
             )
             changes = {
-                f"{falling}_fall": 1 - relative,
-                f"{rising}_rise": ratio(1 - relative, relative, run, f"{rising}_rise"),
+                f"{denominator}_fall": 1 - relative,
+                f"{numerator}_rise": ratio(1 - relative, relative, run, f"{numerator}_rise"),
             }
             for name, change in changes.items():
                 title = f"{name.replace('_', ' ').capitalize()} that restores the support ratio"
@@ -89,7 +95,7 @@ class SupportRatio(Indicator):
 
         return measure
 
-    def _base(self, run: RunView, income: Floats, needs: Floats) -> float:
+    def _base(self, run: RunView, income: Floats, consumption: Floats) -> float:
         year = run.start if self.base_year is None else self.base_year
         series = run.history.series("population")
         people = fold(series.at(np.array([year])), run.history.max_age)
@@ -98,7 +104,7 @@ class SupportRatio(Indicator):
                 f"Dataset {run.history.name} has no whole population for base_year={year} as of "
                 f"the start. Choose from {series.describe_years()}."
             )
-        provided, used = aggregate(np.stack([income, needs]), people)[:, 0]
+        provided, used = aggregate(np.stack([income, consumption]), people)[:, 0]
         if min(provided, used) <= 0:
             raise PopdbError(
                 f"In {year}, {self.numerator} adds up to {provided:g} and {self.denominator} to "

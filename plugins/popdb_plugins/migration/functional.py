@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from popdb import Fit, Floats, History, MigrationModel, Parameter, Simulation, option
+from popdb import Fit, Floats, History, Ints, MigrationModel, Parameter, Simulation, option
 from popdb.demography import fold
 from popdb_plugins.common.functional.decomposition import FunctionalModel
 from popdb_plugins.common.functional.shared_options import (
@@ -15,7 +15,7 @@ from popdb_plugins.common.functional.shared_options import (
     Limits,
     TwoSexOptions,
 )
-from popdb_plugins.common.functional.smoothed_curves import smooth_counts
+from popdb_plugins.common.functional.smoothed_curves import Curves, smooth_counts
 from popdb_plugins.common.migration_by_age import SOURCE, Source
 from popdb_plugins.common.migration_by_age.recent_pattern import (
     JUMP_OFF,
@@ -28,6 +28,7 @@ from popdb_plugins.common.migration_by_age.residents import residents_by_age
 from popdb_plugins.common.migration_by_age.whittaker import Graduation
 
 _TRIAL_PATHS = 2000
+"""The paths from which the mean of the first forecast year is taken."""
 _OPEN_AGE = 100
 """Above this, net migration is counting error, and would only flatten the curves' ends."""
 
@@ -53,14 +54,10 @@ class FunctionalMigration(TwoSexOptions, MigrationModel):
         data = history.net_migration(source=self.source)
         ages = data.ages[: _OPEN_AGE + 1]
         counts = fold(data.counts, int(ages[-1]))
-        # A spline cannot follow a peak at one or two ages, so it smooths what is left of each year
-        # without the pattern that all years share.
-        shared = Graduation.fit(counts).apply(counts.mean(axis=-1, keepdims=True))
-        curves = smooth_counts(ages, data.years, counts - shared)
-        curves = replace(curves, smooth=curves.smooth + shared)
+        curves = _smoothed(ages, data.years, counts)
         model = FunctionalModel.fit(curves, self, history.note, self.coherent, self.correlated)
-        # Their mean over the years is age heaping, which the smoothing is there to remove.
         noise = counts - curves.smooth
+        # Its mean over the years is age heaping, which the smoothing is there to remove.
         noise -= (noise @ model.weights)[..., None]
         people = residents_by_age(history, replace(data, ages=ages))
 
@@ -76,9 +73,18 @@ class FunctionalMigration(TwoSexOptions, MigrationModel):
             sim.store(Parameter("recent_departure", recent, by_sex=True, ages=ages))
             for ahead, migrants in enumerate(model.simulate(sim)):
                 migrants += PERSISTENCE**ahead * recent[..., None]
-                migrants += noise.take(rng.choice(len(data.years), sim.paths, p=model.weights), -1)
+                drawn_years = rng.choice(len(data.years), sim.paths, p=model.weights)
+                migrants += noise.take(drawn_years, axis=-1)
                 yield migrants
 
         residuals = counts - model.fitted
         stored = Parameter("residual", residuals, by_sex=True, ages=ages, years=data.years)
         return Fit(data.years[-1], ages, simulate, [*model.parameters(), stored])
+
+
+def _smoothed(ages: Ints, years: Ints, counts: Floats) -> Curves:
+    """A spline cannot follow a peak at one or two ages, so it smooths what is left of each year
+    without the pattern that all years share."""
+    shared = Graduation.fit(counts).apply(counts.mean(axis=-1, keepdims=True))
+    curves = smooth_counts(ages, years, counts - shared)
+    return replace(curves, smooth=curves.smooth + shared)

@@ -22,10 +22,11 @@ from popdb_plugins.common.migration_by_age.zero_total import note_zero_total
 class NetAr(MigrationModel):
     """Net migration totals that follow an autoregression, spread over an age pattern.
 
-    M(x, t) = a(x) + b(x) (N(t) - sum(a)), for each sex. a is the mean pattern, which can have both
-    signs; b is how each age shares in a change of the total, is never negative, and sums to 1.
-    Nothing is divided by a total, so the pattern holds when that is near zero or changes sign.
-    The sexes' innovations are correlated. The last years' departure from the pattern fades out.
+    For each sex, the total N(t) is an AR(p) process, and h years after the first forecast year
+    M(x, t) = a(x) + b(x) (N(t) - sum(a)) + 0.8^h d(x). a is the mean pattern, which can have both
+    signs; b is how each age shares in a change of the total, is never negative, and sums to 1; d
+    is the last years' departure from the pattern. Nothing is divided by a total, so the pattern
+    holds when that is near zero or changes sign. The sexes' innovations are correlated.
     """
 
     name = "net-ar"
@@ -40,37 +41,43 @@ class NetAr(MigrationModel):
 
     def fit(self, history: History) -> Fit:
         data = history.net_migration(source=self.source)
-        totals = data.counts.sum(axis=1)
         people = residents_by_age(history, data)
         a, b = age_pattern(data.counts, self.smoothing, people)
         if self.smoothing is not None or self.source == "recorded":
             note_misfit(history, data, a)
-        usual = totals.mean(axis=1)
-        mean = None if self.mean is None else usual + (self.mean - usual.sum()) / 2
-        process = Arma.fit(data.years, totals, self.p, mean=mean, ar=self.ar)
+
+        totals = data.counts.sum(axis=1)
+        mean_total = totals.mean(axis=1)
+        long_run = None
+        if self.mean is not None:
+            # The sexes share equally in the difference from the past.
+            long_run = mean_total + (self.mean - mean_total.sum()) / 2
+        process = Arma.fit(data.years, totals, self.p, mean=long_run, ar=self.ar)
         if not process.converged:
             history.note("the autoregression did not converge")
 
-        def spread(total: Floats, pattern: Floats) -> Floats:
-            change = total - usual[:, None]
+        def by_age(total: Floats, pattern: Floats) -> Floats:
+            """pattern(x) + b(x) (N - sum(a)), as [sex, age, n] for totals N [sex, n]."""
+            change = total - mean_total[:, None]
             return np.dstack([pattern, b]) @ np.stack([np.ones_like(change), change], axis=1)
 
-        if mean is not None:
-            note_zero_total(history, spread(mean[:, None], a)[..., 0])
-        fitted, recent = spread(totals, a), np.zeros(a.shape)
+        if long_run is not None:
+            note_zero_total(history, by_age(long_run[:, None], a)[..., 0])
+        fitted = by_age(totals, a)
+        d = np.zeros(a.shape)
         if self.jump_off == "observed":
-            recent = recent_departure(data.counts, fitted, people, self.smoothing)
+            d = recent_departure(data.counts, fitted, people, self.smoothing)
 
         def simulate(sim: Simulation) -> Iterator[Floats]:
             paths = process.iterate(len(sim.years), sim.paths, sim.rng, self.parameter_uncertainty)
-            for ahead, total in enumerate(paths):
-                yield spread(total, a + PERSISTENCE**ahead * recent)
+            for h, total in enumerate(paths):
+                yield by_age(total, a + PERSISTENCE**h * d)
 
         residuals = data.counts - fitted
         parameters = [
             Parameter("ax", a, by_sex=True, ages=data.ages),
             Parameter("bx", b, by_sex=True, ages=data.ages),
-            Parameter("recent_departure", recent, by_sex=True, ages=data.ages),
+            Parameter("recent_departure", d, by_sex=True, ages=data.ages),
             Parameter("total", totals, by_sex=True, years=data.years),
             Parameter("mean", process.mean, by_sex=True),
             Parameter("ar", process.ar.T, terms=range(1, process.ar.shape[1] + 1), by_sex=True),

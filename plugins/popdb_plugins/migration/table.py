@@ -10,9 +10,9 @@ from popdb import Fit, Floats, History, MigrationModel, Simulation, option
 from popdb.demography import cohorts, fold, to_cohorts
 from popdb_plugins.common.assumptions.table_model import (
     Table,
-    playback,
-    refuse,
+    refuse_cells,
     refuse_gaps,
+    table_fit,
     whole_of_life,
 )
 
@@ -50,21 +50,25 @@ class MigrationTable(Table, MigrationModel):
         years, ages = found[0].years, np.arange(min(values.shape[1] for values in tables))
         if source == "gross":
             flows = np.broadcast_arrays(*(to_cohorts(fold(each, ages[-1])) for each in tables))
-            return playback(history, years, ages, np.stack(flows))
+            return table_fit(history, years, ages, np.stack(flows))
         if source == "rate":
             advice = "Rates are per person; divide rates per 1000 by 1000 and import again"
-            refuse(history, found[0], np.abs(tables[0]) > 1, "is beyond 1 per person", advice)
-            return _times_population(playback(history, years, ages, tables[0]), history.max_age)
+            refuse_cells(history, found[0], np.abs(tables[0]) > 1, "is beyond 1 per person", advice)
+            return _times_population(table_fit(history, years, ages, tables[0]), history.max_age)
         if found[0].derived.all() and not history.has("net_migration_totals", assumed=True):
             history.note("net_migration was not given; it is the residual of the cohort balance")
-        return playback(history, years, ages, tables[0])
+        return table_fit(history, years, ages, tables[0])
 
 
 def _first_given(history: History) -> str:
     held = [source for source, names in _VARIABLES.items() if history.has(names[0], assumed=True)]
-    if len(held) > 1 and held[0] == "net":
-        return held[1] if history.assumption("net_migration", paths=True).derived.all() else "net"
-    return held[0] if held else "net"
+    if not held:
+        return "net"
+    if held[0] == "net" and len(held) > 1:
+        # Importing derives net migration, which must not hide what the user gave.
+        derived = history.assumption("net_migration", paths=True).derived.all()
+        return held[1] if derived else "net"
+    return held[0]
 
 
 def _times_population(rates: Fit, max_age: int) -> Fit:

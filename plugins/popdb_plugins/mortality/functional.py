@@ -14,16 +14,20 @@ from popdb import (
     option,
 )
 from popdb.demography import HIGHEST_RATE, life_table
+from popdb_plugins.common.functional.box_cox import to_rates
 from popdb_plugins.common.functional.decomposition import FunctionalModel
 from popdb_plugins.common.functional.lambda_choice import transformed
 from popdb_plugins.common.functional.shared_options import POWER, Power, TwoSexOptions
-from popdb_plugins.common.functional.smoothed_curves import Rates, to_rates
+from popdb_plugins.common.functional.smoothed_curves import Rates
 from popdb_plugins.common.small import SAMPLING_NOISE, SamplingNoise
 from popdb_plugins.common.small.death_rates import FEW_FOR_AGE_TRENDS, graduate_if_few
 
 _AGE_POWER = 0.4
 """Mortality changes fastest in childhood, so the spline is in this power of age."""
+_SPLINE_TERMS = 30
 _LOWEST_RATE = 1e-9
+_RADIX = 1e5
+"""Of the life table whose years lived stand in for missing exposures."""
 
 
 class FunctionalMortality(TwoSexOptions, MortalityModel):
@@ -43,8 +47,10 @@ class FunctionalMortality(TwoSexOptions, MortalityModel):
 
     def fit(self, history: History) -> Fit:
         data = history.mortality(max_age=max(history.max_age, 100))
-        steady, small = graduate_if_few(data, FEW_FOR_AGE_TRENDS, self.sampling_noise, history.note)
-        observed = self._observed(steady, history)
+        graduated, small = graduate_if_few(
+            data, FEW_FOR_AGE_TRENDS, self.sampling_noise, history.note
+        )
+        observed = self._observed(graduated, history)
         power, curves, chosen = transformed(observed, self.power, self, history.note, self.coherent)
         # The graduation has its own error of the trend, which must not count twice.
         options = self.model_copy(update={"parameter_uncertainty": False}) if small else self
@@ -72,10 +78,10 @@ class FunctionalMortality(TwoSexOptions, MortalityModel):
         if exposure is None:
             history.note("without exposures, the smoothing is weighted by those of the life table")
             lived = life_table(np.exp(data.log_rates())).Lx.mean(axis=-1, keepdims=True)
-            exposure = np.where(np.isnan(data.rates), 0, 1e5 * lived)
+            exposure = np.where(np.isnan(data.rates), 0, _RADIX * lived)
         # The open group's rate is about that of the age at which its members die.
         open_rate = np.average(rates[:, -1], weights=exposure[:, -1] + 1e-300)
         ages = np.append(data.ages[:-1], data.ages[-1] + np.clip(1 / open_rate - 0.5, 0, 20))
         x, rising_from = ages**_AGE_POWER, (self.rising_from - 0.5) ** _AGE_POWER
         counted = data.exposure is not None
-        return Rates(data.ages, data.years, rates, exposure, counted, x, 30, rising_from)
+        return Rates(data.ages, data.years, rates, exposure, counted, x, _SPLINE_TERMS, rising_from)

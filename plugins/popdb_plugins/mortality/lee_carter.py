@@ -1,7 +1,7 @@
 """Lee and Carter (1992), with the Poisson fit of Brouhns, Denuit and Vermunt (2002)."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
+from functools import partial
 from typing import Literal, Self
 
 import numpy as np
@@ -22,28 +22,33 @@ from popdb import (
 from popdb.demography import life_expectancy
 from popdb.stats import RandomWalk
 from popdb_plugins.common.small import SAMPLING_NOISE, SamplingNoise
-from popdb_plugins.common.small.counts import death_counts
-from popdb_plugins.common.small.death_rates import (
-    CHANCE_IS_KEPT,
-    FEW_FOR_AGE_TRENDS,
-    SmallMortality,
-)
+from popdb_plugins.common.small.counts import Counts, death_counts
+from popdb_plugins.common.small.death_rates import FEW_FOR_AGE_TRENDS
 from popdb_plugins.mortality.common.bilinear import (
     JUMP_OFF,
+    RISING,
     JumpOff,
     fit_poisson,
     fit_svd,
     observed_jump_off,
     rates_of,
 )
+from popdb_plugins.mortality.common.bilinear_with_priors import (
+    FitWithPriors,
+    for_fit_without_priors,
+)
 from popdb_plugins.mortality.common.explained_variance import explained_variance
+
+_MOSTLY_ZEROS = 0.3
+"""With this share of the rates at zero, an SVD would fit the values that are filled in."""
 
 
 class LeeCarter(MortalityModel):
     """Lee-Carter: one index of mortality for each sex, following a random walk with drift.
 
-    log m(x, t) = a(x) + b(x) k(t), with b summing to 1. The sexes' innovations are correlated,
-    and each path draws its own drift. In a small population, a, b and k have priors.
+    log m(x, t) = a(x) + b(x) k(t), with b summing to 1, and k(t) = k(t - 1) + drift + e(t). The
+    sexes' e are correlated, and each path draws its own drift. In a small population, a, b and k
+    have priors.
     """
 
     name = "lee-carter"
@@ -68,18 +73,16 @@ class LeeCarter(MortalityModel):
     def fit(self, history: History) -> Fit:
         data = history.mortality()
         counts = death_counts(data)
-        if counts.total < FEW_FOR_AGE_TRENDS:
-            if self.sampling_noise == "remove":
-                return self._fit_small(data, SmallMortality.fit(data, counts, self.drift), history)
-            history.note(CHANCE_IS_KEPT)
-        elif data.deaths is not None and data.deaths.sum() < FEW_FOR_AGE_TRENDS:
-            # Few deaths, but derived from a larger population's rates: no age is sparse.
-            data = replace(data, deaths=counts.events, exposure=counts.exposure)
+        if counts.total < FEW_FOR_AGE_TRENDS and self.sampling_noise == "remove":
+            return self._fit_small_population(data, counts, history.note)
+        data = for_fit_without_priors(data, counts, history.note)
+
         a, b, k = self._estimate(data, history.note)
         walk = RandomWalk.fit(data.years, k, drift=self.drift)
         jump_off = np.exp(a + b * k[:, -1:])
         if self.jump_off == "observed":
             jump_off = observed_jump_off(data, jump_off, history.note)
+        _note_rising(data, b, walk, history.note)
         loadings = np.dstack([np.log(jump_off), b])
 
         def simulate(sim: Simulation) -> Iterator[Floats]:
@@ -88,37 +91,7 @@ class LeeCarter(MortalityModel):
                 change = kt - k[:, -1:]
                 yield rates_of(loadings, np.stack([np.ones_like(change), change], axis=1), sim)
 
-        _note_rising(data, b * walk.drift[:, None], history)
         return Fit(data.years[-1], data.ages, simulate, _parameters(data, a, b, k, walk))
-
-    def _fit_small(self, data: MortalityData, small: SmallMortality, history: History) -> Fit:
-        history.note(small.describe())
-        if self.method == "svd":
-            history.note(
-                "an SVD of so few deaths would fit their chance, so fit=svd and adjust give way to "
-                "the Poisson likelihood; sampling_noise=keep insists on them"
-            )
-        jump_off = small.rates[..., -1]
-        if self.jump_off == "observed":
-            jump_off = jump_off * small.departure
-        trend = small.b * small.index.walk.drift[:, None]
-
-        def simulate(sim: Simulation) -> Iterator[Floats]:
-            factors = small.factors(sim, data.ages, errors=self.parameter_uncertainty)
-            for ahead, factor in enumerate(factors, 1):
-                yield factor * (jump_off * np.exp(ahead * trend))[..., None]
-
-        _note_rising(data, trend, history)
-        total, walk = small.b[0].sum(), small.index.walk
-        k = total * small.index.values
-        walk = RandomWalk(
-            k[:, -1],
-            total * walk.drift,
-            total**2 * walk.covariance,
-            total**2 * walk.drift_covariance,
-        )
-        parameters = _parameters(data, small.a, small.b / total, k, walk)
-        return Fit(data.years[-1], data.ages, simulate, parameters)
 
     def _estimate(
         self, data: MortalityData, note: Callable[[str], None]
@@ -134,33 +107,23 @@ class LeeCarter(MortalityModel):
             return a, b, k
         logs = data.log_rates()
         a, b, k = fit_svd(logs)
-        if (data.rates == 0).mean() > 0.3:
+        if (data.rates == 0).mean() > _MOSTLY_ZEROS:
             note("deaths are too few to show trends by age, so all ages share one")
             b, k = np.full(b.shape, 1 / b.shape[1]), (logs - a[..., None]).sum(axis=1)
-        return a, b, k if adjust == "none" else _refit(a, b, k, data, adjust, note)
+        if adjust != "none":
+            k = _refit(a, b, k, data, adjust, note)
+        return a, b, k
 
-
-def _note_rising(data: MortalityData, trends: Floats, history: History) -> None:
-    for sex, trend in zip(SEXES, trends, strict=True):
-        if (rising := data.ages[trend > 0.002]).size:
-            history.note(f"{sex} death rates keep rising at ages {spans(rising)}, as they did")
-
-
-def _parameters(
-    data: MortalityData, a: Floats, b: Floats, k: Floats, walk: RandomWalk
-) -> list[Parameter]:
-    fitted = np.exp(a[..., None] + b[..., None] * k[:, None])
-    return [
-        Parameter("ax", a, by_sex=True, ages=data.ages),
-        Parameter("bx", b, by_sex=True, ages=data.ages),
-        Parameter("kt", k, by_sex=True, years=data.years),
-        Parameter("drift", walk.drift, by_sex=True),
-        Parameter("drift_se", walk.drift_se, by_sex=True),
-        Parameter("innovation_sd", walk.sd, by_sex=True),
-        Parameter("correlation", walk.covariance[0, 1] / (walk.sd.prod() or np.nan)),
-        explained_variance(data.rates, fitted),
-        data.residuals(fitted),
-    ]
+    def _fit_small_population(
+        self, data: MortalityData, counts: Counts, note: Callable[[str], None]
+    ) -> Fit:
+        model = FitWithPriors.of(data, counts, self.drift, self.method, note)
+        _note_rising(data, model.b, model.walk, note)
+        simulate = partial(
+            model.simulate, jump_off=self.jump_off, parameter_uncertainty=self.parameter_uncertainty
+        )
+        parameters = _parameters(data, model.a, model.b, model.k, model.walk)
+        return Fit(data.years[-1], data.ages, simulate, parameters)
 
 
 def _refit(
@@ -188,3 +151,29 @@ def _refit(
     if failed.any():
         note(f"k could not be refitted in {spans(data.years[failed.any(axis=0)])}, and was kept")
     return np.where(failed, k, solved)
+
+
+def _note_rising(
+    data: MortalityData, b: Floats, walk: RandomWalk, note: Callable[[str], None]
+) -> None:
+    for sex, trend in zip(SEXES, b * walk.drift[:, None], strict=True):
+        rising = data.ages[trend > RISING]
+        if rising.size:
+            note(f"{sex} death rates keep rising at ages {spans(rising)}, as they did")
+
+
+def _parameters(
+    data: MortalityData, a: Floats, b: Floats, k: Floats, walk: RandomWalk
+) -> list[Parameter]:
+    fitted = np.exp(a[..., None] + b[..., None] * k[:, None])
+    return [
+        Parameter("ax", a, by_sex=True, ages=data.ages),
+        Parameter("bx", b, by_sex=True, ages=data.ages),
+        Parameter("kt", k, by_sex=True, years=data.years),
+        Parameter("drift", walk.drift, by_sex=True),
+        Parameter("drift_se", walk.drift_se, by_sex=True),
+        Parameter("innovation_sd", walk.sd, by_sex=True),
+        Parameter("correlation", walk.covariance[0, 1] / (walk.sd.prod() or np.nan)),
+        explained_variance(data.rates, fitted),
+        data.residuals(fitted),
+    ]

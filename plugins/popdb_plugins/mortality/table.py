@@ -8,14 +8,16 @@ from popdb import Fit, Floats, History, MortalityModel, Series, option, spans
 from popdb.demography import close_rates, fold
 from popdb_plugins.common.assumptions.table_model import (
     Table,
-    playback,
-    refuse,
+    refuse_cells,
     refuse_gaps,
+    table_fit,
     whole_of_life,
 )
 
 _SPARSE_FROM = 85
 """From this age on, a missing rate can mean that nobody was at risk."""
+_BELOW_ONE_UNTIL = 60
+"""Below this age, a rate above 1 can only be a rate per 1000."""
 
 
 class MortalityTable(Table, MortalityModel):
@@ -35,26 +37,30 @@ class MortalityTable(Table, MortalityModel):
         series, rates = self._rates(history)
         ages = np.arange(rates.shape[1])
         refuse_gaps(history, series, np.isnan(rates[:, :_SPARSE_FROM]))
-        refuse(
+        refuse_cells(
             history,
             series,
-            rates[:, : min(60, ages[-1])] > 1,
+            rates[:, : min(_BELOW_ONE_UNTIL, ages[-1])] > 1,
             "gives a death rate above 1",
             "Rates are per person; divide rates per 1000 by 1000 and import again",
         )
         closed = close_rates(rates.reshape(*rates.shape[:2], -1)).reshape(rates.shape)
-        refuse(history, series, np.isnan(closed), "is 0 at every age", "Give the year's rates")
-        if (filled := (closed != rates).any(axis=(0, 2, 3))).any():
+        refuse_cells(
+            history, series, np.isnan(closed), "is 0 at every age", "Give the year's rates"
+        )
+        filled = (closed != rates).any(axis=(0, 2, 3))
+        if filled.any():
             history.note(
                 f"the table lacks a rate or has no deaths at the oldest ages, so at "
                 f"{spans(ages[filled])} the last positive rate stands in"
             )
-        return playback(history, series.years, ages, closed, self.interpolation == "log")
+        return table_fit(history, series.years, ages, closed, self.interpolation == "log")
 
     def _rates(self, history: History) -> tuple[Series, Floats]:
         # Importing derives the rates of a plain table of counts, but not those of paths.
         counts = ("deaths", "exposure")
-        if history.has("death_rate", True) or not all(history.has(name, True) for name in counts):
+        has_counts = all(history.has(name, assumed=True) for name in counts)
+        if history.has("death_rate", assumed=True) or not has_counts:
             (series,) = self.read(history, "death_rate")
             return series, whole_of_life(history, series)
         found = self.read(history, *counts)

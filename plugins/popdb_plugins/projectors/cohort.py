@@ -2,7 +2,7 @@
 
 from popdb import Floats, Outcome, Projector, Step
 from popdb.demography import split_births
-from popdb_plugins.projectors.common.cohort_component import in_halves
+from popdb_plugins.projectors.common.cohort_component import project_year
 
 
 class Cohort(Projector):
@@ -15,7 +15,10 @@ class Cohort(Projector):
     name = "cohort"
 
     def project(self, step: Step) -> Outcome:
-        def die(people: Floats, risks: Floats) -> None:
+        def to_deaths(people: Floats, risks: Floats) -> None:
             risks *= people
 
-        return in_halves(step, die, lambda expected: split_births(expected, step.sex_ratio))
+        def to_births(expected: Floats) -> Floats:
+            return split_births(expected, step.sex_ratio)
+
+        return project_year(step, to_deaths, to_births)

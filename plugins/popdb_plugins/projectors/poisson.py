@@ -3,7 +3,7 @@
 import numpy as np
 
 from popdb import Floats, Outcome, Projector, Step
-from popdb_plugins.projectors.common.cohort_component import in_halves
+from popdb_plugins.projectors.common.cohort_component import project_year
 
 
 class Poisson(Projector):
@@ -16,16 +16,16 @@ class Poisson(Projector):
     name = "poisson"
 
     def project(self, step: Step) -> Outcome:
-        def die(people: Floats, risks: Floats) -> None:
+        def to_deaths(people: Floats, risks: Floats) -> None:
             risks[:] = draw_deaths(people, risks, step.rng)
 
-        def bear(expected: Floats) -> Floats:
+        def to_births(expected: Floats) -> Floats:
             # The mothers' ages have independent Poisson counts, so their sum is one Poisson count.
             born = step.rng.poisson(expected)
             boys = step.rng.binomial(born, step.sex_ratio / (1 + step.sex_ratio))
             return np.array([born - boys, boys], dtype=float)
 
-        return in_halves(step, die, bear)
+        return project_year(step, to_deaths, to_births)
 
 
 def draw_deaths(people: Floats, dying: Floats, rng: np.random.Generator) -> Floats:
@@ -40,5 +40,5 @@ def draw_deaths(people: Floats, dying: Floats, rng: np.random.Generator) -> Floa
     fraction, whole = np.modf(people[small])
     risk = dying[small]
     dead = rng.binomial(whole.astype(np.int64), risk)
-    deaths[small] = dead + fraction * (rng.random(len(risk)) < risk)
+    deaths[small] = dead + np.where(rng.random(len(risk)) < risk, fraction, 0)
     return deaths

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from popdb import Fit, Floats, Simulation
 from popdb.demography import life_expectancy
-from popdb_plugins.adjustments.common.summary_measures import distinct
-from popdb_plugins.adjustments.common.unrecorded_simulation import Pilot
+from popdb_plugins.adjustments.common.distinct_paths import distinct
+from popdb_plugins.adjustments.common.unrecorded_simulation import UnrecordedSimulation
 from popdb_plugins.common.assumptions.given_life_expectancy import with_life_expectancy
 
 YEARS, PATHS = 50, 200
@@ -31,7 +31,7 @@ USUAL_DECLINE = {
 13 populations of the Human Mortality Database. The last continues the line through the two before.
 """
 _MOST_TIMES = 2
-"""A pattern taken further would magnify its noise, and may never reach the level."""
+"""A pattern taken further would magnify its noise, and may never reach the target."""
 
 
 def simulated_decline(fit: Fit, sim: Simulation) -> Floats:
@@ -40,7 +40,8 @@ def simulated_decline(fit: Fit, sim: Simulation) -> Floats:
     For a sex whose life expectancy falls it is the rise, since either is a direction to move in.
     """
     years = range(sim.years.start, sim.years.start + YEARS + 1)
-    simulated = iter(fit.simulate(replace(Pilot.of(sim), years=years, paths=PATHS)))
+    trial = replace(UnrecordedSimulation.of(sim), years=years, paths=PATHS)
+    simulated = iter(fit.simulate(trial))
     # A model may reuse its array for the next year.
     first = distinct(next(simulated)).copy()
     last = distinct(deque(simulated, maxlen=1).pop())
@@ -54,19 +55,19 @@ def simulated_decline(fit: Fit, sim: Simulation) -> Floats:
 
 
 def moved_along(
-    rates: Floats, level: Floats, wanted: Floats, pattern: Floats
+    rates: Floats, current: Floats, wanted: Floats, pattern: Floats
 ) -> tuple[Floats, NDArray[np.bool_]]:
-    """Rates whose life expectancy [sex, path] is `wanted` in place of `level`.
+    """Rates whose life expectancy [sex, path] is `wanted` in place of `current`.
 
     Their logs move by up to twice `pattern` [sex, age], which must not be negative, and the rest
     of the way along the usual decline. Also gives the paths [sex, path] that needed that.
     """
     furthest = np.exp(_MOST_TIMES * pattern[..., None])
-    factor = np.where((wanted > level)[:, None], 1 / furthest, furthest)
+    factor = np.where((wanted > current)[:, None], 1 / furthest, furthest)
     limit = life_expectancy(rates * factor)
-    beyond = np.abs(wanted - level) > np.abs(limit - level) + 1e-9
+    beyond = np.abs(wanted - current) > np.abs(limit - current) + 1e-9
     reached = np.where(beyond, limit, wanted)
-    moved = with_life_expectancy(rates, reached, pattern, current=level)
+    moved = with_life_expectancy(rates, reached, pattern, current=current)
     if beyond.any():
         usual = np.interp(
             np.arange(rates.shape[1]), list(USUAL_DECLINE), list(USUAL_DECLINE.values())

@@ -1,6 +1,6 @@
-"""The level of each component, and how one year's array is moved to another level.
+"""Each component's summary measure, and how one year's array is moved to another value of it.
 
-The level [series, path] is life expectancy at birth for each sex, the TFR, or net migration.
+The measure [series, path] is life expectancy at birth for each sex, the TFR, or net migration.
 """
 
 import numpy as np
@@ -11,14 +11,10 @@ from popdb_plugins.common.assumptions.given_life_expectancy import with_life_exp
 from popdb_plugins.common.migration_by_age.model_schedule import standard_shares
 
 _FLOORS = {"mortality": (1, "life expectancies"), "fertility": (0, "TFRs")}
+"""The lowest possible measure, and what a note calls it."""
 
 
-def distinct(values: Floats) -> Floats:
-    """One path in place of many, if a deterministic model gave only one."""
-    return values[..., :1] if values.strides[-1] == 0 else values
-
-
-def level_of(component: str, values: Floats) -> Floats:
+def summary_measure(component: str, values: Floats) -> Floats:
     if component == "mortality":
         return life_expectancy(values)
     if component == "fertility":
@@ -27,7 +23,7 @@ def level_of(component: str, values: Floats) -> Floats:
 
 
 def floored(component: str, wanted: Floats, sim: Simulation) -> Floats:
-    """The levels, with any that are impossibly low raised and counted."""
+    """The measures, with any that are impossibly low raised and counted."""
     if component not in _FLOORS:
         return wanted
     floor, what = _FLOORS[component]
@@ -35,13 +31,13 @@ def floored(component: str, wanted: Floats, sim: Simulation) -> Floats:
     return np.maximum(wanted, floor)
 
 
-def with_level(
-    component: str, values: Floats, level: Floats, wanted: Floats, sim: Simulation
+def with_summary_measure(
+    component: str, values: Floats, measure: Floats, wanted: Floats, sim: Simulation
 ) -> Floats:
-    """A new array like `values`, whose level is `wanted` in place of `level`."""
+    """A new array like `values`, whose measure is `wanted` in place of `measure`."""
     wanted = floored(component, wanted, sim)
     if component == "mortality":
-        return with_life_expectancy(values, wanted, current=level)
+        return with_life_expectancy(values, wanted, current=measure)
     if component == "fertility":
         return _scaled(values, wanted[0], np.ones(len(values)))
     standard = standard_shares(values.shape[-2])
@@ -54,7 +50,7 @@ def with_level(
     # Net migrants have both signs and can sum to zero, so they are added to and not scaled.
     shares = np.abs(values).mean(axis=-1)
     shares = shares / shares.sum() if shares.any() else standard
-    moved = shares[..., None] * (wanted - level)
+    moved = shares[..., None] * (wanted - measure)
     moved += values
     return moved
 

@@ -6,7 +6,7 @@ from typing import Self
 from popdb import Parameter, Simulation
 
 
-class Pilot(Simulation):
+class UnrecordedSimulation(Simulation):
     """It records nothing, since its paths are not the run's."""
 
     @classmethod

@@ -29,12 +29,13 @@ def with_life_expectancy(
     if pattern is not None:
         pattern = (pattern / np.maximum(pattern.max(axis=1, keepdims=True), 1e-300))[..., None]
     k, slope = np.zeros(miss.shape), np.full(miss.shape, _USUAL_SLOPE)
-    # The secant method. Life expectancy falls as k rises, and short steps cannot overshoot far.
+    # The secant method, for all paths at once. SciPy's cannot limit its steps or reuse an array.
+    # Life expectancy falls as k rises, and short steps cannot overshoot far.
     for _ in range(60):
         unsolved = np.abs(miss) > tolerance
         if not unsolved.any():
             return moved
-        step = np.clip(-miss / slope, -1, 1) * unsolved
+        step = np.where(unsolved, np.clip(-miss / slope, -1, 1), 0)
         k += step
         exponent = k[:, None] if pattern is None else pattern * k[:, None]
         np.multiply(rates, np.exp(exponent), out=moved)

@@ -1,4 +1,4 @@
-"""What the three `table` models share: reading the table, and playing it back."""
+"""What the three `table` models share: reading the table, and giving its values as the forecast."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -20,7 +20,7 @@ from popdb import (
     option,
     spans,
 )
-from popdb_plugins.common.assumptions.time_schedule import Yearly
+from popdb_plugins.common.assumptions.time_schedule import TimeSchedule
 
 
 class Table(Model):
@@ -35,7 +35,8 @@ class Table(Model):
             years = np.intersect1d(years, series.years)
         for span in self.exclude:
             years = years[~span.covers(years)]
-        years = years[self.years.covers(years)] if self.years else years
+        if self.years:
+            years = years[self.years.covers(years)]
         if not len(years):
             held = "; ".join(f"{each.variable} for {each.describe_years()}" for each in found)
             raise PopdbError(
@@ -47,7 +48,8 @@ class Table(Model):
                 f"Dataset {history.name} has different numbers of paths of "
                 f"{' and '.join(variables)}. Import the same paths of both."
             )
-        years = years[years >= years[years <= history.start].max(initial=0)]
+        last_up_to_start = years[years <= history.start].max(initial=0)
+        years = years[years >= last_up_to_start]
         if years[0] > history.start:
             history.note(f"the table begins in {years[0]}, which also stands for the years before")
         if years[-1] < history.end:
@@ -57,9 +59,9 @@ class Table(Model):
 
 def by_path(series: Series) -> Floats:
     """[sex, age, year, path], with one path for a plain table."""
-    return (
-        np.moveaxis(series.values, 0, -1) if series.values.ndim == 4 else series.values[..., None]
-    )
+    if series.values.ndim == 4:
+        return np.moveaxis(series.values, 0, -1)
+    return series.values[..., None]
 
 
 def whole_of_life(history: History, series: Series, advice: str = "") -> Floats:
@@ -73,9 +75,12 @@ def whole_of_life(history: History, series: Series, advice: str = "") -> Floats:
     return by_path(series)
 
 
-def refuse(history: History, series: Series, faulty: NDArray[Any], cause: str, advice: str) -> None:
+def refuse_cells(
+    history: History, series: Series, faulty: NDArray[Any], cause: str, advice: str
+) -> None:
     """Name the first of the cells [sex, age, year, path] that are `faulty`."""
-    for sex, age, year, path in np.argwhere(faulty)[:1]:
+    if faulty.any():
+        sex, age, year, path = np.argwhere(faulty)[0]
         which = f", path {path + 1}" if series.values.ndim == 4 else ""
         raise PopdbError(
             f"Dataset {history.name}: {series.variable} in {series.years[year]} "
@@ -85,17 +90,19 @@ def refuse(history: History, series: Series, faulty: NDArray[Any], cause: str, a
 
 def refuse_gaps(history: History, series: Series, missing: NDArray[Any]) -> None:
     years = spans(series.years[missing.any(axis=(0, 1, 3))])
-    refuse(history, series, missing, "is missing", f"Add it, or leave out {years} with exclude=")
+    refuse_cells(
+        history, series, missing, "is missing", f"Add it, or leave out {years} with exclude="
+    )
 
 
-def playback(
+def table_fit(
     history: History, years: Ints, ages: Ints, values: Floats, logarithmic: bool = False
 ) -> Fit:
     """A fit that yields the table [..., age, year, path].
 
     Path i of the run is path i of the table in every component, which keeps their dependence.
     """
-    table = Yearly(years, np.ascontiguousarray(np.moveaxis(values, -2, 0)), logarithmic)
+    table = TimeSchedule(years, np.ascontiguousarray(np.moveaxis(values, -2, 0)), logarithmic)
     given = values.shape[-1]
 
     def simulate(sim: Simulation) -> Iterator[Floats]:

@@ -31,7 +31,9 @@ Targets: TypeAlias = Annotated[
 LifeExpectancy: TypeAlias = Annotated[float, Field(ge=20, le=120)]
 
 
-def declare(history: History, name: str, what: str, targets: Mapping[int, float]) -> Parameter:
+def record_targets(
+    history: History, name: str, what: str, targets: Mapping[int, float]
+) -> Parameter:
     """Record targets as an assumption of the run, and return them as a parameter to store."""
     if history.observed_ages != Span(0, None):
         raise PopdbError(
@@ -46,7 +48,7 @@ def declare(history: History, name: str, what: str, targets: Mapping[int, float]
 
 
 @dataclass
-class Course:
+class TargetMedian:
     """The median that targets prescribe. Ask for each year in turn; use it for one simulation.
 
     It runs in straight lines from the model's own first median through the targets. After the
@@ -60,7 +62,8 @@ class Course:
 
     def at(self, year: int, median: float) -> float:
         """What the median should be, in a year in which the model's is `median`."""
-        self._first = self._first or (year, median)
+        if self._first is None:
+            self._first = (year, median)
         knots = list(self.targets.items())
         if self._first[0] < knots[0][0]:
             knots.insert(0, self._first)

@@ -8,7 +8,7 @@ from popdb import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
-class Yearly:
+class TimeSchedule:
     """Interpolated between the given years, and held before the first and after the last."""
 
     years: Ints

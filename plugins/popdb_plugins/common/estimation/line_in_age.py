@@ -14,8 +14,9 @@ Line: TypeAlias = tuple[Floats, Floats]
 
 
 def evaluate(line: Line, x: Floats) -> Floats:
-    values = x[:, None] * line[1][:, None]
-    values += line[0][:, None]
+    level, slope = line
+    values = x[:, None] * slope[:, None]
+    values += level[:, None]
     return values
 
 

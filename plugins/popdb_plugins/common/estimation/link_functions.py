@@ -1,4 +1,7 @@
-"""The scales on which rates and shares are modelled."""
+"""The scales on which rates and shares are modelled.
+
+SciPy's logit and expit are slower on arrays of paths, and would slow every start by their import.
+"""
 
 import numpy as np
 

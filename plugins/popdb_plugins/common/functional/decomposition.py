@@ -18,11 +18,11 @@ def principal_components(
 ) -> tuple[Floats, Floats, Floats]:
     """For curves [..., age, year]: the basis [..., age, k], of unit length and with a positive
     sum; the scores [..., k, year]; and each component's share of the variance [..., k]."""
-    left, size, _ = np.linalg.svd(centred * np.sqrt(weights), full_matrices=False)
+    left, singular, _ = np.linalg.svd(centred * np.sqrt(weights), full_matrices=False)
     basis = left[..., :count]
     basis = basis * np.where(basis.sum(axis=-2, keepdims=True) < 0, -1, 1)
-    total = np.maximum((size**2).sum(axis=-1, keepdims=True), 1e-300)
-    return basis, basis.mT @ centred, size[..., :count] ** 2 / total
+    total = np.maximum((singular**2).sum(axis=-1, keepdims=True), 1e-300)
+    return basis, basis.mT @ centred, singular[..., :count] ** 2 / total
 
 
 @dataclass(frozen=True)
@@ -79,8 +79,8 @@ class FunctionalModel:
             )
             if isinstance(series.process, Arma) and not series.process.converged:
                 note("the ARIMA fit of a score did not converge")
-            linked = series.linked(len(scores) if correlated else 1)
-            return Part(prefix, mixing, basis, scores, shares, linked)
+            series = series.with_correlation(len(scores) if correlated else 1)
+            return Part(prefix, mixing, basis, scores, shares, series)
 
         if not coherent:
             parts = [part("", np.eye(len(mean)), options.scores)]
@@ -117,8 +117,8 @@ class FunctionalModel:
         residuals = np.vstack([part.series.residuals for part in self.parts])
         # The first year, or the first two, have no past to be forecast from.
         known = np.isfinite(residuals).all(axis=0) & (self.curves.years > self.curves.years[0])
-        missed = self.loadings @ residuals[:, known] + self.errors[..., known]
-        return model, np.average(missed**2, axis=-1, weights=self.weights[known])
+        one_step_errors = self.loadings @ residuals[:, known] + self.errors[..., known]
+        return model, np.average(one_step_errors**2, axis=-1, weights=self.weights[known])
 
     def adjustment(self) -> Floats:
         """The root of W / V (equation 3), which scales every departure from the point forecast."""
@@ -145,11 +145,12 @@ class FunctionalModel:
         scale = self.adjustment()[..., None]
         loadings = scale * np.dstack([self.loadings, np.sqrt(self.mean_variance)])
         errors = scale * self.errors
-        in_mean, bootstrap = sim.stream("mean").standard_normal(sim.paths), sim.stream("errors")
+        mean_error = sim.stream("mean").standard_normal(sim.paths)
+        bootstrap = sim.stream("errors")
         for expected, centre, *own in zip(self.expected(steps), centres, *scores, strict=True):
             drawn = bootstrap.choice(len(self.weights), sim.paths, p=self.weights)
             curves = (errors + expected[..., None]).take(drawn, axis=-1)
-            curves += loadings @ np.vstack([np.vstack(own) - centre, in_mean])
+            curves += loadings @ np.vstack([np.vstack(own) - centre, mean_error])
             yield curves
 
     def parameters(self) -> list[Parameter]:

@@ -5,12 +5,14 @@ from collections.abc import Callable
 import numpy as np
 
 from popdb import Parameter, PopdbError
+from popdb_plugins.common.functional.box_cox import to_rates
 from popdb_plugins.common.functional.decomposition import FunctionalModel
 from popdb_plugins.common.functional.shared_options import Options, Power
-from popdb_plugins.common.functional.smoothed_curves import Curves, Rates, to_rates
+from popdb_plugins.common.functional.smoothed_curves import Curves, Rates
 
 _CANDIDATES = (0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.75, 1)
 _FEWEST_YEARS = 15
+_HELD_OUT_YEARS = 10
 
 
 def transformed(
@@ -32,7 +34,7 @@ def transformed(
             f"lambda=auto needs {_FEWEST_YEARS} years and has {len(years)}. Widen years=, or give "
             "a number, such as lambda=0.2."
         )
-    known = len(years) - min(10, len(years) // 3)
+    known = len(years) - min(_HELD_OUT_YEARS, len(years) // 3)
     steps = years[known:] - years[known - 1]
     errors = []
     for candidate in _CANDIDATES:

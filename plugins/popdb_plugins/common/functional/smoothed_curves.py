@@ -7,9 +7,11 @@ import numpy as np
 
 from popdb import Floats, Ints
 from popdb.stats import smooth
+from popdb_plugins.common.functional.box_cox import box_cox, to_rates
 from popdb_plugins.common.functional.spline import penalised_spline
 
 _ADDED_EVENTS = 0.25
+"""Given to each cell; without it, a run of ages that had no events would fall without limit."""
 _PASSES = 6
 """Of reweighting; by then the curves move by far less than their standard errors."""
 
@@ -23,19 +25,6 @@ class Curves:
     smooth: Floats
     smooth_variance: Floats
     observation_variance: Floats
-
-
-def box_cox(rates: Floats, power: float) -> Floats:
-    return np.log(rates) if power == 0 else np.expm1(power * np.log(rates)) / power
-
-
-def to_rates(values: Floats, power: float) -> Floats:
-    """The inverse of `box_cox`, in place. A value below its range gives 0."""
-    if power == 0:
-        return np.exp(np.minimum(values, 100, out=values), out=values)
-    values *= power
-    values += 1
-    return np.power(np.maximum(values, 0, out=values), 1 / power, out=values)
 
 
 @dataclass(frozen=True)
@@ -52,12 +41,17 @@ class Rates:
     x: Floats
     """The scale of age on which the curves are about equally smooth everywhere."""
     size: int
+    """The number of B-splines."""
     rising_from: float | None = None
 
     def until(self, count: int) -> Self:
         """The first `count` years."""
-        arrays = ("years", "rates", "exposure")
-        return replace(self, **{name: getattr(self, name)[..., :count] for name in arrays})
+        return replace(
+            self,
+            years=self.years[:count],
+            rates=self.rates[..., :count],
+            exposure=self.exposure[..., :count],
+        )
 
     @property
     def sparse(self) -> bool:
@@ -70,7 +64,6 @@ class Rates:
         The observed m would give a cell without events no weight, and so raise the curve.
         """
         usual = self._usual()
-        # Without this fraction of an event, a run of ages that had none would fall without limit.
         exposure = self.exposure + _ADDED_EVENTS / usual
         rates = (self.rates * self.exposure + _ADDED_EVENTS) / exposure
         # One year of a small population cannot show the shape, only a departure from the usual.

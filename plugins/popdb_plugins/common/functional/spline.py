@@ -6,7 +6,7 @@ from popdb import Floats
 
 _PENALTIES = np.geomspace(1e-7, 1e4, 67)
 """The candidates, for weights whose mean is 1."""
-_CAUTION = 1.4
+_GCV_INFLATION = 1.4
 """Plain cross-validation now and then follows the noise; this much more per parameter stops it."""
 
 
@@ -46,14 +46,16 @@ def penalised_spline(
     precision = 1 - rough + _PENALTIES[:, None] * rough
     explained = projected**2 * (2 * precision - (1 - rough)) / precision**2
     misfit = np.maximum((w * y**2).sum(axis=1, keepdims=True) - explained.sum(axis=2), 0)
-    points, used = (weights > 0).sum(axis=1, keepdims=True), ((1 - rough) / precision).sum(axis=2)
-    score = misfit / np.maximum(points - _CAUTION * used, 1e-9) ** 2
+    points = (weights > 0).sum(axis=1, keepdims=True)
+    degrees_of_freedom = ((1 - rough) / precision).sum(axis=2)
+    score = misfit / np.maximum(points - _GCV_INFLATION * degrees_of_freedom, 1e-9) ** 2
     best = np.arange(len(y)), score.argmin(axis=1)
-    dispersion = (misfit / np.maximum(points - used, 1))[best]
+    dispersion = (misfit / np.maximum(points - degrees_of_freedom, 1))[best]
 
     spread = basis / np.sqrt(precision[best])[:, None]
     curves = around + np.einsum("cpk,ck->cp", basis, projected[:, 0] / precision[best])
-    if rising_from is not None and (held := x >= rising_from).sum() > 1:
+    if rising_from is not None and (x >= rising_from).sum() > 1:
+        held = x >= rising_from
         for row in np.flatnonzero((np.diff(curves[:, held]) < 0).any(axis=1)):
             curves[row] += spread[row] @ _least_move(curves[row, held], spread[row, held])
         curves[:, held] = np.maximum.accumulate(curves[:, held], axis=1)

@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import model_validator
 
 from popdb import (
+    FertilityData,
     FertilityModel,
     Fit,
     Floats,
@@ -31,11 +32,15 @@ from popdb_plugins.fertility.gamma.gamma_curve import (
 )
 
 _NAMES = ("tfr", "mean_age", "variance")
-_MOTHERS = np.arange(15, 65)
-_PERSISTENCE = 0.98
-"""The largest root allowed: from 1 on, a change would never die out."""
-_BATCH, _FEWEST_KEPT = 2000, 0.02
+_AGES = np.arange(15, 65)
+_LARGEST_ROOT = 0.98
+"""Of the VAR: from 1 on, a change would never die out."""
+_BATCH = 2000
+"""The paths drawn at a time, whatever the run's number."""
+_FEWEST_KEPT = 0.02
+"""The share of the paths that must stay within the limits."""
 _FEWEST_BIRTHS = 100
+"""A year, for each year's curve to be more than chance."""
 
 
 class Gamma(FertilityModel):
@@ -80,13 +85,7 @@ class Gamma(FertilityModel):
 
     def fit(self, history: History) -> Fit:
         data = history.fertility()
-        counts = birth_counts(data)
-        require_births(counts, _FEWEST_BIRTHS, history)
-        if counts.yearly < FEW_BIRTHS:
-            history.note(
-                f"births are few (about {counts.yearly:,.0f} a year), and their chance widens the "
-                "intervals; auto takes it out"
-            )
+        _check_births(data, history)
         curves = fit_gamma(data, self.ages, self.weight_ages, self.min_age, history.note)
         process = Var.fit(
             data.years,
@@ -96,18 +95,16 @@ class Gamma(FertilityModel):
             value_covariance=curves.covariance if self.weight_years else None,
             significance=self.significance,
         )
-        if process.radius > _PERSISTENCE:
-            history.note(f"the VAR's largest root, {process.radius:.3f}, is cut to {_PERSISTENCE}")
-            process = process.damped(_PERSISTENCE)
+        if process.radius > _LARGEST_ROOT:
+            history.note(f"the VAR's largest root, {process.radius:.3f}, is cut to {_LARGEST_ROOT}")
+            process = process.damped(_LARGEST_ROOT)
         moments = np.exp(curves.logs)
-        last = (moments_of(data.rates, data.ages) if self.jump_off == "observed" else moments)[
-            :, -1
-        ]
-        process = replace(process, origin=np.log(last))
+        jump_off = moments_of(data.rates, data.ages) if self.jump_off == "observed" else moments
+        process = replace(process, origin=np.log(jump_off[:, -1]))
 
         def simulate(sim: Simulation) -> Iterator[Floats]:
             for values in self._admissible(process, sim):
-                rates = gamma_rates(values, curves.min_age[-1], _MOTHERS)
+                rates = gamma_rates(values, curves.min_age[-1], _AGES)
                 # The curve's tails reach past the ages of mothers, and the TFR must not lose them.
                 rates += 1e-300
                 rates *= values[0] / rates.sum(axis=0)
@@ -122,13 +119,13 @@ class Gamma(FertilityModel):
             *var_parameters([process], _NAMES),
             data.residuals(curves.rates(data.ages)),
         ]
-        return Fit(data.years[-1], _MOTHERS, simulate, parameters)
+        return Fit(data.years[-1], _AGES, simulate, parameters)
 
     def _admissible(self, process: Var, sim: Simulation) -> Floats:
         """The TFR, mean age and variance [year, 3, path] of the first paths within the limits."""
         lower, upper = np.log(np.maximum(self._limits, 1e-9)).T[..., None]
         judged = sim.end + 1 - sim.years.start
-        kept, missing, breaches = [], sim.paths, np.zeros(len(_NAMES))
+        kept, missing, times_outside = [], sim.paths, np.zeros(len(_NAMES))
         for drawn in count(0, _BATCH):
             logs = process.simulate(len(sim.years), _BATCH, sim.rng, self.parameter_uncertainty)
             outside = ((logs[:judged] < lower) | (logs[:judged] > upper)).any(axis=0)
@@ -137,9 +134,9 @@ class Gamma(FertilityModel):
             missing -= len(good)
             if not missing:
                 break
-            breaches += outside.sum(axis=1)
+            times_outside += outside.sum(axis=1)
             if sim.paths - missing < _FEWEST_KEPT * (drawn + _BATCH):
-                raise self._too_narrow(process, int(breaches.argmax()), sim.end)
+                raise self._too_narrow(process, int(times_outside.argmax()), sim.end)
         drawn += int(good[-1]) + 1
         sim.tally("paths that left the limits, and were drawn again", drawn - sim.paths, drawn)
         sim.store(Parameter("share_rejected", 1 - sim.paths / drawn))
@@ -153,4 +150,14 @@ class Gamma(FertilityModel):
             f"{_NAMES[row]}_limits=[{lower:g},{upper:g}]; the forecast starts at "
             f"{np.exp(process.expected(1)[0, row]):.2f}. Widen those limits, end the run sooner, "
             "or use --fertility auto."
+        )
+
+
+def _check_births(data: FertilityData, history: History) -> None:
+    counts = birth_counts(data)
+    require_births(counts, _FEWEST_BIRTHS, history)
+    if counts.yearly < FEW_BIRTHS:
+        history.note(
+            f"births are few (about {counts.yearly:,.0f} a year), and their chance widens the "
+            "intervals; auto takes it out"
         )

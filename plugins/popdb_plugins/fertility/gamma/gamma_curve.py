@@ -1,4 +1,9 @@
-"""The Gamma curve of fertility, and its fit to each year by weighted least squares."""
+"""The Gamma curve of fertility, and its fit to each year by weighted least squares.
+
+    f(x) = TFR rate^shape y^(shape - 1) exp(-rate y) / Gamma(shape),  y = x + 1/2 - lowest age
+
+with rate = (mean age - lowest age) / variance and shape = (mean age - lowest age) rate.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,6 +15,11 @@ from popdb.demography import mean_age_at_birth
 from popdb_plugins.common.estimation.least_squares import fit_curves
 
 HIGHEST_MIN_AGE = 15
+_LIMITS = [(0.01, 20), (16, 50), (2, 400)]
+"""Of a fitted TFR, mean age and variance."""
+_MIN_AGE_STARTS = (0, 13)
+_FEWEST_AGES = 8
+"""With births, in each year."""
 _POOR_FIT = 0.15
 """The share of the TFR that a curve may put at the wrong ages, or leave out, without a note."""
 
@@ -33,10 +43,10 @@ def gamma_rates(moments: Floats, min_age: Floats | float, ages: Ints) -> Floats:
     tfr, mean, variance = moments
     rate = (mean - min_age) / variance
     shape = (mean - min_age) * rate
-    since = ages[:, None] + 0.5 - min_age
-    logs = (shape - 1) * np.log(np.maximum(since, 1e-300)) - rate * since
+    y = ages[:, None] + 0.5 - min_age
+    logs = (shape - 1) * np.log(np.maximum(y, 1e-300)) - rate * y
     logs += np.log(tfr) + shape * np.log(rate) - gammaln(shape)
-    return np.exp(logs, out=logs) * (since > 0)
+    return np.where(y > 0, np.exp(logs, out=logs), 0)
 
 
 def moments_of(rates: Floats, ages: Ints) -> Floats:
@@ -55,10 +65,11 @@ def fit_gamma(
 ) -> GammaCurves:
     used = ages.covers(data.ages)
     rates = data.rates[used]
-    if (sparse := (rates > 0).sum(axis=0) < 8).any():
+    sparse = (rates > 0).sum(axis=0) < _FEWEST_AGES
+    if sparse.any():
         raise PopdbError(
-            f"In {spans(data.years[sparse])}, under 8 of the ages {ages} had births, too few for "
-            "a curve. Widen ages=, exclude those years, or use --fertility auto."
+            f"In {spans(data.years[sparse])}, under {_FEWEST_AGES} of the ages {ages} had births, "
+            "too few for a curve. Widen ages=, exclude those years, or use --fertility auto."
         )
     weights = _precision(data, note)[used] if weighted else np.ones(rates.shape)
 
@@ -67,9 +78,9 @@ def fit_gamma(
         return ((rates[:, years] - fitted) * np.sqrt(weights[:, years])).T
 
     start = np.log(moments_of(data.rates, data.ages))
-    starts = np.array([[*start, np.full(len(data.years), lowest)] for lowest in (0, 13)])
+    starts = np.array([[*start, np.full(len(data.years), lowest)] for lowest in _MIN_AGE_STARTS])
     youngest = (0, HIGHEST_MIN_AGE) if min_age is None else (min_age, min_age)
-    limits = np.vstack([np.log([(0.01, 20), (16, 50), (2, 400)]), youngest])
+    limits = np.vstack([np.log(_LIMITS), youngest])
     fit = fit_curves(residuals, starts, limits)
     # Scaled by the residual variance, so that a year that the curve fits badly counts for less.
     misfit = np.maximum(fit.loss / (used.sum() - 4), 1e-12)
@@ -77,7 +88,8 @@ def fit_gamma(
     curves = GammaCurves(fit.parameters[:3], fit.parameters[3], covariance)
 
     error = np.abs(rates - curves.rates(data.ages[used])).sum(axis=0) / rates.sum(axis=0)
-    if (poor := (error > _POOR_FIT) | ~fit.converged).any():
+    poor = (error > _POOR_FIT) | ~fit.converged
+    if poor.any():
         note(
             f"the curve fits {spans(data.years[poor])} poorly: its absolute errors add up to as "
             f"much as {error[poor].max():.0%} of the TFR"

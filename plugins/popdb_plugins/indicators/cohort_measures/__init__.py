@@ -1,27 +1,21 @@
 """Measures that follow a birth cohort through the years, path by path."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Annotated
 
-import numpy as np
 from pydantic import Field
 
 from popdb import (
-    SEXES,
-    Floats,
     Indicator,
     IndicatorFunction,
     Many,
     Output,
-    PopdbError,
     RunView,
     Year,
     option,
 )
-from popdb.demography import SEX_RATIO_AT_BIRTH
+from popdb_plugins.indicators.cohort_measures.cohort_life_expectancy import cohort_life_expectancy
 from popdb_plugins.indicators.cohort_measures.completed_fertility import completed_fertility
-from popdb_plugins.indicators.common.year_of_age import year_of_age
 
 
 class CohortMeasures(Indicator):
@@ -42,70 +36,13 @@ class CohortMeasures(Indicator):
     def prepare(self, run: RunView) -> IndicatorFunction:
         measures = []
         if "mortality" in run.components:
-            measures.append(_life_expectancy(run, sorted(set(self.ages))))
+            measures.append(cohort_life_expectancy(run, sorted(set(self.ages))))
         if "fertility" in run.components:
             measures.append(completed_fertility(run))
 
         def measure(year: Year) -> Iterator[Output]:
-            # These simulate for themselves, so the first year draws them out in full.
+            # These simulate for themselves, so all their outputs come in the first year.
             for outputs in measures:
                 yield from outputs
 
         return measure
-
-
-@dataclass
-class _Cohort:
-    """Those who reach `age` in `year`. Arrays are [sex, path]."""
-
-    year: int
-    age: int
-    sex_shares: Floats
-    alive: Floats | float = 1.0
-    lived: Floats | float = 0.0
-
-
-def _life_expectancy(run: RunView, ages: list[int]) -> Iterator[Output]:
-    """The life table of m(x, t), m(x + 1, t + 1) and so on, closed by 1 / m of the open group."""
-    top = int(run.ages("mortality")[-1])
-    if ages[-1] > top:
-        raise PopdbError(
-            f"The mortality model ends with the open group {top}+, so it has no life expectancy "
-            f"at {ages[-1]}. Lower ages=, or raise --max-age."
-        )
-    if top < 95:
-        run.history.note(
-            f"cohort life expectancy leaves out improvement after a cohort reaches {top}+, the "
-            "model's open group; raise --max-age or add +kannisto"
-        )
-    living: list[_Cohort] = []
-    for year, rates in run.rates("mortality", run.end + top - ages[0]):
-        if year <= run.end:
-            living += [_Cohort(year, age, _sex_shares(rates, age)) for age in ages]
-        for cohort in living:
-            age = cohort.age + year - cohort.year
-            if age < top:
-                survival, lived = year_of_age(rates, age)
-                cohort.lived = cohort.lived + cohort.alive * lived
-                cohort.alive = cohort.alive * survival
-                continue
-            apart = cohort.lived + cohort.alive / rates[:, top]
-            yield Output(
-                "cohort_life_expectancy",
-                np.vstack([apart, (cohort.sex_shares * apart).sum(axis=0)])[:, None],
-                sexes=(*SEXES, "total"),
-                ages=(cohort.age,),
-                year=cohort.year,
-                title="Cohort life expectancy",
-                unit="years, for those who reach that age in the year",
-            )
-        living = [cohort for cohort in living if cohort.age + year - cohort.year < top]
-
-
-def _sex_shares(rates: Floats, age: int) -> Floats:
-    """Among those who reach `age` in the year's period life table, as for life_expectancy."""
-    alive = np.array([[1], [SEX_RATIO_AT_BIRTH]])
-    for younger in range(age):
-        alive = alive * year_of_age(rates, younger)[0]
-    alive = np.maximum(alive, 1e-200)
-    return alive / alive.sum(axis=0)

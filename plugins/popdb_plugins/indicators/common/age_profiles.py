@@ -16,6 +16,8 @@ _OPEN_FROM = 80
 """A last single age from here on is an open group that has lost its plus sign."""
 _FEW_FROM = 100
 """An open group from this age on is too small for its mix of ages to matter."""
+_MODAL_AGE, _DISPERSION = 88, 10
+"""Of the Gompertz curve that spreads a dataset's own open group over single ages."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +35,8 @@ class Profile:
         name = f"{series.variable} of dataset {source.name}"
         if not series.by_age:
             raise PopdbError(f"The {name} is for all ages together. Import it by age.")
-        for sex, age, year in np.argwhere(np.isnan(series.values))[:1]:
+        if np.isnan(series.values).any():
+            sex, age, year = np.argwhere(np.isnan(series.values))[0]
             raise PopdbError(
                 f"The {name} has no value for {series.years[year]} ({series.sexes[sex]}, age "
                 f"{series.ages[age]:.0f}). Add it (0 if there is none), and import again."
@@ -47,11 +50,13 @@ class Profile:
         if not covered.all():
             ages = spans(AGES[~covered]).replace(f"-{AGES[-1]}", "+")
             source.note(f"{series.variable} is not given at ages {ages}, and counts as 0 there")
-        given = np.moveaxis(series.values, -1, 0)[..., group] * covered
+        given = np.where(covered, np.moveaxis(series.values, -1, 0)[..., group], 0)
         values = np.zeros((len(series.years), len(SEXES), len(AGES)))
         for row, sex in enumerate(SEXES):
-            if sex in series.sexes or series.sexes == ("total",):
-                values[:, row] = given[:, series.sexes.index(sex) if sex in series.sexes else 0]
+            if sex in series.sexes:
+                values[:, row] = given[:, series.sexes.index(sex)]
+            elif series.sexes == ("total",):
+                values[:, row] = given[:, 0]
             else:
                 source.note(f"{series.variable} is not given for {sex}s, and counts as 0 for them")
         starts = np.flatnonzero(np.diff(np.where(covered, group, -1), prepend=-2))
@@ -78,12 +83,14 @@ def read_profiles(source: History, variables: list[str], year: int | None) -> li
     It is the same year for all where they have one in common, since money changes its value.
     """
     observed = (year is None or year < source.start) and all(map(source.has, variables))
-    found = [(source.series if observed else source.assumption)(name) for name in variables]
+    read = source.series if observed else source.assumption
+    found = [read(name) for name in variables]
     common = reduce(np.intersect1d, [series.years for series in found])
     profiles = []
     for series in found:
         years = common if len(common) else series.years
-        chosen = int(years[years < source.start].max(initial=years[0])) if year is None else year
+        by_default = int(years[years < source.start].max(initial=years[0]))
+        chosen = by_default if year is None else year
         if chosen not in series.years:
             raise PopdbError(
                 f"Dataset {source.name} has {series.variable} for {series.describe_years()}, and "
@@ -117,20 +124,13 @@ def to_run_ages(values: Floats, run: RunView) -> Floats:
 def _start_population(history: History) -> Floats:
     """[sex, age] at AGES. The dataset's own open group is spread like Gompertz survivors."""
     people = history.series("population").at(np.array([history.start]))[..., 0]
-    survivors = np.exp(-np.exp((AGES[people.shape[1] - 1 :] - 88) / 10))
+    survivors = np.exp(-np.exp((AGES[people.shape[1] - 1 :] - _MODAL_AGE) / _DISPERSION))
     return np.hstack([people[:, :-1], people[:, -1:] * survivors / survivors.sum()])
 
 
 def aggregate(profiles: Floats, population: Floats) -> Floats:
     """Profiles [..., sex, age] times the population [sex, age, path], summed: [..., path]."""
     return np.tensordot(profiles, population, axes=2)
-
-
-def ratio(above: Floats, below: Floats, run: RunView, variable: str) -> Floats:
-    """Zero, with a record, where a population has died out and left nothing to divide by."""
-    empty = below == 0
-    run.tally(f"{variable} has no denominator and is set to 0; values", empty.sum(), empty.size)
-    return np.where(empty, 0, above / np.where(empty, 1, below))
 
 
 def variable_name(profile: str) -> str:

@@ -22,12 +22,12 @@ from popdb import (
     Year,
     option,
 )
-from popdb_plugins.indicators.common.age_profiles import ratio
 from popdb_plugins.indicators.common.count_outputs import ByAge, counts, with_total
+from popdb_plugins.indicators.common.ratio import ratio
 from popdb_plugins.indicators.groups import differentials
 from popdb_plugins.indicators.groups.differentials import constant
 from popdb_plugins.indicators.groups.group_data import GroupData
-from popdb_plugins.indicators.groups.labour_by_group import labour_meter
+from popdb_plugins.indicators.groups.labour_by_group import labour_by_group
 from popdb_plugins.indicators.groups.split import GroupRates, apportion, split_year
 from popdb_plugins.indicators.labour_force import LabourForce
 
@@ -75,7 +75,7 @@ class Groups(Indicator):
         rates = self._rates(data, run, start, scale)
         _store(run, names, start, rates(run.start))
         labour = [
-            labour_meter(each, data, run, self.by_age)
+            labour_by_group(each, data, run, self.by_age)
             for each in run.indicators
             if isinstance(each, LabourForce)
         ]
@@ -114,7 +114,7 @@ class Groups(Indicator):
             fertility = differentials.fertility(data, run, smoothing)
         if self.migration:
             shares = np.outer(_levels(data, "migration", self.migration, 0), np.ones(len(SEXES)))
-            migrants, attraction = constant(0 * shares[..., None]), constant(shares)
+            migrants, attraction = constant(np.zeros((*shares.shape, 1))), constant(shares)
         else:
             migrants, attraction = differentials.migration(data, start, smoothing)
             migrants = replace(migrants, values=scale * migrants.values)
@@ -123,9 +123,10 @@ class Groups(Indicator):
 
 
 def _levels(data: GroupData, name: str, given: Mapping[str, float], otherwise: float) -> Floats:
-    for unknown in sorted(given.keys() - data.groups.keys()):
+    unknown = sorted(given.keys() - data.groups.keys())
+    if unknown:
         raise PopdbError(
-            f"{name}= names the group '{unknown}', but dataset {data.source.name} has "
+            f"{name}= names the group '{unknown[0]}', but dataset {data.source.name} has "
             f"{', '.join(data.groups)}. Use one of those, in quotes if it has spaces."
         )
     levels = np.array([given.get(group, otherwise) for group in data.groups], dtype=float)
@@ -138,7 +139,8 @@ def _advance(people: Floats, year: Year, rates: GroupRates, run: RunView) -> dic
     """Carry `people` to the next year in place, and return the events [group, sex, path]."""
     events = {name: np.empty((*people.shape[:2], run.paths)) for name in _EVENTS}
     ages, whole = run.ages("fertility"), year.outcome
-    mothers, size = slice(ages[0], ages[-1] + 1), max(_BLOCK_VALUES // people[..., 0].size, 64)
+    mothers = slice(ages[0], ages[-1] + 1)
+    size = max(_BLOCK_VALUES // people[..., 0].size, 64)
     for first in range(0, run.paths, size):
         block = np.s_[..., first : first + size]
         part = Outcome(**{name: values[block] for name, values in vars(whole).items()})

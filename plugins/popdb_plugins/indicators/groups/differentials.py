@@ -4,13 +4,15 @@ import numpy as np
 
 from popdb import SEXES, Floats, Ints, PopdbError, RunView, Series
 from popdb.demography import fold, survivorship, to_cohorts
-from popdb_plugins.common.assumptions.time_schedule import Yearly
+from popdb_plugins.common.assumptions.time_schedule import TimeSchedule
 from popdb_plugins.common.estimation.kernel import normal_kernel
 from popdb_plugins.common.migration_by_age.age_pattern import age_pattern
 from popdb_plugins.indicators.groups.group_data import GroupData, at_ages, open_age
 
 _PRIOR_EVENTS = 5
+"""The weight, in events, of a group's level for all ages in its ratio at one age."""
 _MOST_MOBILE = 10
+"""A group's share of the migrants is at most so many times its share of the people."""
 
 
 def relative_risk(events: Floats, exposure: Floats, smoothing: float) -> Floats:
@@ -30,7 +32,7 @@ def relative_risk(events: Floats, exposure: Floats, smoothing: float) -> Floats:
     return (kernel @ events + _PRIOR_EVENTS * level) / (kernel @ expected + _PRIOR_EVENTS)
 
 
-def mortality(data: GroupData, run: RunView, smoothing: float) -> Yearly:
+def mortality(data: GroupData, run: RunView, smoothing: float) -> TimeSchedule:
     """Probabilities of death [group, sex, age] by cohort."""
     max_age = run.history.max_age
     counted = data.has("deaths") and (data.has("exposure") or not data.has("death_rate"))
@@ -44,7 +46,8 @@ def mortality(data: GroupData, run: RunView, smoothing: float) -> Yearly:
     elif data.has("death_rate"):
         found = data.read("death_rate")
         rates = data.pool(data.by_age(found[0], open_age(found[0], max_age), rates=True))
-        for group in np.argwhere(np.isnan(rates))[:1, 0]:
+        if np.isnan(rates).any():
+            group = np.argwhere(np.isnan(rates))[0, 0]
             raise PopdbError(
                 f"Group {list(data.groups)[group]} of dataset {data.source.name} has gaps in its "
                 "death_rate before age 60. Fill them, or choose other years=."
@@ -54,7 +57,7 @@ def mortality(data: GroupData, run: RunView, smoothing: float) -> Yearly:
         return constant(np.ones((len(data.groups), len(SEXES), max_age + 1)))
     rates = rates[:, :, np.minimum(np.arange(max_age + 1), rates.shape[2] - 1)]
     dying = np.stack([1 - survivorship(np.maximum(group, 1e-12)) for group in rates])
-    return _yearly(data, found[0], dying)
+    return _by_year(data, found[0], dying)
 
 
 def _rates_were_given(data: GroupData, deaths: list[Series]) -> bool:
@@ -64,7 +67,7 @@ def _rates_were_given(data: GroupData, deaths: list[Series]) -> bool:
     return not any(series.derived.any() for series in data.each("death_rate"))
 
 
-def fertility(data: GroupData, run: RunView, smoothing: float) -> Yearly:
+def fertility(data: GroupData, run: RunView, smoothing: float) -> TimeSchedule:
     """Relative rates [group, age] at the mothers' ages."""
     ages = run.ages("fertility")
     if data.has("fertility_rate") or data.has("tfr"):
@@ -89,10 +92,12 @@ def fertility(data: GroupData, run: RunView, smoothing: float) -> Yearly:
         _none_or_all(data, "fertility", "births", "fertility_rate", "tfr")
         return constant(np.ones((len(data.groups), len(ages))))
     shape = (len(relative), len(ages), relative.shape[-1])
-    return _yearly(data, found, np.broadcast_to(relative, shape))
+    return _by_year(data, found, np.broadcast_to(relative, shape))
 
 
-def migration(data: GroupData, start: Floats, smoothing: float) -> tuple[Yearly, Yearly]:
+def migration(
+    data: GroupData, start: Floats, smoothing: float
+) -> tuple[TimeSchedule, TimeSchedule]:
     """Each group's own net migrants [group, sex, age], and its attraction [group, sex].
 
     `start` is the groups' population [group, sex, age].
@@ -101,7 +106,8 @@ def migration(data: GroupData, start: Floats, smoothing: float) -> tuple[Yearly,
     if data.has("net_migration"):
         (found,) = data.read("net_migration")
         (own,) = _flows(data, found)
-        if 0 < len(lacking := data.lacking("immigrants", "emigrants")) < len(data.groups):
+        lacking = data.lacking("immigrants", "emigrants")
+        if 0 < len(lacking) < len(data.groups):
             data.source.note(f"the group {lacking[0]} has no gross flows, so no group's are used")
     elif gross:
         found = gross[0]
@@ -118,10 +124,11 @@ def migration(data: GroupData, start: Floats, smoothing: float) -> tuple[Yearly,
     own = data.pool(own)
     if gross:
         movers = data.pool(data.by_sex(gross[0]) + data.by_sex(gross[1]))
-        return _yearly(data, found, own), _yearly(data, gross[0], _plausible(data, movers, start))
+        return _by_year(data, found, own), _by_year(data, gross[0], _plausible(data, movers, start))
     totals = own.sum(axis=2)
     one_way = (totals >= 0).all(axis=0) | (totals <= 0).all(axis=0)
-    return _yearly(data, found, own), _yearly(data, found, np.abs(totals) * one_way)
+    attraction = np.where(one_way, np.abs(totals), 0)
+    return _by_year(data, found, own), _by_year(data, found, attraction)
 
 
 def _plausible(data: GroupData, movers: Floats, start: Floats) -> Floats:
@@ -135,8 +142,8 @@ def _plausible(data: GroupData, movers: Floats, start: Floats) -> Floats:
     return np.minimum(movers, limit)
 
 
-def constant(values: Floats) -> Yearly:
-    return Yearly(np.zeros(1, dtype=np.int64), values[None])
+def constant(values: Floats) -> TimeSchedule:
+    return TimeSchedule(np.zeros(1, dtype=np.int64), values[None])
 
 
 def _flows(data: GroupData, *found: list[Series]) -> list[Floats]:
@@ -163,15 +170,16 @@ def _to_mean(rates: Floats) -> Floats:
     return np.where(mean > 0, rates / np.where(mean > 0, mean, 1), 1)
 
 
-def _yearly(data: GroupData, found: list[Series], values: Floats) -> Yearly:
+def _by_year(data: GroupData, found: list[Series], values: Floats) -> TimeSchedule:
     years: Ints = found[0].years
-    return Yearly(years if data.projected else years[-1:], np.moveaxis(values, -1, 0))
+    return TimeSchedule(years if data.projected else years[-1:], np.moveaxis(values, -1, 0))
 
 
 def _none_or_all(data: GroupData, component: str, *variables: str) -> None:
     """The groups are alike in what none of them has; what only some have is a mistake."""
     for variable in variables:
-        if 0 < len(lacking := data.lacking(variable)) < len(data.groups):
+        lacking = data.lacking(variable)
+        if 0 < len(lacking) < len(data.groups):
             raise PopdbError(
                 f"In dataset {data.source.name}, the group {lacking[0]} has no {variable}, though "
                 f"others do. Import it (0 if there is none), or give {component}={{GROUP:VALUE}}."

@@ -11,6 +11,8 @@ from popdb import SEXES, Floats, History, Ints, PopdbError, Series, Span, spans
 from popdb.demography import close_rates, fold, fold_rates
 
 _POOLED_YEARS = 5
+_SCALE_TOLERANCE = 0.01
+"""How far the groups' sum may be from the run's population without a note."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +40,8 @@ class GroupData:
                 f"The groups of dataset {source.name} have no population up to the start, "
                 f"{source.start}. Import one, or allow a later one with projected=true."
             )
-        if others := [name for name in every if name not in groups]:
+        others = [name for name in every if name not in groups]
+        if others:
             source.note(f"groups without a population are left out: {', '.join(others)}")
         return cls(source, groups, years, projected)
 
@@ -55,8 +58,9 @@ class GroupData:
 
     def each(self, variable: str) -> list[Series]:
         """Each group's series, with all its years."""
-        views = self.groups.values()
-        return [(each.assumption if self.projected else each.series)(variable) for each in views]
+        if self.projected:
+            return [group.assumption(variable) for group in self.groups.values()]
+        return [group.series(variable) for group in self.groups.values()]
 
     def read(self, *variables: str) -> list[list[Series]]:
         """For each variable, each group's series, all in the same years.
@@ -83,7 +87,8 @@ class GroupData:
             years = years[-_POOLED_YEARS:]
         self.used[variables[0]] = years
         for name, own in zip(self.groups, held, strict=True):
-            if len(absent := np.setdiff1d(years, own)):
+            absent = np.setdiff1d(years, own)
+            if absent.size:
                 self.source.note(f"{name} lacks {what} for {spans(absent)}, and takes its nearest")
         return [
             [_nearest(series, own, years) for series, own in zip(each, held, strict=True)]
@@ -116,10 +121,11 @@ class GroupData:
         """[group, sex, year]: counts of all ages. A total of both sexes is halved."""
         totals = np.zeros((len(found), len(SEXES), len(found[0].years)))
         for total, series in zip(totals, found, strict=True):
-            rows = (
-                slice(None) if series.sexes[0] == "total" else list(map(SEXES.index, series.sexes))
-            )
-            total[rows] = np.nansum(series.values, axis=1) / (1 + (series.sexes[0] == "total"))
+            all_ages = np.nansum(series.values, axis=1)
+            if series.sexes[0] == "total":
+                total[:] = all_ages / 2
+            else:
+                total[[SEXES.index(sex) for sex in series.sexes]] = all_ages
         return totals
 
     def pool(self, values: Floats) -> Floats:
@@ -134,29 +140,33 @@ class GroupData:
         how many times larger that is than the groups together."""
         found = self.each("population")
         years = reduce(np.intersect1d, [series.years for series in found])
-        years = years[max((years <= self.source.start).sum() - 1, 0) :][:1]
         if not len(years):
             raise PopdbError(
                 f"The groups of dataset {self.source.name} have their populations in different "
                 "years. Import one year that has them all."
             )
-        if years[0] != self.source.start:
-            self.source.note(f"the groups' starting shares are those of {years[0]}")
+        # The last up to the start, or else the first.
+        year = years[years <= self.source.start].max(initial=years[0])
+        if year != self.source.start:
+            self.source.note(f"the groups' starting shares are those of {year}")
         top = open_age(found, whole.shape[1] - 1)
-        people = self.by_age([each.select(each.years == years[0]) for each in found], top)[..., 0]
-        for group, sex, age in np.argwhere(np.isnan(people))[:1]:
+        people = self.by_age([each.select(each.years == year) for each in found], top)[..., 0]
+        if np.isnan(people).any():
+            group, sex, age = np.argwhere(np.isnan(people))[0]
             raise PopdbError(
                 f"Group {list(self.groups)[group]} of dataset {self.source.name} lacks the "
-                f"population of {years[0]} for {SEXES[sex]}s aged {age}. Add it (0 if nobody)."
+                f"population of {year} for {SEXES[sex]}s aged {age}. Add it (0 if nobody)."
             )
-        if abs((scale := whole.sum() / max(people.sum(), 1e-100)) - 1) > 0.01:
+        scale = whole.sum() / max(people.sum(), 1e-100)
+        if abs(scale - 1) > _SCALE_TOLERANCE:
             self.source.note(
                 f"the groups add up to {people.sum():,.0f} people and are scaled to the run's "
                 f"{whole.sum():,.0f}, by sex and age"
             )
         # An age at which the groups count nobody takes the shares of the last at which they do.
-        counted = np.maximum.accumulate(np.arange(top + 1) * people.any(axis=0), axis=1)
-        ages = counted[:, np.minimum(np.arange(whole.shape[1]), top)]
+        counted = np.where(people.any(axis=0), np.arange(top + 1), 0)
+        last_counted = np.maximum.accumulate(counted, axis=1)
+        ages = last_counted[:, np.minimum(np.arange(whole.shape[1]), top)]
         return np.take_along_axis(people, ages[None], axis=2), scale
 
 

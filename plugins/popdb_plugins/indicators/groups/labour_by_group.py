@@ -13,7 +13,7 @@ from popdb_plugins.indicators.groups.split import apportion
 from popdb_plugins.indicators.labour_force import LabourForce, Participation, overall_rate
 
 
-def labour_meter(
+def labour_by_group(
     indicator: LabourForce, data: GroupData, run: RunView, by_age: ByAge
 ) -> Callable[[Year, Floats], Iterator[Output]]:
     """Measures a year and its groups' populations, with the run's own rates as the total."""
@@ -28,7 +28,7 @@ def labour_meter(
             # Where no group's own rates have anyone at work, they share by their size.
             weights += 1e-12 * people
         workers = apportion(total, weights)
-        _keep_to_people(workers, people, run)
+        _cap_at_population(workers, people, run)
         rate = overall_rate(workers, people, whole.youngest, run)
         for output in (*counts("labour_force", workers, "Labour force", by_age), rate):
             yield replace(output, variable=output.variable + suffix)
@@ -37,7 +37,8 @@ def labour_meter(
 
 
 def _own_rates(variable: str, data: GroupData, run: RunView) -> list[Participation]:
-    if len(lacking := data.lacking(variable)) == len(data.groups):
+    lacking = data.lacking(variable)
+    if len(lacking) == len(data.groups):
         run.history.note(f"the groups have no {variable}, so at each age they have the run's")
         return []
     if lacking:
@@ -55,7 +56,7 @@ def _own_rates(variable: str, data: GroupData, run: RunView) -> list[Participati
     return own
 
 
-def _keep_to_people(workers: Floats, people: Floats, run: RunView) -> None:
+def _cap_at_population(workers: Floats, people: Floats, run: RunView) -> None:
     """In place: a rate scaled above 1 is cut to 1, and the other groups' inactive make it up."""
     over = workers > people * (1 + 1e-9) + 1e-9
     run.tally("groups' participation rates above 1 were cut to 1", over.sum(), over.size)

@@ -44,9 +44,9 @@ def split_year(
     start = np.stack([cohorts(*group) for group in zip(people, births, strict=True)])
 
     present = start + _migrants(start, whole.net_migration, rates)
-    short = _keep_to_people(present, whole.population + whole.deaths)
+    short = _remove_negatives(present, whole.population + whole.deaths)
     end = present - apportion(whole.deaths, rates.dying[..., None] * (start + present))
-    short += _keep_to_people(end, whole.population)
+    short += _remove_negatives(end, whole.population)
     return Outcome(end, births, present - end, present - start), short
 
 
@@ -67,7 +67,7 @@ def _migrants(start: Floats, total: Floats, rates: GroupRates) -> Floats:
     return own + np.where(given[:, None, None], shares * rest, apportion(rest, start))
 
 
-def _keep_to_people(people: Floats, total: Floats) -> int:
+def _remove_negatives(people: Floats, total: Floats) -> int:
     """In place: no group loses more than it has, and the others lose the rest by their size."""
     if people.min() >= 0:
         return 0

@@ -24,9 +24,10 @@ from popdb import (
     Year,
     option,
 )
-from popdb_plugins.common.assumptions.time_schedule import Yearly
-from popdb_plugins.indicators.common.age_profiles import Profile, ratio, read_profiles, to_run_ages
+from popdb_plugins.common.assumptions.time_schedule import TimeSchedule
+from popdb_plugins.indicators.common.age_profiles import Profile, read_profiles, to_run_ages
 from popdb_plugins.indicators.common.count_outputs import ByAge, counts, with_total
+from popdb_plugins.indicators.common.ratio import ratio
 from popdb_plugins.indicators.labour_force.participation import labour_force, logit_trend
 
 _TREND_YEARS = 10
@@ -36,14 +37,16 @@ _TREND_YEARS = 10
 class Participation:
     """Rates [sex, age group] for any year, and the first age of each group."""
 
-    rates: Yearly
+    rates: TimeSchedule
     starts: Ints
 
     @classmethod
     def of(cls, profile: Profile, run: RunView) -> Self:
         top = run.history.max_age
         starts = np.unique(np.minimum(profile.starts, top))
-        return cls(Yearly(profile.years, to_run_ages(profile.values, run)[..., starts]), starts)
+        return cls(
+            TimeSchedule(profile.years, to_run_ages(profile.values, run)[..., starts]), starts
+        )
 
     @property
     def youngest(self) -> int:

@@ -25,11 +25,11 @@ def labour_force(rates: Floats, starts: Ints, population: Floats) -> Floats:
     for group in wide:
         ages = slice(starts[group], ends[group])
         r, d0, d1 = (each[:, group, None, None] for each in (rates, opening, closing))
-        through = population[:, ages].cumsum(axis=1)
-        u = through / np.maximum(through[:, -1:], 1e-300)
+        cumulative = population[:, ages].cumsum(axis=1)
+        u = cumulative / np.maximum(cumulative[:, -1:], 1e-300)
         # Hermite's cubic, as a multiple of the cumulative population.
-        through *= d0 + u * (3 * r - 2 * d0 - d1 + u * (d0 + d1 - 2 * r))
-        workers[:, ages] = np.maximum(np.diff(through, axis=1, prepend=0), 0)
+        cumulative *= d0 + u * (3 * r - 2 * d0 - d1 + u * (d0 + d1 - 2 * r))
+        workers[:, ages] = np.maximum(np.diff(cumulative, axis=1, prepend=0), 0)
     return workers
 
 
@@ -58,7 +58,8 @@ def logit_trend(years: Ints, rates: Floats, future: Ints) -> Floats:
     inside = (rates > 0) & (rates < 1)
     logits = logit(np.where(inside, rates, 0.5))
     time = years.reshape(-1, *[1] * (rates.ndim - 1))
-    centred = (time - (time * inside).sum(axis=0) / np.maximum(inside.sum(axis=0), 1)) * inside
+    mean_time = np.where(inside, time, 0).sum(axis=0) / np.maximum(inside.sum(axis=0), 1)
+    centred = np.where(inside, time - mean_time, 0)
     slope = (centred * logits).sum(axis=0) / np.maximum((centred**2).sum(axis=0), 1e-300)
     ahead = logits[-1] + np.multiply.outer(future - years[-1], slope)
     return np.where(inside[-1], logistic(ahead), rates[-1])

@@ -18,7 +18,7 @@ from popdb import (
     Year,
     option,
 )
-from popdb_plugins.common.assumptions.time_schedule import Yearly
+from popdb_plugins.common.assumptions.time_schedule import TimeSchedule
 from popdb_plugins.indicators.common.age_profiles import Profile, to_run_ages
 from popdb_plugins.indicators.payg.retirement import balancing_shift, members
 
@@ -62,7 +62,8 @@ class Payg(Indicator):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if None in (ages := self._retirement_ages()):
+        ages = self._retirement_ages()
+        if None in ages:
             raise ValueError("retirement_age by sex should give both female and male")
         if any(isinstance(each, dict) and len(each) < 2 for each in (*ages, self.subsidy)):
             raise ValueError(
@@ -80,7 +81,8 @@ class Payg(Indicator):
         subsidy = _schedule(self.subsidy)
         employment, coverage = (self._profile(run, v) for v in (self.employment, self.coverage))
         top = run.history.max_age
-        if (highest := max(each.values.max() for each in retirement)) > top:
+        highest = max(each.values.max() for each in retirement)
+        if highest > top:
             raise PopdbError(
                 f"A retirement age of {highest:g} is in the open group {top}+. Raise --max-age."
             )
@@ -91,22 +93,24 @@ class Payg(Indicator):
             covered = population * coverage.at(year)[..., None]
             return working, covered, np.array([each.at(year) for each in retirement])
 
-        base = members(*system(run.start, run.history.population()[..., None]), self.entry_age)
-        if min(base) <= 0:
+        at_start = system(run.start, run.history.population()[..., None])
+        (base_contributors,), (base_pensioners,) = members(*at_start, self.entry_age)
+        if base_contributors <= 0 or base_pensioners <= 0:
             raise PopdbError(
-                f"There are {base[0][0]:.0f} contributors and {base[1][0]:.0f} pensioners in "
-                f"{run.start}, so no rate balances them. Check the ages and the profiles."
+                f"There are {base_contributors:.0f} contributors and {base_pensioners:.0f} "
+                f"pensioners in {run.start}, so no rate balances them. Check the ages and the "
+                "profiles."
             )
-        base_burden = (1 - subsidy.at(run.start)) * base[1][0] / base[0][0]
+        base_burden = (1 - subsidy.at(run.start)) * base_pensioners / base_contributors
 
         def measure(year: Year) -> Iterator[Output]:
             working, covered, ages = system(year.year, year.population)
             contributors, pensioners = members(working, covered, ages, self.entry_age)
             none = (contributors == 0) | (pensioners == 0)
             run.tally("no contributor or no pensioner, counted as one", none.sum(), none.size)
-            ratio = np.where(pensioners > 0, pensioners, 1) / np.where(
-                contributors, contributors, 1
-            )
+            pensioners = np.where(pensioners > 0, pensioners, 1)
+            contributors = np.where(contributors != 0, contributors, 1)
+            ratio = pensioners / contributors
             affordable = base_burden / (1 - subsidy.at(year.year))
             level = affordable / ratio
             shift, found = balancing_shift(working, covered, ages, self.entry_age, affordable)
@@ -135,19 +139,22 @@ class Payg(Indicator):
 
     def _retirement_ages(self) -> list[Any]:
         given = self.retirement_age
-        by_sex = isinstance(given, dict) and not set(SEXES).isdisjoint(given)
-        return [cast(dict[str, Any], given).get(sex) if by_sex else given for sex in SEXES]
+        if isinstance(given, dict) and any(sex in given for sex in SEXES):
+            return [cast(dict[str, Any], given).get(sex) for sex in SEXES]
+        return [given, given]
 
-    def _profile(self, run: RunView, variable: str | None) -> Yearly:
+    def _profile(self, run: RunView, variable: str | None) -> TimeSchedule:
         """Shares [sex, age] for any year."""
         if variable is None:
-            return Yearly(np.array([run.start]), np.ones((1, len(SEXES), run.history.max_age + 1)))
+            return TimeSchedule(
+                np.array([run.start]), np.ones((1, len(SEXES), run.history.max_age + 1))
+            )
         source = run.history.other(self.data)
         profile = Profile.of(source, source.assumption(variable)).as_fraction(source)
-        return Yearly(profile.years, to_run_ages(profile.values, run))
+        return TimeSchedule(profile.years, to_run_ages(profile.values, run))
 
 
-def _schedule(given: float | dict[int, float]) -> Yearly:
+def _schedule(given: float | dict[int, float]) -> TimeSchedule:
     points = sorted(given.items()) if isinstance(given, dict) else [(0, given)]
     years, values = zip(*points, strict=True)
-    return Yearly(np.array(years), np.array(values, dtype=float))
+    return TimeSchedule(np.array(years), np.array(values, dtype=float))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Annotated, Literal, TypeAlias, TypeVar
 
 import numpy as np
@@ -12,6 +13,7 @@ from popdb import (
     Fit,
     Floats,
     History,
+    Ints,
     MigrationData,
     MigrationModel,
     Parameter,
@@ -30,6 +32,10 @@ from popdb_plugins.migration.gross_ar.age_density import age_density, silverman
 FLOWS = ("immigrants", "emigrants")
 _RECENT = 10
 """The years that tell a peak from noise, and that are pooled where migration is steady."""
+_FEWEST_YEARS = 10
+"""Unless all the processes' parameters are given."""
+_FEW_IN_OPEN_GROUP = 0.001
+"""A share of a flow whose split over the oldest ages needs no note."""
 
 T = TypeVar("T")
 ByFlow: TypeAlias = dict[Literal["immigrants", "emigrants"], dict[Literal["female", "male"], T]]
@@ -70,42 +76,20 @@ class GrossAr(MigrationModel):
     parameter_uncertainty: bool = option(True, "Draw the estimated mean and ar for each path.")
 
     def fit(self, history: History) -> Fit:
-        if missing := [flow for flow in FLOWS if not history.has(flow)]:
-            raise PopdbError(
-                f"Dataset {history.name} has no {' or '.join(missing)} before {history.start}. "
-                "Import a CSV with year, sex, age, immigrants and emigrants; or give mean, ar and "
-                "sd, and borrow the age pattern with data=NAME; or use net-ar, which needs only "
-                "net migration."
-            )
-        mean, ar, sd = (_by_series(given) for given in (self.mean, self.ar, self.sd))
-        all_given = bool(np.isfinite([mean, ar, sd]).all())
-        data = history.gross_migration(at_least=1 if all_given else 10)
+        _require_flows(history)
+        data = history.gross_migration(at_least=1 if self._all_given else _FEWEST_YEARS)
         totals = data.counts.sum(axis=2)
-        process = Arma.fit(data.years, totals.reshape(4, -1), mean=mean, ar=ar[:, None], sd=sd)
-        if not process.converged:
-            history.note("the autoregression did not converge")
-        if all_given or self.correlation is not None:
-            rho = self.correlation or 0
-            within_flows = np.kron(np.eye(2), [[1, rho], [rho, 1]]).astype(float)
-            process = replace(process, correlation=within_flows)
-        process = replace(process, values=self._last_totals(process, mean, history)[:, None])
+        process = self._process(data.years, totals, history)
 
         net = to_cohorts(net_migrants(data.counts))
-        pooled = self.pattern_years or (_RECENT if stability(net) else 1)
-        counts = data.counts[..., -pooled:].sum(axis=-1)
-        if (nobody := counts.sum(axis=-1, keepdims=True) == 0).any():
-            history.note("a flow without migrants in the last years takes the age pattern of all")
-            counts = np.where(nobody, data.counts.sum(axis=(0, 1, 3)), counts)
-        if not counts.any():
-            raise PopdbError(
-                f"Dataset {history.name} records no migrant in the fitted years, so there is no "
-                "age pattern. Borrow one with data=NAME, or use the model none."
-            )
-        bandwidth = np.full((2, 2), self.bandwidth) if self.bandwidth else silverman(counts)
-        peaks = np.zeros(counts.shape) if self.bandwidth else _peaks(data.counts, counts)
+        counts = _pooled(data, self.pattern_years or (_RECENT if stability(net) else 1), history)
+        if self.bandwidth:
+            bandwidth, peaks = np.full((2, 2), self.bandwidth), np.zeros(counts.shape)
+        else:
+            bandwidth, peaks = silverman(counts), _peaks(data.counts, counts)
         density = age_density(counts, bandwidth, peaks)
         shares = np.stack([to_cohorts(flow) for flow in _to_open_age(density, history)])
-        ages = np.arange(shares.shape[-1])
+
         modelled = net_migrants(shares[..., None] * totals[:, :, None, -_RECENT:]).mean(axis=-1)
         recent = MigrationData(data.years[-_RECENT:], data.ages, net[..., -_RECENT:])
         note_misfit(history, recent, modelled)
@@ -115,36 +99,29 @@ class GrossAr(MigrationModel):
 
         def simulate(sim: Simulation) -> Iterator[Floats]:
             paths = process.iterate(len(sim.years), sim.paths, sim.rng, self.parameter_uncertainty)
-            for total in paths:
-                sim.tally(
-                    "yearly totals below zero were set to zero", (total < 0).sum(), total.size
-                )
-                yield shares[..., None] * np.maximum(total, 0).reshape(2, 2, 1, -1)
+            for y in paths:
+                sim.tally("yearly totals below zero were set to zero", (y < 0).sum(), y.size)
+                yield shares[..., None] * np.maximum(y, 0).reshape(2, 2, 1, -1)
 
-        by_flow = {
-            "mean": process.mean,
-            "ar": process.ar,
-            "innovation_sd": process.sd,
-            "bandwidth": bandwidth,
-        }
-        names = [f"{sex}_{flow}" for flow in FLOWS for sex in SEXES]
-        pairs = np.triu_indices(4, 1)
-        cells = [f"{names[i]},{names[j]}" for i, j in zip(*pairs, strict=True)]
-        parameters = [
-            Parameter("total", totals, terms=FLOWS, by_sex=True, years=data.years),
-            *(Parameter(k, v.reshape(2, 2), terms=FLOWS, by_sex=True) for k, v in by_flow.items()),
-            Parameter("correlation", process.correlation[pairs], terms=cells),
-            Parameter("density", density, terms=FLOWS, by_sex=True, ages=data.ages),
-            Parameter(
-                "residual",
-                data.counts - density[..., None] * totals[:, :, None],
-                terms=FLOWS,
-                by_sex=True,
-                ages=data.ages,
-                years=data.years,
-            ),
-        ]
-        return Fit(data.years[-1], ages, simulate, parameters)
+        parameters = _parameters(data, process, bandwidth, density)
+        return Fit(data.years[-1], np.arange(shares.shape[-1]), simulate, parameters)
+
+    @property
+    def _all_given(self) -> bool:
+        given = [_by_series(each) for each in (self.mean, self.ar, self.sd)]
+        return bool(np.isfinite(given).all())
+
+    def _process(self, years: Ints, totals: Floats, history: History) -> Arma:
+        """The four autoregressions of the totals [flow, sex, year]."""
+        mean, ar, sd = _by_series(self.mean), _by_series(self.ar), _by_series(self.sd)
+        process = Arma.fit(years, totals.reshape(4, -1), mean=mean, ar=ar[:, None], sd=sd)
+        if not process.converged:
+            history.note("the autoregression did not converge")
+        if self._all_given or self.correlation is not None:
+            rho = self.correlation or 0
+            within_flows = np.kron(np.eye(2), [[1, rho], [rho, 1]]).astype(float)
+            process = replace(process, correlation=within_flows)
+        return replace(process, values=self._last_totals(process, mean, history)[:, None])
 
     def _last_totals(self, process: Arma, given_mean: Floats, history: History) -> Floats:
         """Where the processes start. Another country's totals say nothing of a given level."""
@@ -155,6 +132,32 @@ class GrossAr(MigrationModel):
             )
             return np.where(given, given_mean, observed)
         return process.mean if self.jump_off == "mean" else observed
+
+
+def _require_flows(history: History) -> None:
+    missing = [flow for flow in FLOWS if not history.has(flow)]
+    if missing:
+        raise PopdbError(
+            f"Dataset {history.name} has no {' or '.join(missing)} before {history.start}. "
+            "Import a CSV with year, sex, age, immigrants and emigrants; or give mean, ar and "
+            "sd, and borrow the age pattern with data=NAME; or use net-ar, which needs only "
+            "net migration."
+        )
+
+
+def _pooled(data: MigrationData, years: int, history: History) -> Floats:
+    """The migrants [flow, sex, age] of so many last years, which give the age pattern."""
+    counts = data.counts[..., -years:].sum(axis=-1)
+    nobody = counts.sum(axis=-1, keepdims=True) == 0
+    if nobody.any():
+        history.note("a flow without migrants in the last years takes the age pattern of all")
+        counts = np.where(nobody, data.counts.sum(axis=(0, 1, 3)), counts)
+    if not counts.any():
+        raise PopdbError(
+            f"Dataset {history.name} records no migrant in the fitted years, so there is no "
+            "age pattern. Borrow one with data=NAME, or use the model none."
+        )
+    return counts
 
 
 def _peaks(flows: Floats, counts: Floats) -> Floats:
@@ -177,7 +180,28 @@ def _to_open_age(density: Floats, history: History) -> Floats:
         return density
     # One more person at each age keeps the split defined where nobody is that old.
     people = history.other(None).population()[:, top:] + 1
-    if density[..., -1].max() > 0.001:
+    if density[..., -1].max() > _FEW_IN_OPEN_GROUP:
         history.note(f"migrants aged {top}+ are spread over those ages as the start population is")
     split = density[..., -1:] * people / people.sum(axis=1, keepdims=True)
     return np.concatenate([density[..., :-1], split], axis=-1)
+
+
+def _parameters(
+    data: MigrationData, process: Arma, bandwidth: Floats, density: Floats
+) -> list[Parameter]:
+    by_flow = partial(Parameter, terms=FLOWS, by_sex=True)
+    totals = data.counts.sum(axis=2)
+    residuals = data.counts - density[..., None] * totals[:, :, None]
+    names = [f"{sex}_{flow}" for flow in FLOWS for sex in SEXES]
+    rows, columns = np.triu_indices(len(names), 1)
+    pairs = [f"{names[row]},{names[column]}" for row, column in zip(rows, columns, strict=True)]
+    return [
+        by_flow("total", totals, years=data.years),
+        by_flow("mean", process.mean.reshape(2, 2)),
+        by_flow("ar", process.ar.reshape(2, 2)),
+        by_flow("innovation_sd", process.sd.reshape(2, 2)),
+        by_flow("bandwidth", bandwidth),
+        Parameter("correlation", process.correlation[rows, columns], terms=pairs),
+        by_flow("density", density, ages=data.ages),
+        by_flow("residual", residuals, ages=data.ages, years=data.years),
+    ]

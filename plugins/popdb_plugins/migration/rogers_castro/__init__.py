@@ -1,7 +1,8 @@
 """Rogers and Castro (1981), forecast as in chapter 5 of Keilman, Pham and Hetland (2001)."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from typing import Annotated, Literal
 
 import numpy as np
@@ -11,7 +12,6 @@ from popdb import (
     Fit,
     Floats,
     History,
-    Ints,
     MigrationData,
     MigrationModel,
     Parameter,
@@ -23,26 +23,21 @@ from popdb import (
 )
 from popdb.demography import net_migrants, to_cohorts
 from popdb.stats import smooth
-from popdb_plugins.common.assumptions.targets import Targets, declare
-from popdb_plugins.common.estimation.kernel import normal_kernel
+from popdb_plugins.common.assumptions.targets import Targets, record_targets
 from popdb_plugins.common.migration_by_age.misfit import note_misfit
-from popdb_plugins.common.migration_by_age.model_schedule import schedule, standard_shares
+from popdb_plugins.common.migration_by_age.model_schedule import standard_shares
 from popdb_plugins.common.migration_by_age.recent_pattern import PERSISTENCE, recent_departure
 from popdb_plugins.common.migration_by_age.residents import residents_by_age
 from popdb_plugins.common.migration_by_age.zero_total import note_zero_total
 from popdb_plugins.migration.rogers_castro.flow_totals import FlowTotals
-from popdb_plugins.migration.rogers_castro.schedule_fit import (
-    carried_forward,
-    clear_trend,
-    fit_schedules,
+from popdb_plugins.migration.rogers_castro.future_schedules import (
+    RECENT,
+    FutureSchedules,
+    ScheduleOptions,
 )
 
 _Migrants = Annotated[float, Field(gt=0, le=1e8)]
-_RECENT = 5
-"""The years pooled for the schedule from which the forecast starts."""
-_TRENDS = {"clear": (-np.inf, np.inf), "falling": (-np.inf, 0), "none": (0, 0)}
-_POOR_FIT = 0.15
-"""The share of a flow that its schedule may put at the wrong age without a note."""
+_FLOWS = ("immigrants", "emigrants")
 
 
 class RogersCastro(MigrationModel):
@@ -89,61 +84,89 @@ class RogersCastro(MigrationModel):
 
     def fit(self, history: History) -> Fit:
         data = self._data(history)
-        gross = data.counts.ndim == 4
-        names = ("immigrants", "emigrants") if gross else ("inflow",)
-        outflow = np.zeros(data.counts.shape[-3:-1]) if gross else self._outflow(data)
-        flows = data.counts if gross else (data.counts + outflow[..., None])[None]
-        totals = flows.sum(axis=2)
-        if (empty := (totals <= 0).any(axis=(0, 1))).any():
+        if data.counts.ndim == 4:
+            return self._fit_gross(data, history)
+        return self._fit_net(data, history)
+
+    def _fit_gross(self, data: MigrationData, history: History) -> Fit:
+        """M(x, t) = total(t) share(x, t), for each flow and sex."""
+        process, schedules, parameters = self._fit_flows(data, _FLOWS, history)
+        targets = (self.immigrants, self.emigrants)
+
+        recent = data.counts[..., -RECENT:]
+        fitted = schedules.shares(1)[..., None] * recent.sum(axis=2, keepdims=True)
+        observed = MigrationData(data.years[-RECENT:], data.ages, to_cohorts(net_migrants(recent)))
+        note_misfit(history, observed, to_cohorts(net_migrants(fitted)).mean(axis=-1))
+        if any(targets):
+            shares = schedules.shares(history.end - data.years[-1])
+            arriving, leaving = shares * process.long_run(targets)[..., None]
+            note_zero_total(history, to_cohorts(arriving - leaving))
+
+        def simulate(sim: Simulation) -> Iterator[Floats]:
+            paths = process.simulate(sim, targets, self.hold, self.parameter_uncertainty)
+            for ahead, totals in enumerate(paths, 1):
+                shares = np.stack([to_cohorts(flow) for flow in schedules.shares(ahead)])
+                yield shares[..., None] * totals[:, :, None]
+
+        for name, given in zip(_FLOWS, targets, strict=True):
+            if given:
+                parameters.append(record_targets(history, name, name, given))
+        return Fit(data.years[-1], data.ages, simulate, parameters)
+
+    def _fit_net(self, data: MigrationData, history: History) -> Fit:
+        """M(x, t) = inflow(t) share(x, t) - outflow(x) + the fading recent departure."""
+        outflow = self._outflow(data)
+        inflow = data.counts + outflow[..., None]
+        as_flow = replace(data, counts=inflow[None])
+        process, schedules, parameters = self._fit_flows(as_flow, ("inflow",), history)
+
+        fitted = schedules.shares(1)[0, ..., None] * inflow.sum(axis=1, keepdims=True)
+        fitted -= outflow[..., None]
+        note_misfit(history, data, fitted.mean(axis=-1))
+        recent = np.zeros(outflow.shape)
+        if self.jump_off == "observed":
+            recent = recent_departure(data.counts, fitted, residents_by_age(history, data))
+
+        def simulate(sim: Simulation) -> Iterator[Floats]:
+            paths = process.simulate(sim, (), self.hold, self.parameter_uncertainty)
+            for ahead, (total,) in enumerate(paths, 1):
+                net = schedules.shares(ahead)[0, ..., None] * total[:, None]
+                net += (PERSISTENCE ** (ahead - 1) * recent - outflow)[..., None]
+                yield net
+
+        parameters += [
+            Parameter("outflow", outflow, by_sex=True, ages=data.ages),
+            Parameter("recent_departure", recent, by_sex=True, ages=data.ages),
+        ]
+        return Fit(data.years[-1], data.ages, simulate, parameters)
+
+    def _fit_flows(
+        self, data: MigrationData, names: tuple[str, ...], history: History
+    ) -> tuple[FlowTotals, FutureSchedules, list[Parameter]]:
+        """The totals and the age schedules of counts [flow, sex, age, year], and what to store."""
+        totals = data.counts.sum(axis=2)
+        empty = (totals <= 0).any(axis=(0, 1))
+        if empty.any():
             raise PopdbError(
                 f"In {spans(data.years[empty])} one sex has no immigrants or no emigrants, and a "
                 "flow's logarithm is needed. Exclude those years, or add source=residual."
             )
-        walks = gross and self.emigration == "random-walk"
+        walks = "emigrants" in names and self.emigration == "random-walk"
         process = FlowTotals.fit(data.years, totals, (self.p, self.q), walks, self.correlated)
         if not process.arma.converged:
             history.note("the ARMA fit did not converge")
-        shares_after, parameters = self._schedules(data, flows, names, history.note)
-        fitted = shares_after(1)[..., None] * totals[:, :, None]
-        recent = np.zeros(outflow.shape)
-        if gross:
-            observed, modelled = (
-                to_cohorts(net_migrants(each[..., -_RECENT:])) for each in (flows, fitted)
-            )
-            last = MigrationData(data.years[-_RECENT:], data.ages, observed)
-            note_misfit(history, last, modelled.mean(axis=-1))
-            if self.immigrants or self.emigrants:
-                long_run = process.long_run((self.immigrants, self.emigrants))
-                arriving, leaving = shares_after(history.end - data.years[-1]) * long_run[..., None]
-                note_zero_total(history, to_cohorts(arriving - leaving))
-        else:
-            fitted = fitted[0] - outflow[..., None]
-            note_misfit(history, data, fitted.mean(axis=-1))
-            if self.jump_off == "observed":
-                recent = recent_departure(data.counts, fitted, residents_by_age(history, data))
 
-        def simulate(sim: Simulation) -> Iterator[Floats]:
-            targets = (self.immigrants, self.emigrants)
-            paths = process.simulate(sim, targets, self.hold, self.parameter_uncertainty)
-            for step, migrants in enumerate(paths, 1):
-                shares = shares_after(step)
-                if gross:
-                    by_cohort = np.stack([to_cohorts(flow) for flow in shares])
-                    yield by_cohort[..., None] * migrants[:, :, None]
-                else:
-                    net = shares[0, ..., None] * migrants[0, :, None]
-                    net += (PERSISTENCE ** (step - 1) * recent - outflow)[..., None]
-                    yield net
-
-        parameters += process.parameters(names)
-        parameters.append(Parameter("total", totals, terms=names, by_sex=True, years=data.years))
-        if not gross:
-            parameters.append(Parameter("outflow", outflow, by_sex=True, ages=data.ages))
-            parameters.append(Parameter("recent_departure", recent, by_sex=True, ages=data.ages))
-        for name in names if gross else ():
-            if targets := getattr(self, name):
-                parameters.append(declare(history, name, name, targets))
-        return Fit(data.years[-1], data.ages, simulate, parameters)
+        terms = [term for term in ("retirement", "old_age", "constant") if getattr(self, term)]
+        options = ScheduleOptions(
+            self.ages, self.emphasis, terms, self.trend, self.damping, self.jump_off
+        )
+        schedules = FutureSchedules.fit(data, names, options, history.note)
+        parameters = [
+            *schedules.parameters,
+            *process.parameters(names),
+            Parameter("total", totals, terms=names, by_sex=True, years=data.years),
+        ]
+        return process, schedules, parameters
 
     def _data(self, history: History) -> MigrationData:
         if self.source == "recorded":
@@ -168,76 +191,6 @@ class RogersCastro(MigrationModel):
             1,
         )
         shares = to_cohorts(standard_shares(len(data.ages)))
-        shares *= data.ages <= (self.ages.last or np.inf)
+        if self.ages.last:
+            shares[:, data.ages > self.ages.last] = 0
         return 2 * size * shares / shares.sum()
-
-    def _schedules(
-        self,
-        data: MigrationData,
-        flows: Floats,
-        names: tuple[str, ...],
-        note: Callable[[str], None],
-    ) -> tuple[Callable[[int], Floats], list[Parameter]]:
-        """The shares [flow, sex, age] so many years ahead, and the fits to store."""
-        fitted = self.ages.covers(data.ages) & (data.ages < data.ages[-1])
-        ages = data.ages[fitted]
-        if not np.isin([10, 50], ages).all():
-            raise PopdbError(
-                "The schedule needs single ages 10-50 at the least, and has "
-                f"{spans(ages) or 'none'}. Widen ages=, or import finer data."
-            )
-        # Taking off the outflow magnifies any change in the schedule. So net migration, whose
-        # total returns to the mean of all the years, by default keeps their pattern too.
-        gross = len(names) > 1
-        trend = self.trend or ("clear" if gross else "none")
-        pooled = flows[..., -_RECENT:] if gross or trend != "none" else flows
-        counts = np.concatenate([flows, pooled.sum(axis=-1, keepdims=True)], axis=-1)
-        shares = (counts / counts.sum(axis=2, keepdims=True)).swapaxes(2, 3)
-        weights = np.ones(len(ages))
-        if self.emphasis:
-            weights[self.emphasis.covers(ages)] = 100
-        terms = [term for term in ("retirement", "old_age", "constant") if getattr(self, term)]
-        estimates, converged = fit_schedules(shares[..., fitted], ages, weights, terms)
-        curves = schedule(estimates, data.ages)
-        error = np.abs(shares - curves)[..., :-1, fitted].sum(axis=-1) / 2
-        if (poor := (error > _POOR_FIT).any(axis=(0, 1))).any():
-            note(f"a schedule fits poorly in {spans(data.years[poor])} (see fit_error)")
-        if not converged.all():
-            note(f"{(~converged).sum()} of {converged.size} fits of the schedule did not converge")
-
-        jump_off = {name: values[..., -1] for name, values in estimates.items()}
-        lowest, highest = _TRENDS[trend]
-        trends = {
-            name: clear_trend(data.years, each[..., :-1]).clip(lowest, highest)
-            for name, each in estimates.items()
-        }
-        # Ages outside the fit keep their ratio to the nearest age within it. At old ages, net
-        # migration is mostly counting error, and is dropped.
-        nearest, observed = data.ages.clip(ages[0], ages[-1]), shares[..., -1, :]
-        ratio = np.maximum(observed, 0) / curves[..., -1, nearest] * (gross | (data.ages < ages[0]))
-        ratio[..., fitted] = 1
-        if self.jump_off == "observed":
-            kernel = normal_kernel(ages, ages, 1.5)
-            actual, expected = observed[..., fitted] @ kernel, curves[..., -1, fitted] @ kernel
-            ratio[..., fitted] = np.maximum(actual, 0) / expected
-
-        def shares_after(years: int) -> Floats:
-            elapsed = (self.damping ** np.arange(1, years + 1)).sum()
-            curve = schedule(carried_forward(jump_off, trends, elapsed), nearest) * ratio
-            return curve / curve.sum(axis=-1, keepdims=True)
-
-        def by_flow(
-            name: str, values: Floats, ages: Ints | None = None, years: Ints | None = None
-        ) -> Parameter:
-            return Parameter(name, values, terms=names, by_sex=True, ages=ages, years=years)
-
-        residuals = np.where(fitted, shares - curves, np.nan).swapaxes(2, 3)[..., :-1]
-        residuals *= flows.sum(axis=2, keepdims=True)
-        return shares_after, [
-            *(by_flow(name, each[..., :-1], years=data.years) for name, each in estimates.items()),
-            *(by_flow(f"{name}_jump_off", each) for name, each in jump_off.items()),
-            *(by_flow(f"{name}_trend", each) for name, each in trends.items()),
-            by_flow("correction", ratio, ages=data.ages),
-            by_flow("fit_error", error, years=data.years),
-            by_flow("residual", residuals, ages=data.ages, years=data.years),
-        ]

@@ -9,7 +9,7 @@ import numpy as np
 from popdb import Floats, Ints, Parameter, Simulation
 from popdb.stats import Arma, RandomWalk
 from popdb_plugins.common.assumptions.held_spread import deviations, no_wider
-from popdb_plugins.common.assumptions.targets import Course
+from popdb_plugins.common.assumptions.targets import TargetMedian
 
 
 @dataclass(frozen=True)
@@ -46,22 +46,29 @@ class FlowTotals:
         logs = np.hstack(
             [each.simulate(steps, sim.paths, sim.rng, parameter_uncertainty) for each in processes]
         )
-        if hold is not None and (held := sim.start - sim.years.start + hold) < steps:
-            if self.walk:
-                # The drift ends too, or the flow would grow without bound.
-                logs[held:, -1] -= self.walk.drift * np.arange(1, steps - held + 1)[:, None]
-            logs[held:] = no_wider(logs[held:], deviations(logs[held - 1]))
-        courses = {flow: Course(each) for flow, each in enumerate(targets) if each}
+        if hold is not None:
+            self._hold_spread(logs, growing=sim.start - sim.years.start + hold)
+        aimed = {flow: TargetMedian(each) for flow, each in enumerate(targets) if each}
         for_sexes = sim.stream("sexes")
         for year, totals in zip(sim.years, np.exp(logs), strict=True):
-            for flow, course in courses.items():
+            for flow, target in aimed.items():
                 median = float(np.median(totals[flow]))
-                totals[flow] *= course.at(year, median) / median
+                totals[flow] *= target.at(year, median) / median
             male = for_sexes.normal(
                 self.male_share[:, None], self.male_share_sd[:, None], totals.shape
             )
             men = totals * male.clip(0, 1)
             yield np.stack([totals - men, men], axis=1)
+
+    def _hold_spread(self, logs: Floats, growing: int) -> None:
+        """In place, for logs [year, flow, path] after the first `growing` years."""
+        later = logs[growing:]
+        if not len(later):
+            return
+        if self.walk:
+            # The drift ends too, or the flow would grow without bound.
+            later[:, -1] -= self.walk.drift * np.arange(1, len(later) + 1)[:, None]
+        later[:] = no_wider(later, deviations(logs[growing - 1]))
 
     def long_run(self, targets: Sequence[Mapping[int, float] | None]) -> Floats:
         """Median migrants [flow, sex] after the last target; NaN for a random walk without one."""
@@ -74,11 +81,10 @@ class FlowTotals:
 
     def parameters(self, flows: Sequence[str]) -> list[Parameter]:
         arma, stationary = self.arma, flows[: len(self.arma.mean)]
+        sd = np.append(arma.sd, self.walk.sd) if self.walk else arma.sd
         stored = [
             Parameter("mean", arma.mean, terms=stationary),
-            Parameter(
-                "innovation_sd", [*arma.sd, *(self.walk.sd if self.walk else ())], terms=flows
-            ),
+            Parameter("innovation_sd", sd, terms=flows),
             Parameter("male_share", self.male_share, terms=flows),
             Parameter("male_share_sd", self.male_share_sd, terms=flows),
         ]

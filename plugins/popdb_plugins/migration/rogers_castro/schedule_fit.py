@@ -56,7 +56,8 @@ def clear_trend(years: Ints, values: Floats) -> Floats:
     """The yearly change in the log of values [..., year], or 0 unless time explains half of it."""
     time, logs = years - years.mean(), np.log(values)
     slope = logs @ time / (time @ time)
-    return slope * (slope**2 * time.var() > 0.5 * logs.var(axis=-1) + 1e-12)
+    explained = slope**2 * time.var()
+    return np.where(explained > 0.5 * logs.var(axis=-1) + 1e-12, slope, 0)
 
 
 def carried_forward(

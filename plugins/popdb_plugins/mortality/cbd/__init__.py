@@ -1,7 +1,6 @@
 """Cairns, Blake and Dowd (2006), with another model for the younger ages."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Literal, Self
 
 import numpy as np
@@ -27,18 +26,22 @@ from popdb.stats import RandomWalk, smooth
 from popdb_plugins.common.estimation.line_in_age import Line, evaluate, refine, regress
 from popdb_plugins.common.estimation.link_functions import logistic
 from popdb_plugins.common.small.death_rates import FEW_FOR_SMOOTH_TRENDS, graduate_if_few
+from popdb_plugins.mortality.cbd.estimation_error import estimation_variance, walk_without_error
 
 _FEWEST_AGES = 5
 _LAST_AGE = 110
 """The line runs at least this far, so that the run's open group gets the rate of all its ages."""
+_NOMINAL_EXPOSURE = 1e4
+"""The people at each age that weigh the jump-off's departure in a dataset of rates alone."""
 
 
 class Cbd(MortalityModel):
     """Cairns-Blake-Dowd: older ages lie on a line whose level and slope follow a random walk.
 
-    logit q(x, t) = k1(t) + (x - mean age) k2(t), or the same for log m. The line continues above
-    the fitted ages. Below them another model takes over, gradually. The four indices of the two
-    sexes have correlated innovations, and each path draws its own drifts.
+    logit q(x, t) = k1(t) + (x - mean age) k2(t), or the same for log m, and k(t) = k(t - 1) +
+    drift + e(t). The line continues above the fitted ages. Below them another model takes over,
+    gradually. The four indices of the two sexes have correlated e, and each path draws its own
+    drifts.
     """
 
     name = "cbd"
@@ -76,37 +79,38 @@ class Cbd(MortalityModel):
             observed, FEW_FOR_SMOOTH_TRENDS, self.sampling_noise, history.note
         )
         k1, k2 = self._estimate(data, ages, history)
-        walk = RandomWalk.fit(data.years, np.vstack([k1, k2]))
+        indices = np.vstack([k1, k2])
+        walk = RandomWalk.fit(data.years, indices)
         if self.sampling_noise == "remove" and data.deaths is not None:
-            # The inverse of the information, in which each age weighs about its deaths.
-            powers = (ages - ages.mean()) ** np.arange(3)[:, None]
-            total, first_moment, second = (powers @ data.deaths[:, ages]).swapaxes(0, 1)
-            noise = np.vstack([second, total]) / np.tile(total * second - first_moment**2, (2, 1))
-            walk = _without_noise(walk, data.years, np.vstack([k1, k2]), noise)
+            variance = estimation_variance(data.deaths[:, ages], ages - ages.mean())
+            walk = walk_without_error(walk, data.years, indices, variance)
         below = history.fit(self.below)
-        self._check(below, data)
+        self._check_below(below, data)
 
-        every = np.arange(max(_LAST_AGE, history.max_age) + 1)
-        first, centred = self.ages.first - self.join, every - ages.mean()
-        on_line = self._rates(evaluate((k1, k2), centred[: len(data.ages)]))
-        departure = np.ones((2, len(every), 1))
+        all_ages = np.arange(max(_LAST_AGE, history.max_age) + 1)
+        x = all_ages - ages.mean()
+        on_line = self._rates(evaluate((k1, k2), x[: len(data.ages)]))
+        # The line is used from this age, at first blended with the model below.
+        first = self.ages.first - self.join
+        departure = np.ones((2, len(all_ages) - first))
         if self.jump_off == "observed":
-            departure[:, first:, 0] = _departure(data, on_line, every[first:])
-        blended = np.s_[first : self.ages.first]
+            departure = _departure(data, on_line, all_ages[first:])
+        blended = slice(first, self.ages.first)
         # The line's share of the log rate rises along an S, so the join has no kink at either end.
         share = (1 - np.cos(np.linspace(0, np.pi, self.join + 2)[1:-1, None])) / 2
 
         def simulate(sim: Simulation) -> Iterator[Floats]:
-            indices = walk.iterate(len(sim.years), sim.paths, sim.rng, self.parameter_uncertainty)
+            paths = walk.iterate(len(sim.years), sim.paths, sim.rng, self.parameter_uncertainty)
             factors = None
             if small:
-                factors = small.factors(sim, every[first:], errors=self.parameter_uncertainty)
-            for k, young in zip(indices, sim.nested(below, "below"), strict=True):
-                sim.tally("lines fall with age", (k[2:] < 0).sum(), k[2:].size)
-                rates = np.empty((2, len(every), sim.paths))
+                factors = small.factors(sim, all_ages[first:], errors=self.parameter_uncertainty)
+            for k, young in zip(paths, sim.nested(below, "below"), strict=True):
+                kt1, kt2 = k[:2], k[2:]
+                sim.tally("lines fall with age", (kt2 < 0).sum(), kt2.size)
+                rates = np.empty((2, len(all_ages), sim.paths))
                 rates[:, :first] = young[:, :first]
-                line = self._rates(evaluate((k[:2], k[2:]), centred[first:]))
-                np.multiply(line, departure[:, first:], out=rates[:, first:])
+                line = self._rates(evaluate((kt1, kt2), x[first:]))
+                np.multiply(line, departure[..., None], out=rates[:, first:])
                 if factors:
                     rates[:, first:] *= next(factors)
                 rates[:, blended] *= (young[:, blended] / rates[:, blended]) ** (1 - share)
@@ -127,7 +131,62 @@ class Cbd(MortalityModel):
         ]
         if observed.deaths is not None:
             parameters.append(Parameter("deviance", self._deviance(observed, fitted), by_sex=True))
-        return Fit(data.years[-1], every, simulate, parameters)
+        return Fit(data.years[-1], all_ages, simulate, parameters)
+
+    def _estimate(self, data: MortalityData, ages: Ints, history: History) -> Line:
+        """k1 and k2 [sex, year], by maximum likelihood in each year."""
+        x = ages - ages.mean()
+        if data.deaths is None or data.exposure is None:
+            history.note("without deaths and exposures, the lines are fitted by least squares")
+            m = np.minimum(np.exp(data.log_rates()[:, ages]), 0.95 * HIGHEST_RATE)
+            y = np.log(m if self.link == "log" else m / (1 - m / 2))
+            return regress(x, y, np.ones(y.shape))
+        deaths = data.deaths[:, ages]
+        trials = self._trials(deaths, data.exposure[:, ages])
+
+        def working(line: Floats) -> tuple[Floats, Floats]:
+            if self.link == "log":
+                risk = np.exp(line)
+                variance = trials * risk
+            else:
+                risk = logistic(line)
+                variance = trials * (risk * (1 - risk))
+            return (deaths - trials * risk) / np.maximum(variance, 1e-300), variance
+
+        start = regress(x, np.log((deaths + 0.5) / (trials + 1)), deaths)
+        k1, k2 = refine(start, x, working)
+        failed = np.isnan(k1 + k2).any(axis=0)
+        if failed.any():
+            raise PopdbError(
+                f"Dataset {history.name} has too few deaths at ages {self.ages} to fit a line in "
+                f"{spans(data.years[failed])}. Widen ages=, exclude those years, or use "
+                "--mortality auto."
+            )
+        return k1, k2
+
+    def _rates(self, line: Floats) -> Floats:
+        """Central rates, in place. m = q / (1 - q / 2), as in the life table."""
+        if self.link == "log":
+            return np.exp(line, out=line)
+        np.exp(np.negative(line, out=line), out=line)
+        line += 0.5
+        return np.reciprocal(line, out=line)
+
+    def _trials(self, deaths: Floats, exposure: Floats) -> Floats:
+        """The exposure of the link: initial for q, which no number of deaths can exceed."""
+        return exposure if self.link == "log" else np.maximum(exposure + deaths / 2, deaths)
+
+    def _deviance(self, data: MortalityData, fitted: Floats) -> Floats:
+        """[sex], over the cells that have a fitted rate."""
+        from scipy.special import kl_div
+
+        assert data.deaths is not None and data.exposure is not None
+        trials = self._trials(data.deaths, data.exposure)
+        expected = trials * (fitted if self.link == "log" else fitted / (1 + fitted / 2))
+        cells = kl_div(data.deaths, expected)
+        if self.link == "logit":
+            cells += kl_div(trials - data.deaths, trials - expected)
+        return 2 * np.nansum(cells, axis=(1, 2))
 
     def _fitted_ages(self, data: MortalityData, history: History) -> Ints:
         ages = data.ages[:-1][self.ages.covers(data.ages[:-1])]
@@ -143,7 +202,7 @@ class Cbd(MortalityModel):
             )
         return ages
 
-    def _check(self, below: Fit, data: MortalityData) -> None:
+    def _check_below(self, below: Fit, data: MortalityData) -> None:
         if below.last_year > data.years[-1]:
             raise PopdbError(
                 f"The model below ends in {below.last_year}, after the {data.years[-1]} of cbd. "
@@ -155,85 +214,16 @@ class Cbd(MortalityModel):
                 f"ages {self.ages}. Raise --max-age to {self.ages.first}, or choose lower ages=."
             )
 
-    def _rates(self, line: Floats) -> Floats:
-        """Central rates, in place. m = q / (1 - q / 2), as in the life table."""
-        if self.link == "log":
-            return np.exp(line, out=line)
-        np.exp(np.negative(line, out=line), out=line)
-        line += 0.5
-        return np.reciprocal(line, out=line)
-
-    def _trials(self, deaths: Floats, exposure: Floats) -> Floats:
-        """The exposure of the link: initial for q, which no number of deaths can exceed."""
-        return exposure if self.link == "log" else np.maximum(exposure + deaths / 2, deaths)
-
-    def _estimate(self, data: MortalityData, ages: Ints, history: History) -> Line:
-        x = ages - ages.mean()
-        if data.deaths is None or data.exposure is None:
-            history.note("without deaths and exposures, the lines are fitted by least squares")
-            m = np.minimum(np.exp(data.log_rates()[:, ages]), 0.95 * HIGHEST_RATE)
-            y = np.log(m if self.link == "log" else m / (1 - m / 2))
-            return regress(x, y, np.ones(y.shape))
-        deaths = data.deaths[:, ages]
-        trials = self._trials(deaths, data.exposure[:, ages])
-
-        def working(line: Floats) -> tuple[Floats, Floats]:
-            risk = np.exp(line) if self.link == "log" else logistic(line)
-            variance = trials * (risk if self.link == "log" else risk * (1 - risk))
-            return (deaths - trials * risk) / np.maximum(variance, 1e-300), variance
-
-        k1, k2 = refine(regress(x, np.log((deaths + 0.5) / (trials + 1)), deaths), x, working)
-        if (failed := np.isnan(k1 + k2).any(axis=0)).any():
-            raise PopdbError(
-                f"Dataset {history.name} has too few deaths at ages {self.ages} to fit a line in "
-                f"{spans(data.years[failed])}. Widen ages=, exclude those years, or use "
-                "--mortality auto."
-            )
-        return k1, k2
-
-    def _deviance(self, data: MortalityData, fitted: Floats) -> Floats:
-        """[sex], over the cells that have a fitted rate."""
-        from scipy.special import kl_div
-
-        assert data.deaths is not None and data.exposure is not None
-        trials = self._trials(data.deaths, data.exposure)
-        expected = trials * (fitted if self.link == "log" else fitted / (1 + fitted / 2))
-        cells = kl_div(data.deaths, expected)
-        if self.link == "logit":
-            cells += kl_div(trials - data.deaths, trials - expected)
-        return 2 * np.nansum(cells, axis=(1, 2))
-
-
-def _without_noise(walk: RandomWalk, years: Ints, indices: Floats, noise: Floats) -> RandomWalk:
-    """The walk of the true indices [series, year], which were estimated with variances `noise`.
-
-    Those errors do not add up over the years, yet in a small country they are most of each yearly
-    change. Each innovation sd becomes its mean under the restricted likelihood of the changes,
-    if that is below the plain estimate.
-    """
-    shares, elapsed = np.linspace(0.01, 2, 200), np.diff(years)
-    differencing = np.diff(np.eye(len(years)), axis=0)
-    kept = np.ones(len(indices))
-    for row in np.flatnonzero(walk.sd > 0):
-        changes = np.diff(indices[row]) / walk.sd[row]
-        errors = (differencing * noise[row]) @ differencing.T / walk.sd[row] ** 2
-        covariance = errors + shares[:, None, None] ** 2 * np.diag(elapsed)
-        columns = np.column_stack([changes, elapsed])
-        (yy, xy), (_, xx) = (columns.T @ np.linalg.solve(covariance, columns)).transpose(1, 2, 0)
-        deviance = np.linalg.slogdet(covariance)[1] + np.log(xx) + yy - xy**2 / xx
-        kept[row] = min(np.average(shares, weights=np.exp((deviance.min() - deviance) / 2)), 1)
-    covariance = walk.covariance * np.outer(kept, kept)
-    ends = np.diag(noise[:, 0] + noise[:, -1]) / elapsed.sum() ** 2
-    return replace(walk, covariance=covariance, drift_covariance=covariance / elapsed.sum() + ends)
-
 
 def _departure(data: MortalityData, on_line: Floats, ages: Ints) -> Floats:
     """Observed over fitted rates [sex, age] in the last year, smoothed, and held above the data."""
     known = ages[ages < data.ages[-1]]
-    exposure = np.full(on_line.shape, 1e4) if data.exposure is None else data.exposure
+    exposure = np.full(on_line.shape, _NOMINAL_EXPOSURE) if data.exposure is None else data.exposure
     observed, expected = data.rates[:, known, -1], on_line[:, known, -1]
     people = np.where(np.isnan(observed), 0, exposure[:, known, -1])
     # Smoothing the counts, not their ratio, keeps empty cells from pulling it down; the added
     # death draws an age with hardly anyone to the line.
-    deaths, fitted = (smooth(people * m, 4, order=1) for m in (np.nan_to_num(observed), expected))
-    return ((deaths + 1) / (fitted + 1))[:, np.minimum(ages, known[-1]) - ages[0]]
+    deaths = smooth(people * np.nan_to_num(observed), 4, order=1)
+    fitted = smooth(people * expected, 4, order=1)
+    ratio = (deaths + 1) / (fitted + 1)
+    return ratio[:, np.minimum(ages, known[-1]) - ages[0]]

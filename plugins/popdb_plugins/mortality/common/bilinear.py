@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Literal, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from popdb import Floats, MortalityData, PopdbError, Simulation, option, spans
 
@@ -14,7 +15,12 @@ JUMP_OFF = option(
 
 _FEW_DEATHS = 10
 """With fewer deaths than this in all the years together, an age cannot show a trend of its own."""
-_TOO_FEW_TO_START_FROM, _RECENT = 3, 10
+_TOO_FEW_TO_START_FROM = 3
+"""A rate of the last year with fewer expected deaths than this is mostly chance."""
+_RECENT = 10
+"""Without exposures, an age has few deaths if two of so many last years had none."""
+RISING = 0.002
+"""A yearly rise in a log death rate that is worth a note."""
 _RUNAWAY = 300
 """A log rate near which the life table's arithmetic overflows."""
 
@@ -22,10 +28,10 @@ _RUNAWAY = 300
 def fit_svd(log_rates: Floats) -> tuple[Floats, Floats, Floats]:
     """a [..., age], b [..., age] and k [..., year], from the first singular pair."""
     a = log_rates.mean(axis=-1)
-    left, size, right = np.linalg.svd(log_rates - a[..., None], full_matrices=False)
-    b, k = left[..., 0], size[..., :1] * right[..., 0, :]
+    left, singular, right = np.linalg.svd(log_rates - a[..., None], full_matrices=False)
+    b, k = left[..., 0], singular[..., :1] * right[..., 0, :]
     # Rates that never change have no direction of change.
-    b = np.where(size[..., :1] < 1e-9, 1, b)
+    b = np.where(singular[..., :1] < 1e-9, 1, b)
     total = b.sum(axis=-1, keepdims=True)
     return a, b / total, k * total
 
@@ -33,14 +39,54 @@ def fit_svd(log_rates: Floats) -> tuple[Floats, Floats, Floats]:
 def fit_poisson(
     deaths: Floats, exposure: Floats, sex: str, note: Callable[[str], None]
 ) -> tuple[Floats, Floats, Floats]:
-    """a, b and k for deaths [age, year], by Newton steps on each in turn."""
-    ages, years = deaths.shape
+    """a, b and k for D(x, t) ~ Poisson(E(x, t) m(x, t)), by Newton steps on each in turn."""
     if (exposure.sum(axis=1) == 0).any() or deaths.sum(axis=0).min() == 0:
         raise PopdbError(
             f"Some age has no {sex}s in any year, or some year no {sex} deaths. Lower --max-age, "
             "use auto, or fit a larger population with data=NAME."
         )
-    sparse = deaths.sum(axis=1) < _FEW_DEATHS
+    ages, years = deaths.shape
+    totals = deaths.sum(axis=1)
+    sparse = _sparse_ages(totals, sex, note)
+    totals = np.where(totals == 0, 0.5, totals)
+
+    def expected_deaths(b: Floats, k: Floats) -> Floats:
+        """With a at its optimum, at which each age has its observed total."""
+        relative = exposure * np.exp(np.outer(b, k))
+        return relative * (totals / relative.sum(axis=1))[:, None]
+
+    b, k = np.full(ages, 1 / ages), np.zeros(years)
+    for _ in range(5000):
+        before = np.outer(b, k)
+        expected = expected_deaths(b, k)
+        k_step = b @ (deaths - expected) / (b**2 @ expected)
+        # No step changes a rate more than e-fold, which keeps Newton's method from overshooting.
+        k_step /= np.maximum(np.abs(k_step) * np.abs(b).max(), 1)
+        k = k + (k_step - k_step.mean())
+
+        expected = expected_deaths(b, k)
+        # With a at its optimum for any b, the curvature is that of k about its weighted mean.
+        centred = k - (expected @ k / totals)[:, None]
+        slope = ((deaths - expected) * centred).sum(axis=1)
+        curvature = (expected * centred**2).sum(axis=1)
+        b_step = np.where(sparse, 0, slope / np.maximum(curvature, 1e-9))
+        b_step /= np.maximum(np.abs(b_step) * np.abs(k).max(), 1)
+        b = b + b_step
+        if sparse.any() and not sparse.all():
+            b[sparse] = b[~sparse].mean()
+
+        b, k = b / b.sum(), k * b.sum()
+        if np.abs(np.outer(b, k) - before).max() < 1e-10:
+            break
+    else:
+        note(f"the Poisson fit for {sex}s did not converge")
+    a = np.log(totals / (exposure * np.exp(np.outer(b, k))).sum(axis=1))
+    return a, b, k
+
+
+def _sparse_ages(totals: Floats, sex: str, note: Callable[[str], None]) -> NDArray[np.bool_]:
+    """The ages whose deaths in all the years are too few for a b of their own."""
+    sparse = totals < _FEW_DEATHS
     if sparse.mean() > 1 / 3:
         # The other ages' own trends would be noise too, and could run away.
         sparse[:] = True
@@ -50,33 +96,7 @@ def fit_poisson(
             f"{sex} ages {spans(np.flatnonzero(sparse))} have under {_FEW_DEATHS} deaths in all, "
             "and take the mean b; an age with none is given half a death"
         )
-    totals = np.maximum(deaths.sum(axis=1), 0.5 * (deaths.sum(axis=1) == 0))
-    b, k = np.full(ages, 1 / ages), np.zeros(years)
-    for _ in range(5000):
-        before = np.outer(b, k)
-        relative = exposure * np.exp(before)
-        expected = relative * (totals / relative.sum(axis=1))[:, None]
-        k_step = b @ (deaths - expected) / (b**2 @ expected)
-        # No step changes a rate more than e-fold, which keeps Newton's method from overshooting.
-        k_step /= np.maximum(np.abs(k_step) * np.abs(b).max(), 1)
-        k_step -= k_step.mean()
-        k = k + k_step
-        relative = exposure * np.exp(np.outer(b, k))
-        expected = relative * (totals / relative.sum(axis=1))[:, None]
-        # With a at its optimum for any b, the curvature is that of k about its weighted mean.
-        centred = k - (expected @ k / totals)[:, None]
-        slope, curvature = ((deaths - expected) * centred).sum(1), (expected * centred**2).sum(1)
-        b_step = np.where(sparse, 0, slope / np.maximum(curvature, 1e-9))
-        b_step /= np.maximum(np.abs(b_step) * np.abs(k).max(), 1)
-        b = b + b_step
-        if sparse.any() and not sparse.all():
-            b[sparse] = b[~sparse].mean()
-        b, k = b / b.sum(), k * b.sum()
-        if np.abs(np.outer(b, k) - before).max() < 1e-10:
-            break
-    else:
-        note(f"the Poisson fit for {sex}s did not converge")
-    return np.log(totals / (exposure * np.exp(np.outer(b, k))).sum(axis=1)), b, k
+    return sparse
 
 
 def rates_of(loadings: Floats, indices: Floats, sim: Simulation) -> Floats:
@@ -96,8 +116,9 @@ def observed_jump_off(data: MortalityData, fitted: Floats, note: Callable[[str],
     """The last year's rates [sex, age], with the `fitted` ones where deaths are few."""
     observed = data.rates[..., -1]
     # Mending the zeros alone would keep the chance highs, and overstate mortality.
-    few = (data.rates[..., -_RECENT:] == 0).sum(axis=-1) > 1
-    if data.exposure is not None:
+    if data.exposure is None:
+        few = (data.rates[..., -_RECENT:] == 0).sum(axis=-1) > 1
+    else:
         few = fitted * data.exposure[..., -1] < _TOO_FEW_TO_START_FROM
     few |= ~(observed > 0)
     if few.any():

@@ -20,26 +20,35 @@ from popdb import (
 )
 from popdb.demography import life_expectancy
 from popdb_plugins.common.assumptions.given_life_expectancy import with_life_expectancy
-from popdb_plugins.common.assumptions.targets import LifeExpectancy, Targets, declare
+from popdb_plugins.common.assumptions.targets import LifeExpectancy, Targets, record_targets
 from popdb_plugins.common.estimation.var_parameters import var_parameters
 from popdb_plugins.common.small import SAMPLING_NOISE, SamplingNoise
-from popdb_plugins.common.small.death_rates import FEW_FOR_AGE_TRENDS, graduate_if_few
-from popdb_plugins.mortality.heligman_pollard.life_expectancy_series import Expectancy, continued
+from popdb_plugins.common.small.death_rates import (
+    FEW_FOR_AGE_TRENDS,
+    SmallMortality,
+    graduate_if_few,
+)
+from popdb_plugins.mortality.heligman_pollard.life_expectancy_series import (
+    LifeExpectancySeries,
+    extrapolated,
+)
 from popdb_plugins.mortality.heligman_pollard.parameter_series import (
     SERIES,
-    Patterns,
+    ParameterSeries,
     nearest,
     recent_misfit,
 )
-from popdb_plugins.mortality.heligman_pollard.yearly_fits import OPEN_AGE, Graduation
+from popdb_plugins.mortality.heligman_pollard.yearly_fits import OPEN_AGE, CurveModel
 
-_TABLE = 1000
+_PATTERNS = 1000
 """The age patterns simulated for each year and sex, among which the paths find their match."""
-_AHEAD = np.array([10, 25, 50, 100, 200])
+_HORIZONS = np.array([10, 25, 50, 100, 200])
+"""The years ahead at which a sex without targets is aimed where its rates' trends lead."""
 _SHIFTS = np.linspace(-0.1, 0.1, 2001)
+"""The candidates for a change in the yearly trend of the old-age level."""
 
 
-class HeligmanPollard(Graduation):
+class HeligmanPollard(CurveModel):
     """Heligman-Pollard curves, matched to a time series of life expectancy.
 
     q / (1 - q) = A^((x + B)^C) + D exp(-E log(x / F)^2) + G H^x is fitted to each year and sex.
@@ -86,12 +95,12 @@ class HeligmanPollard(Graduation):
         data = history.mortality(max_age=max(100, (self.ages.last or 99) + 1))
         data, small = graduate_if_few(data, FEW_FOR_AGE_TRENDS, self.sampling_noise, history.note)
         ages = np.arange(max(OPEN_AGE, history.max_age, data.ages[-1]) + 1)
-        curves = self.graduate(data, history.note)
+        curves = self.fit_each_year(data, history.note)
         correction = np.ones((len(SEXES), len(ages)))
         if self.jump_off == "observed":
             correction = recent_misfit(data, curves.rates, ages)
         patterns = [
-            Patterns.fit(
+            ParameterSeries.fit(
                 law,
                 ages,
                 data.years,
@@ -107,45 +116,71 @@ class HeligmanPollard(Graduation):
         shifts = self._shifts(patterns, aims, history.note)
         patterns = [each.shifted(shift) for each, shift in zip(patterns, shifts, strict=True)]
         _note_rising(patterns, history.note)
+
+        parameters = list(curves.parameters)
+        for sex, targets in zip(SEXES, self._targets, strict=True):
+            if targets:
+                parameters.append(record_targets(history, sex, f"a {sex} life expectancy", targets))
         constants = np.transpose([each.process.coefficients[:, 0] for each in patterns])
-        parameters = [
-            *curves.parameters,
-            *(
-                declare(history, sex, f"a {sex} life expectancy", targets)
-                for sex, targets in zip(SEXES, self._targets, strict=True)
-                if targets
-            ),
+        parameters += [
             *var_parameters([each.process for each in patterns], SERIES),
             Parameter("constant", constants, terms=SERIES, by_sex=True),
             Parameter("constant_shift", shifts, by_sex=True),
             Parameter("correction", correction, by_sex=True, ages=ages),
         ]
-        expectancy = None
-        if self.method == "matched":
-            expectancy = Expectancy.fit(data.years, life_expectancy(rates), aims)
+        if self.method == "direct":
+            simulate = partial(self._simulate_direct, patterns, small)
+        else:
+            expectancy = LifeExpectancySeries.fit(data.years, life_expectancy(rates), aims)
             parameters += expectancy.parameters(data.years[-1])
-
-        def simulate(sim: Simulation) -> Iterator[Floats]:
-            drawn = self.parameter_uncertainty
-            if expectancy is None:
-                factors = small.factors(sim, ages, errors=drawn) if small else None
-                for rates in self._patterns(patterns, sim, sim.paths):
-                    if factors:
-                        rates *= next(factors)
-                    self._cap_girls(rates, sim)
-                    yield rates
-                return
-            added = partial(small.expectancy_errors, errors=drawn) if small else None
-            paths = expectancy.simulate(sim, drawn, self.max_width, added)
-            for wanted, table in zip(paths, self._patterns(patterns, sim, _TABLE), strict=True):
-                yield self._matched(table, wanted, sim)
-
+            simulate = partial(self._simulate_matched, expectancy, patterns, small)
         return Fit(data.years[-1], ages, simulate, parameters)
+
+    def _simulate_matched(
+        self,
+        expectancy: LifeExpectancySeries,
+        patterns: list[ParameterSeries],
+        small: SmallMortality | None,
+        sim: Simulation,
+    ) -> Iterator[Floats]:
+        """The three steps: life expectancy, age patterns, and their matching."""
+        drawn = self.parameter_uncertainty
+        added = partial(small.expectancy_errors, errors=drawn) if small else None
+        paths = expectancy.simulate(sim, drawn, self.max_width, added)
+        tables = self._simulate_patterns(patterns, sim, _PATTERNS)
+        for wanted, table in zip(paths, tables, strict=True):
+            rates = _matched(table, wanted)
+            self._cap_girls(rates, sim)
+            yield rates
+
+    def _simulate_direct(
+        self, patterns: list[ParameterSeries], small: SmallMortality | None, sim: Simulation
+    ) -> Iterator[Floats]:
+        """The second step alone, with an age pattern for each path."""
+        drawn, ages = self.parameter_uncertainty, patterns[0].ages
+        factors = small.factors(sim, ages, errors=drawn) if small else None
+        for rates in self._simulate_patterns(patterns, sim, sim.paths):
+            if factors:
+                rates *= next(factors)
+            self._cap_girls(rates, sim)
+            yield rates
+
+    def _simulate_patterns(
+        self, patterns: list[ParameterSeries], sim: Simulation, count: int
+    ) -> Iterator[Floats]:
+        """Each year's death rates [sex, age, count]."""
+        steps, drawn = len(sim.years), self.parameter_uncertainty
+        series = [
+            each.process.simulate(steps, count, sim.stream(sex), drawn)
+            for sex, each in zip(SEXES, patterns, strict=True)
+        ]
+        for step in range(steps):
+            yield np.stack([each.rates(series[i][step]) for i, each in enumerate(patterns)])
 
     def _aims(self, years: Ints, rates: Floats) -> list[dict[int, float]]:
         """Each sex's life expectancy by the number of years ahead."""
         aims, last = [], int(years[-1])
-        by_trend = continued(years, rates, _AHEAD)
+        by_trend = extrapolated(years, rates, _HORIZONS)
         for sex, targets, values in zip(SEXES, self._targets, by_trend, strict=True):
             if targets and min(targets) <= last:
                 raise PopdbError(
@@ -155,17 +190,22 @@ class HeligmanPollard(Graduation):
             if targets or self.trend == "free":
                 aims.append({year - last: value for year, value in targets.items()})
             else:
-                aims.append(dict(zip(_AHEAD.tolist(), values, strict=True)))
+                aims.append(dict(zip(_HORIZONS.tolist(), values, strict=True)))
         return aims
 
     def _shifts(
-        self, patterns: list[Patterns], aims: list[dict[int, float]], note: Callable[[str], None]
+        self,
+        patterns: list[ParameterSeries],
+        aims: list[dict[int, float]],
+        note: Callable[[str], None],
     ) -> Floats:
         """For each sex, the change in the old-age trend that meets the aim nearest 50 years on."""
         steps = [min(aim, key=lambda ahead: abs(ahead - 50), default=1) for aim in aims]
         central = [each.central(step, _SHIFTS) for each, step in zip(patterns, steps, strict=True)]
         reached, shifts = life_expectancy(np.stack(central)), np.zeros(len(SEXES))
-        for sex in np.flatnonzero([len(aim) for aim in aims]):
+        for sex in range(len(SEXES)):
+            if not aims[sex]:
+                continue
             miss = np.abs(reached[sex] - aims[sex][steps[sex]])
             best = miss.argmin()
             shifts[sex] = _SHIFTS[best]
@@ -177,26 +217,6 @@ class HeligmanPollard(Graduation):
                 )
         return shifts
 
-    def _patterns(self, patterns: list[Patterns], sim: Simulation, count: int) -> Iterator[Floats]:
-        steps, drawn = len(sim.years), self.parameter_uncertainty
-        series = [
-            each.process.simulate(steps, count, sim.stream(sex), drawn)
-            for sex, each in zip(SEXES, patterns, strict=True)
-        ]
-        for step in range(steps):
-            yield np.stack([each.rates(series[i][step]) for i, each in enumerate(patterns)])
-
-    def _matched(self, table: Floats, wanted: Floats, sim: Simulation) -> Floats:
-        own = life_expectancy(table)
-        rates, current = np.empty((*table.shape[:2], sim.paths)), np.empty(wanted.shape)
-        for sex in range(len(SEXES)):
-            match = nearest(own[sex], wanted[sex])
-            np.take(table[sex], match, axis=1, out=rates[sex], mode="clip")
-            current[sex] = own[sex, match]
-        rates = with_life_expectancy(rates, wanted, current=current, tolerance=1e-5)
-        self._cap_girls(rates, sim)
-        return rates
-
     def _cap_girls(self, rates: Floats, sim: Simulation) -> None:
         if self.girls_below_boys:
             girls, boys = rates[:, 1:11]
@@ -204,7 +224,18 @@ class HeligmanPollard(Graduation):
             np.minimum(girls, boys, out=girls)
 
 
-def _note_rising(patterns: list[Patterns], note: Callable[[str], None]) -> None:
+def _matched(table: Floats, wanted: Floats) -> Floats:
+    """The patterns [sex, age, n] nearest to each life expectancy [sex, path], scaled to it."""
+    in_table = life_expectancy(table)
+    rates, current = np.empty((*table.shape[:2], wanted.shape[-1])), np.empty(wanted.shape)
+    for sex in range(len(SEXES)):
+        match = nearest(in_table[sex], wanted[sex])
+        np.take(table[sex], match, axis=1, out=rates[sex], mode="clip")
+        current[sex] = in_table[sex, match]
+    return with_life_expectancy(rates, wanted, current=current, tolerance=1e-5)
+
+
+def _note_rising(patterns: list[ParameterSeries], note: Callable[[str], None]) -> None:
     """After an epidemic among young adults, the hump can go on growing."""
     for sex, each in zip(SEXES, patterns, strict=True):
         first, later = (each.central(ahead, np.zeros(1))[:, 0] for ahead in (1, 50))

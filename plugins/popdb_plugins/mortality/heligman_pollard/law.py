@@ -1,6 +1,12 @@
 """The Heligman-Pollard curve, and its fit to each year and sex.
 
-Curves are handled as the logs of their parameters, [parameter, ...], with G replaced by
+    childhood = A^((x + B)^C)     hump = D exp(-E log(x / F)^2)     old = G H^x
+
+    odds       q / (1 - q) = childhood + hump + old
+    logistic   q = childhood + hump + old / (1 + old)
+    gompertz   q = childhood + hump + old
+
+CurveFits are handled as the logs of their parameters, [parameter, ...], with G replaced by
 G H^70. G alone is the level at age 0, and would swing against every change in H.
 """
 
@@ -11,7 +17,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from popdb import Floats, Ints, MortalityData, PopdbError
-from popdb_plugins.common.estimation.least_squares import Curves, fit_curves
+from popdb_plugins.common.estimation.least_squares import CurveFits, fit_curves
 
 Form: TypeAlias = Literal["odds", "logistic", "gompertz"]
 Loss: TypeAlias = Literal["log", "relative", "poisson", "negative-binomial"]
@@ -21,11 +27,15 @@ A, B, C, D, E, F, G70, H = range(len(NAMES))
 LIMITS = np.log(
     [(1e-6, 0.5), (1e-4, 1), (0.02, 1), (1e-5, 0.1), (1, 60), (15, 35), (1e-4, 1), (1.02, 1.25)]
 )
+"""The lower and upper limit of each log parameter."""
 _PIVOT = 70
+"""The age at which the level of the old-age term is taken."""
 _HUMPS = ((20, 15), (24, 4), (33, 2))
 """Starting values of F and E: the loss often has one minimum for a narrow hump, one for a wide."""
 _MISFIT = 0.1
 """In the negative binomial loss, the relative error of the curve where deaths are plentiful."""
+_ENOUGH_DEATHS = 10
+"""The expected deaths from which an age counts in judging the fit."""
 
 
 @dataclass(frozen=True)
@@ -45,7 +55,8 @@ class Law:
         power = np.exp(p[C] * (np.log(x + p[B]) if self.fits_infants else log_age))
         # The floor gives a hump of 0 at age 0 without the slow arithmetic of an underflow.
         hump = np.exp(np.maximum(logs[D] - p[E] * (log_age - logs[F]) ** 2, -100))
-        return np.exp(logs[A] * power) + hump
+        childhood = np.exp(logs[A] * power)
+        return childhood + hump
 
     def curve(self, logs: Floats, ages: Ints, ceiling: Floats | float = np.inf) -> Floats:
         """Values [age, n], with the two young terms together at most `ceiling`."""
@@ -64,7 +75,8 @@ class Law:
         """The parameters as the formula has them."""
         values = dict(zip(NAMES, np.exp(logs), strict=True))
         values["G"] = values.pop("G70") / values["H"] ** _PIVOT
-        values["B"] = values["B"] * self.fits_infants
+        if not self.fits_infants:
+            values["B"] = np.zeros_like(values["B"])
         return values
 
 
@@ -111,7 +123,7 @@ def observed(data: MortalityData, ages: Ints, average: int, filled: bool) -> lis
     ]
 
 
-def fit_law(law: Law, data: Observed, loss: Loss, given_e: float | None = None) -> Curves:
+def fit_law(law: Law, data: Observed, loss: Loss, given_e: float | None = None) -> CurveFits:
     """Each year's log parameters, within `LIMITS`."""
     limits = LIMITS.copy()
     if not law.fits_infants:
@@ -126,7 +138,8 @@ def systematic_error(data: Observed, fitted: Floats) -> Floats:
     errors, counted = np.log(data.rates / fitted) ** 2, data.known
     if data.exposure is not None:
         expected = fitted * data.exposure
-        errors, counted = errors - 1 / np.maximum(expected, 10), counted * (expected >= 10)
+        errors = errors - 1 / np.maximum(expected, _ENOUGH_DEATHS)
+        counted = np.where(expected >= _ENOUGH_DEATHS, counted, 0)
     return np.sqrt(np.maximum((errors * counted).sum(0) / np.maximum(counted.sum(0), 1), 0))
 
 

@@ -14,13 +14,19 @@ from popdb_plugins.mortality.heligman_pollard.law import G70, LIMITS, NAMES, A, 
 SERIES = (*NAMES, "infant")
 """Age 0 has a series of its own. By the curve, it would hang on the loosest parameters, B and C."""
 _LEVELS = [A, D, SERIES.index("infant")]
-_RADIUS = 0.98
+"""The series that set the level of a young term, and so may fall without limit."""
+_LARGEST_ROOT = 0.98
+"""Of the VAR: from 1 on, a change would never die out."""
 _PLATEAU = 1.0
 """The highest death rate. The curve is not fitted at the oldest ages, and may pass any bound."""
+_MISFIT_BANDWIDTH = 1.5
+"""The years of age over which the recent misfit is smoothed."""
+_PRIOR_DEATHS = 5
+"""Added to observed and fitted deaths, so that their ratio is near 1 where there are few."""
 
 
 @dataclass(frozen=True)
-class Patterns:
+class ParameterSeries:
     """One sex's curves, whose log parameters change by a VAR(1)."""
 
     law: Law
@@ -49,12 +55,13 @@ class Patterns:
         One year's data determine the young terms so loosely that their random walks would soon
         leave all sense. So they stay within what the fitted years saw, except that they may fall.
         """
+        # Each row is a constant and then the lags; NaN marks a coefficient to estimate.
         given = np.full((len(SERIES), 1 + len(SERIES)), np.nan)
         given[np.setdiff1d(range(len(SERIES)), [*_LEVELS, G70, H]), 0] = 0
         # Age 0 is nearly a function of A, B and C, so it has no cross terms.
         given[:-1, -1] = given[-1, 1:-1] = 0
         process = Var.fit(years, logs, differences=True, given=given, significance=significance)
-        if process.radius > _RADIUS:
+        if process.radius > _LARGEST_ROOT:
             note(
                 "the VAR of the parameters was not stationary, so it is fitted without cross terms"
             )
@@ -63,7 +70,7 @@ class Patterns:
         limits[_LEVELS, 0] = LIMITS[A, 0]
         limits[[G70, H]] = LIMITS[[G70, H]]
         ceiling = law.young(logs, ages).max(axis=1, keepdims=True)
-        return cls(law, ages, process.damped(_RADIUS), limits, ceiling, correction)
+        return cls(law, ages, process.damped(_LARGEST_ROOT), limits, ceiling, correction)
 
     def rates(self, logs: Floats) -> Floats:
         """Death rates [age, n] for simulated log parameters [series, n]."""
@@ -74,30 +81,34 @@ class Patterns:
 
     def shifted(self, shift: float) -> Self:
         """With `shift` added to the constant of the old-age level."""
-        shifts = [shift * (np.arange(len(SERIES)) == G70)]
-        return replace(self, process=replace(self.process, shifts=shifts))
+        added = np.zeros(len(SERIES))
+        added[G70] = shift
+        return replace(self, process=replace(self.process, shifts=[added]))
 
     def central(self, steps: int, shifts: Floats) -> Floats:
         """The rates [age, shift] so many years ahead, without shocks."""
-        usual, moved = (self.shifted(one).process.expected(steps)[-1, :, None] for one in (0, 1))
-        return self.rates(usual + (moved - usual) * shifts)
+        # The log parameters are linear in the shift, so two forecasts give those of every shift.
+        at_zero = self.shifted(0).process.expected(steps)[-1, :, None]
+        at_one = self.shifted(1).process.expected(steps)[-1, :, None]
+        return self.rates(at_zero + (at_one - at_zero) * shifts)
 
 
 def recent_misfit(data: MortalityData, fitted: Floats, ages: Ints) -> Floats:
-    """Observed over fitted deaths [sex, age] in the last three years, smoothed over age.
-
-    Five deaths are added to both, so that the ratio is near 1 where there are few to go by.
-    """
+    """Observed over fitted deaths [sex, age] in the last three years, smoothed over age."""
     rates, fitted = data.rates[:, :-1, -3:], fitted[:, :-1, -3:]
     exposure = 1000 / fitted if data.exposure is None else data.exposure[:, :-1, -3:]
-    exposure = exposure * np.isfinite(rates)
-    kernel = normal_kernel(np.minimum(ages, data.ages[-2]), data.ages[:-1], 1.5)
-    kernel *= (ages > 0)[:, None] == (data.ages[:-1] > 0)
-    actual, expected = ((m * exposure).sum(-1) @ kernel.T for m in (np.nan_to_num(rates), fitted))
-    return (actual + 5) / (expected + 5)
+    exposure = np.where(np.isfinite(rates), exposure, 0)
+    kernel = normal_kernel(np.minimum(ages, data.ages[-2]), data.ages[:-1], _MISFIT_BANDWIDTH)
+    # Infants are not smoothed together with older children.
+    kernel[(ages > 0)[:, None] != (data.ages[:-1] > 0)] = 0
+    actual = (np.nan_to_num(rates) * exposure).sum(axis=-1) @ kernel.T
+    expected = (fitted * exposure).sum(axis=-1) @ kernel.T
+    return (actual + _PRIOR_DEATHS) / (expected + _PRIOR_DEATHS)
 
 
 def nearest(table: Floats, wanted: Floats) -> Ints:
     """For each wanted value, the index of the nearest in the table."""
     order = np.argsort(table, kind="stable")
-    return order[np.searchsorted((table[order][1:] + table[order][:-1]) / 2, wanted)]
+    ascending = table[order]
+    midpoints = (ascending[1:] + ascending[:-1]) / 2
+    return order[np.searchsorted(midpoints, wanted)]

@@ -30,12 +30,14 @@ from popdb_plugins.mortality.heligman_pollard.law import (
 )
 
 OPEN_AGE = 110
-_POOR_RATES, _POOR_EXPECTANCY = 0.25, 1
-"""A fit is poor beyond this systematic error in the log rates, or in years of life expectancy."""
+_POOR_RATES = 0.25
+"""A fit is poor beyond this systematic error in the log rates."""
+_POOR_EXPECTANCY = 1
+"""Or beyond this error in life expectancy, in years."""
 
 
 @dataclass(frozen=True)
-class Graduated:
+class YearlyFits:
     laws: list[Law]
     """For each sex."""
     logs: Floats
@@ -45,7 +47,7 @@ class Graduated:
     parameters: list[Parameter]
 
 
-class Graduation(MortalityModel):
+class CurveModel(MortalityModel):
     """The options of the curve and its fit, for a model that goes on to forecast it."""
 
     form: Literal["odds", "logistic", "gompertz", "report"] = option(
@@ -70,7 +72,7 @@ class Graduation(MortalityModel):
             raise ValueError("should be odd, so that the average is centred")
         return average
 
-    def graduate(self, data: MortalityData, note: Callable[[str], None]) -> Graduated:
+    def fit_each_year(self, data: MortalityData, note: Callable[[str], None]) -> YearlyFits:
         ages = data.ages[:-1][self.ages.covers(data.ages[:-1])]
         if not np.isin([5, 60], ages).all():
             raise PopdbError(
@@ -79,16 +81,16 @@ class Graduation(MortalityModel):
             )
         loss = self._loss(data, ages, note)
         sexes = observed(data, ages, self.average, filled=loss in ("log", "relative"))
-        forms: list[Form] = ["gompertz", "logistic"] if self.form == "report" else [self.form] * 2
-        laws = [Law(form, self.describes == "m", bool(ages[0] == 0)) for form in forms]
+        laws = self._laws(fits_infants=bool(ages[0] == 0))
         spread = {str(sex): value for sex, value in (self.spread or {}).items()}
         fits = [fit_law(laws[i], sexes[i], loss, spread.get(sex)) for i, sex in enumerate(SEXES)]
 
-        every = np.arange(max(OPEN_AGE, data.ages[-1]) + 1)
-        values = np.stack([laws[i].curve(fit.parameters, every) for i, fit in enumerate(fits)])
+        all_ages = np.arange(max(OPEN_AGE, data.ages[-1]) + 1)
+        values = np.stack([laws[i].curve(fit.parameters, all_ages) for i, fit in enumerate(fits)])
         if ages[0] > 0:
             infants = data.rates[:, 0]
-            infants = infants if (infants > 0).all() else np.exp(data.log_rates()[:, 0])
+            if not (infants > 0).all():
+                infants = np.exp(data.log_rates()[:, 0])
             values[:, 0] = laws[0].from_rates(infants)
         rates = fold_rates(laws[0].to_rates(values), data.ages[-1])
 
@@ -106,7 +108,12 @@ class Graduation(MortalityModel):
         stored |= {"fit_error": error, "e0_error": gap, "poor_fit": poor.astype(float)}
         parameters = [Parameter(*each, by_sex=True, years=data.years) for each in stored.items()]
         logs = np.hstack([np.stack([fit.parameters for fit in fits]), np.log(values[:, :1])])
-        return Graduated(laws, logs, rates, [*parameters, data.residuals(rates)])
+        return YearlyFits(laws, logs, rates, [*parameters, data.residuals(rates)])
+
+    def _laws(self, fits_infants: bool) -> list[Law]:
+        """For women and for men."""
+        forms: list[Form] = ["gompertz", "logistic"] if self.form == "report" else [self.form] * 2
+        return [Law(form, self.describes == "m", fits_infants) for form in forms]
 
     def _loss(self, data: MortalityData, ages: Ints, note: Callable[[str], None]) -> Loss:
         if self.loss in ("log", "relative"):

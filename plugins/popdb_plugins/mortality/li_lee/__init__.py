@@ -1,8 +1,6 @@
 """Li and Lee (2005): coherent mortality for a group of populations."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from functools import reduce
+from collections.abc import Callable, Iterator
 from typing import Literal, Self
 
 import numpy as np
@@ -14,41 +12,33 @@ from popdb import (
     Fit,
     Floats,
     History,
-    Ints,
     Many,
-    MortalityData,
     MortalityModel,
     Parameter,
-    PopdbError,
     Simulation,
     option,
     spans,
 )
 from popdb.stats import Arma, RandomWalk
 from popdb_plugins.common.small import SAMPLING_NOISE, SamplingNoise
-from popdb_plugins.common.small.counts import death_counts
-from popdb_plugins.common.small.death_rates import (
-    FEW_FOR_AGE_TRENDS,
-    graduate_if_few,
-)
 from popdb_plugins.mortality.common.bilinear import (
     JUMP_OFF,
+    RISING,
     JumpOff,
     fit_poisson,
     fit_svd,
     observed_jump_off,
     rates_of,
 )
-
-_FEWEST_YEARS = 10
+from popdb_plugins.mortality.li_lee.members import Group
 
 
 class LiLee(MortalityModel):
     """Li-Lee: a trend common to the sexes or to several datasets, so that none drifts away.
 
     log m(x, t) = a(x) + B(x) K(t) + b(x) k(t). B and K are the Lee-Carter model of the pooled
-    group, and K is a random walk with drift. a, b and k belong to each sex of the dataset that
-    is forecast, and k is a mean-reverting AR(1) process.
+    group, and K(t) = K(t - 1) + drift + e(t). a, b and k belong to each sex of the dataset that
+    is forecast, and k(t) = mean + ar (k(t - 1) - mean) + u(t).
     """
 
     name = "li-lee"
@@ -76,47 +66,28 @@ class LiLee(MortalityModel):
         return self
 
     def fit(self, history: History) -> Fit:
-        members, shared, years = _members(history, self.group)
-        observed = members[0]
-        data, small = graduate_if_few(
-            observed, FEW_FOR_AGE_TRENDS, self.sampling_noise, history.note
-        )
-        small_group = sum(death_counts(each).total for each in members) < FEW_FOR_AGE_TRENDS
-        # A large group's summed deaths show its trend, however small its members are.
-        summed = self.method == "poisson" and all(each.deaths is not None for each in members)
-        if self.sampling_noise == "remove" and (small_group or not summed):
-            others = (
-                graduate_if_few(each, FEW_FOR_AGE_TRENDS, "remove", lambda _: None)[0]
-                for each in members[1:]
-            )
-            members = [data, *others]
-        if small_group:
-            history.note("the trend is uncertain; to share a larger population's, add group=")
-        counted = all(member.deaths is not None for member in members)
-        if not counted and self.method == "poisson":
-            history.note("without deaths and exposures, it is fitted by SVD with equal weights")
-        poisson = counted and self.method == "poisson"
-        populations = [_Population.of(member, counted, poisson) for member in members]
-        own = (_Population.of(data, counted, poisson) if small else populations[0]).at(years)
+        group = Group.read(history, self.group, self.method, self.sampling_noise)
+        data, years, shared = group.data, group.years, group.shared_years
+        by_sex = self.common == "each-sex"
+        pooled_sexes = [[0], [1]] if by_sex else [[0, 1]]
 
-        factors = [[0, 1]] if self.common == "both-sexes" else [[0], [1]]
-        fits = [_common(populations, sexes, shared, years, history.note) for sexes in factors]
+        fits = [_common_factor(group, sexes, history.note) for sexes in pooled_sexes]
         B, K = (np.stack(part) for part in zip(*fits, strict=True))
         trend = B[..., None] * K[:, None]
-        a, b, k, explained = _specific(own, trend)
+        a, b, k, explained = _specific_factor(group, trend)
         walk = RandomWalk.fit(shared, K[:, : len(shared)], drift=self.drift)
         process = Arma.fit(years, k, ar=None if self.ar is None else [self.ar])
         if not process.converged:
             history.note("the autoregression of k did not converge")
 
         fitted = np.full(data.rates.shape, np.nan)
-        fitted[..., np.isin(data.years, years)] = np.exp(
-            a[..., None] + trend + b[..., None] * k[:, None]
-        )
+        log_fitted = a[..., None] + trend + b[..., None] * k[:, None]
+        fitted[..., np.isin(data.years, years)] = np.exp(log_fitted)
         jump_off = fitted[..., -1]
         if self.jump_off == "observed":
             jump_off = observed_jump_off(data, jump_off, history.note)
-        if (rising := data.ages[(B * walk.drift[:, None] > 0.002).any(axis=0)]).size:
+        rising = data.ages[(B * walk.drift[:, None] > RISING).any(axis=0)]
+        if rising.size:
             history.note(f"death rates keep rising at ages {spans(rising)}, as the group's did")
         loadings = np.stack(np.broadcast_arrays(np.log(jump_off), B, b), axis=-1)
 
@@ -129,8 +100,7 @@ class LiLee(MortalityModel):
                 changes = Kt - walk.last[:, None], kt - k[:, -1:]
                 yield rates_of(loadings, np.stack(np.broadcast_arrays(1.0, *changes), axis=1), sim)
 
-        by_sex = len(factors) == 2
-        each = np.s_[:] if by_sex else 0
+        each = slice(None) if by_sex else 0
         parameters = [
             Parameter("common_bx", B[each], by_sex=by_sex, ages=data.ages),
             Parameter("common_kt", K[each], by_sex=by_sex, years=years),
@@ -144,123 +114,69 @@ class LiLee(MortalityModel):
             Parameter("ar", process.ar.T, terms=[1], by_sex=True),
             Parameter("innovation_sd", process.sd, by_sex=True),
             Parameter("explanation_ratio", explained, terms=["common", "augmented"], by_sex=True),
-            observed.residuals(fitted),
+            group.observed.residuals(fitted),
         ]
         fit = Fit(years[-1], data.ages, simulate, parameters)
+        small, small_group = group.small, group.is_small
         if small is None:
             return fit
         errors = self.parameter_uncertainty
         return small.widen(fit, errors=errors, trend=small_group, coherent=not by_sex)
 
 
-@dataclass(frozen=True)
-class _Population:
-    """One dataset's arrays [sex, age, year]. Without counts, every cell has an exposure of 1."""
-
-    years: Ints
-    deaths: Floats
-    exposure: Floats
-    poisson: bool
-
-    @classmethod
-    def of(cls, data: MortalityData, counted: bool, poisson: bool) -> Self:
-        """For an SVD the deaths are those of the filled rates, so that each has a logarithm."""
-        if poisson and data.deaths is not None and data.exposure is not None:
-            return cls(data.years, data.deaths, data.exposure, poisson)
-        exposure = np.ones(data.rates.shape)
-        if counted and data.exposure is not None:
-            exposure = np.maximum(data.exposure, 1e-6)
-        return cls(data.years, np.exp(data.log_rates()) * exposure, exposure, poisson)
-
-    def at(self, years: Sequence[int] | Ints) -> Self:
-        kept = np.isin(self.years, years)
-        deaths, exposure = self.deaths[..., kept], self.exposure[..., kept]
-        return type(self)(self.years[kept], deaths, exposure, self.poisson)
-
-
-def _members(history: History, group: Sequence[str]) -> tuple[list[MortalityData], Ints, Ints]:
-    """The datasets at the same ages, the run's own first; the years that all of them have; and
-    those years followed by the later ones of the run's own."""
-    others = {view.name: view for view in map(history.other, group) if view.name != history.name}
-    own = history.mortality()
-
-    def read(view: History, top: int) -> MortalityData:
-        span = int(view.series("death_rate").years[-1] - own.years[0]) + 1
-        return view.mortality(span=max(span, _FEWEST_YEARS), max_age=top)
-
-    top = int(own.ages[-1])
-    members = [own, *(read(others[name], top) for name in sorted(others))]
-    while top > (top := min(int(member.ages[-1]) for member in members)):
-        members = [history.mortality(max_age=top), *(read(others[n], top) for n in sorted(others))]
-    shared = reduce(np.intersect1d, (member.years for member in members))
-    if len(shared) < _FEWEST_YEARS:
-        have = zip([history.name, *sorted(others)], members, strict=True)
-        raise PopdbError(
-            f"The group needs {_FEWEST_YEARS} years in common and has {len(shared)}: "
-            f"{'; '.join(f'{name} has {spans(member.years)}' for name, member in have)}. "
-            "Widen years=, or leave a dataset out of the group."
-        )
-    if len(shared) < len(own.years):
-        history.note(f"the common trend is estimated on {spans(shared)}, which all the group has")
-    return members, shared, np.append(shared, own.years[own.years > shared[-1]])
-
-
-def _common(
-    populations: list[_Population],
-    sexes: list[int],
-    shared: Ints,
-    years: Ints,
-    note: Callable[[str], None],
+def _common_factor(
+    group: Group, sexes: list[int], note: Callable[[str], None]
 ) -> tuple[Floats, Floats]:
     """B [age] and K [year] of these sexes, pooled over the datasets."""
-
-    def pooled(when: Sequence[int] | Ints) -> tuple[Floats, Floats]:
-        present = [each.at(when) for each in populations if np.isin(when, each.years).all()]
-        deaths = np.sum([each.deaths[sexes] for each in present], axis=(0, 1))
-        return deaths, np.sum([each.exposure[sexes] for each in present], axis=(0, 1))
-
-    deaths, exposure = pooled(shared)
-    if populations[0].poisson:
+    deaths, exposure = group.pooled(sexes, group.shared_years)
+    if group.poisson:
         who = SEXES[sexes[0]] if len(sexes) == 1 else "group member"
         _, B, K = fit_poisson(deaths, exposure, who, note)
     else:
         _, B, K = fit_svd(np.log(deaths / exposure))
     # Pooling fewer datasets would shift the level. So once some have ended, K moves on by the
     # change in those that have both years.
-    for t in range(len(shared), len(years)):
-        deaths, exposure = pooled(years[t - 1 : t + 1])
+    for t in range(len(group.shared_years), len(group.years)):
+        deaths, exposure = group.pooled(sexes, group.years[t - 1 : t + 1])
         rates = deaths.sum(axis=1) / np.maximum(exposure.sum(axis=1), 1e-300)
         expected = exposure * rates[:, None]
-        if populations[0].poisson:
-            levels = B @ (deaths - expected) / (B**2 @ expected)
+        if group.poisson:
+            before, after = B @ (deaths - expected) / (B**2 @ expected)
         else:
-            levels = B @ np.log(deaths / expected) / (B @ B)
-        K = np.append(K, K[-1] + levels[1] - levels[0])
+            before, after = B @ np.log(deaths / expected) / (B @ B)
+        K = np.append(K, K[-1] + after - before)
     return B, K
 
 
-def _specific(own: _Population, trend: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-    """a, b and k of what the trend leaves, and the shares of variance explained without and with
-    b k. b has unit length: it has both signs, so its sum can be near zero."""
-    relative = own.exposure * np.exp(trend)
-    if own.poisson:
-        totals = np.maximum(own.deaths.sum(axis=-1, keepdims=True), 0.5)
+def _specific_factor(group: Group, trend: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    """a, b and k of what the `trend` B K leaves, and the explanation ratios without and with b k.
+
+    b has unit length: it has both signs, so its sum can be near zero.
+    """
+    deaths, relative = group.own.deaths, group.own.exposure * np.exp(trend)
+    if group.poisson:
+        totals = np.maximum(deaths.sum(axis=-1, keepdims=True), 0.5)
         a = np.log(totals / relative.sum(axis=-1, keepdims=True))
         # A death added to both sides gives an empty cell a logarithm, and damps sparse ages.
-        left = np.log((own.deaths + 1) / (relative * np.exp(a) + 1))
-        left -= left.mean(axis=-1, keepdims=True)
+        residuals = np.log((deaths + 1) / (relative * np.exp(a) + 1))
         weights = np.sqrt(totals)
     else:
-        left = np.log(own.deaths / relative)
-        a = left.mean(axis=-1, keepdims=True)
-        left, weights = left - a, np.ones(a.shape)
-    k = np.linalg.svd(weights * left, full_matrices=False)[2][:, 0]
-    b = np.einsum("sat,st->sa", left, k)
-    size = np.linalg.norm(b, axis=1, keepdims=True) * np.where(b.sum(1, keepdims=True) < 0, -1, 1)
-    b, k = b / np.where(size == 0, 1, size), k * size
-    change = left + trend - trend.mean(axis=-1, keepdims=True)
-    whole, *unexplained = (
-        ((weights * part) ** 2).sum(axis=(1, 2))
-        for part in (change, left, left - b[..., None] * k[:, None])
-    )
-    return a[..., 0], b, k, 1 - np.array(unexplained) / np.where(whole > 0, whole, np.nan)
+        residuals = np.log(deaths / relative)
+        a = residuals.mean(axis=-1, keepdims=True)
+        weights = np.ones(a.shape)
+    residuals -= residuals.mean(axis=-1, keepdims=True)
+
+    k = np.linalg.svd(weights * residuals, full_matrices=False).Vh[:, 0]
+    b = np.einsum("sat,st->sa", residuals, k)
+    sign = np.where(b.sum(axis=1, keepdims=True) < 0, -1, 1)
+    scale = sign * np.linalg.norm(b, axis=1, keepdims=True)
+    b, k = b / np.where(scale == 0, 1, scale), k * scale
+
+    def sum_of_squares(values: Floats) -> Floats:
+        return ((weights * values) ** 2).sum(axis=(1, 2))
+
+    total = sum_of_squares(residuals + trend - trend.mean(axis=-1, keepdims=True))
+    common = sum_of_squares(residuals)
+    augmented = sum_of_squares(residuals - b[..., None] * k[:, None])
+    explained = 1 - np.array([common, augmented]) / np.where(total > 0, total, np.nan)
+    return a[..., 0], b, k, explained

@@ -23,14 +23,15 @@ from popdb_plugins.common.small.death_rates import FEW_FOR_SMOOTH_TRENDS, gradua
 from popdb_plugins.mortality.common.explained_variance import explained_variance
 from popdb_plugins.mortality.panel_ou.age_effects import (
     sampling_variance,
-    steady_effects,
+    smoothed_effects,
     true_volatility,
 )
-from popdb_plugins.mortality.panel_ou.pooled_life_tables import OPEN_AGE, Tables
+from popdb_plugins.mortality.panel_ou.pooled_life_tables import OPEN_AGE, PooledTables
 from popdb_plugins.mortality.panel_ou.time_effect import TimeEffect
 
 _REVERSION = {"A": 1.0, "B.1": 1.0, "B.3": 0.0}
-_WILD = 0.25
+"""r in the variants that fix it."""
+_LARGE_SIGMA = 0.25
 """At this volatility, an age's 95% band spans a factor of a thousand after fifty years."""
 
 
@@ -83,7 +84,7 @@ class PanelOu(MortalityModel):
         data, small = graduate_if_few(
             data, FEW_FOR_SMOOTH_TRENDS, self.sampling_noise, history.note
         )
-        tables = Tables.pooled(data, self.pool, oldest, history.note)
+        tables = PooledTables.pooled(data, self.pool, oldest, history.note)
         years, before, after = tables.steps()
         beta = after - before
         u = np.median(beta[:, self.ages.first :], axis=1)
@@ -92,12 +93,13 @@ class PanelOu(MortalityModel):
         sigma = residuals.std(axis=-1, ddof=1)
         if self.sampling_noise == "remove":
             noise = sampling_variance(tables, history.note)
-            mu = steady_effects(mu, noise, years)
+            mu = smoothed_effects(mu, noise, years)
             sigma = true_volatility(sigma, noise, self.pool, history.note)
-        elif (wild := np.flatnonzero((sigma > _WILD).any(axis=0))).size:
+        elif (sigma > _LARGE_SIGMA).any():
+            noisy = np.flatnonzero((sigma > _LARGE_SIGMA).any(axis=0))
             history.note(
-                f"sigma is above {_WILD} at ages {spans(wild)}, where chance will swamp the "
-                "forecast; use sampling_noise=remove"
+                f"sigma is above {_LARGE_SIGMA} at ages {spans(noisy)}, where chance will swamp "
+                "the forecast; use sampling_noise=remove"
             )
 
         r = np.full(len(SEXES), _REVERSION.get(self.variant, np.nan))
@@ -108,6 +110,7 @@ class PanelOu(MortalityModel):
             effect = effect.constant()
         one_step = np.exp(before + (effect.mean[:, None] + mu)[..., None])
 
+        # Above the oldest fitted age, the mean change s + mu falls in a straight line to zero.
         fade = np.linspace(mu[:, -1], -effect.mean, OPEN_AGE - oldest + 1, axis=1)
         mu = np.hstack([mu, fade[:, 1:]])
         sigma = np.pad(sigma, [(0, 0), (0, OPEN_AGE - oldest)], mode="edge")

@@ -10,13 +10,13 @@ import numpy as np
 
 from popdb import Floats, Ints
 from popdb.stats import smooth
-from popdb_plugins.mortality.panel_ou.pooled_life_tables import Tables
+from popdb_plugins.mortality.panel_ou.pooled_life_tables import PooledTables
 
 _NEIGHBOURS = 0.002
 """The standard deviation of the true difference in yearly improvement between adjacent ages."""
 
 
-def sampling_variance(tables: Tables, note: Callable[[str], None]) -> Floats:
+def sampling_variance(tables: PooledTables, note: Callable[[str], None]) -> Floats:
     """The chance variance of a table's log q: 1 / deaths, on average over the tables."""
     if tables.deaths is not None:
         return (1 / np.maximum(tables.deaths, 1)).mean(axis=-1)
@@ -35,7 +35,7 @@ def sampling_variance(tables: Tables, note: Callable[[str], None]) -> Floats:
     return np.clip(share, 0, 1) * variance * tables.pool / 2
 
 
-def steady_effects(mu: Floats, noise: Floats, years: Ints) -> Floats:
+def smoothed_effects(mu: Floats, noise: Floats, years: Ints) -> Floats:
     """Age effects drawn towards their neighbours, each as far as its sampling error warrants.
 
     A mean change depends on the tables at the two ends of each run of `years` alone.
@@ -54,12 +54,13 @@ def true_volatility(sigma: Floats, noise: Floats, pool: int, note: Callable[[str
     chance, tau^2, is estimated from all ages, weighted by precision, and each age keeps the share
     tau^2 / (tau^2 + v) of its variance.
     """
-    chance = np.maximum(2 * noise / pool, 1e-12)
-    beyond = np.zeros((len(sigma), 1))
+    v = np.maximum(2 * noise / pool, 1e-12)
+    tau_squared = np.zeros((len(sigma), 1))
     for _ in range(20):
-        weights = (beyond + chance) ** -2
-        beyond = np.average(sigma**2 - chance, axis=1, weights=weights, keepdims=True).clip(0)
-    kept = beyond / (beyond + chance)
-    if (typical := np.median(kept)) < 0.5:
+        weights = (tau_squared + v) ** -2
+        tau_squared = np.average(sigma**2 - v, axis=1, weights=weights, keepdims=True).clip(0)
+    signal_share = tau_squared / (tau_squared + v)
+    typical = np.median(signal_share)
+    if typical < 0.5:
         note(f"{1 - typical:.0%} of a typical age's variance is sampling noise, and is left out")
-    return sigma * np.sqrt(kept)
+    return sigma * np.sqrt(signal_share)

@@ -17,10 +17,11 @@ _KANNISTO_AGES = (80, 98)
 _KANNISTO_SLOPES = (0.05, 0.2)
 """National populations have about 0.08 to 0.15; beyond these limits the fit has met noise."""
 _FEWEST_PAIRS = 5
+"""Of successive yearly changes, from which the reversion of u is estimated."""
 
 
 @dataclass(frozen=True, eq=False)
-class Tables:
+class PooledTables:
     """Arrays are [sex, age, table]. A table is named by its middle year."""
 
     pool: int
@@ -40,26 +41,27 @@ class Tables:
         windows = sliding_window_view(data.years, pool)
         whole = windows[:, -1] - windows[:, 0] == pool - 1
         years = windows[whole, pool // 2]
-        if np.isin(years + 2, years[np.isin(years - 1, years)]).sum() < _FEWEST_PAIRS:
+        with_change = years[np.isin(years - 1, years)]
+        if np.isin(years + 2, with_change).sum() < _FEWEST_PAIRS:
             raise PopdbError(
                 f"The years {spans(data.years)} hold too few consecutive tables of {pool} years. "
                 "Widen years=, exclude fewer years, or lower pool."
             )
-        if (unused := np.setdiff1d(data.years, windows[whole])).size:
+        unused = np.setdiff1d(data.years, windows[whole])
+        if unused.size:
             note(f"no table of {pool} consecutive years holds {spans(unused)}, so it is left out")
 
         def total(values: Floats) -> Floats:
             return sliding_window_view(values[:, :-1], pool, axis=-1).sum(axis=-1)[..., whole]
 
         if data.deaths is None or data.exposure is None:
-            deaths, events, exposure = (
-                None,
-                np.nan_to_num(data.rates),
-                np.isfinite(data.rates) * 1.0,
-            )
+            deaths = None
+            events = total(np.nan_to_num(data.rates))
+            exposure = total(np.isfinite(data.rates).astype(float))
         else:
-            deaths, events, exposure = total(data.deaths), data.deaths, data.exposure
-        rates = total(events) / np.where(total(exposure) > 0, total(exposure), np.nan)
+            deaths = events = total(data.deaths)
+            exposure = total(data.exposure)
+        rates = events / np.where(exposure > 0, exposure, np.nan)
         own = np.s_[:, : oldest + 1]
         young = replace(data, years=years, ages=data.ages[: oldest + 1], rates=rates[own])
         log_q = np.log(to_probabilities(np.exp(young.log_rates())))
@@ -92,7 +94,8 @@ class Tables:
                     "too few to extend it. Raise pool, or fit a larger population with data=NAME."
                 )
             level, slope = fit_kannisto(m[None, fitted], fitted)
-            if (limited := np.clip(slope, *_KANNISTO_SLOPES)) != slope:
+            limited = np.clip(slope, *_KANNISTO_SLOPES)
+            if limited != slope:
                 note(f"Kannisto's slope for {sex}s was {slope[0]:.3f}, and is set to {limited[0]}")
                 level, slope = level + (slope - limited) * fitted.mean(), limited
             m[~usable] = kannisto(level, slope, ages[~usable])[0]

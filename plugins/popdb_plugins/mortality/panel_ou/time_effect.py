@@ -50,7 +50,7 @@ class TimeEffect:
             mean=mean,
             mean_se=mean_se,
             reversion=r,
-            reversion_se=estimated * sd / np.sqrt(squares),
+            reversion_se=np.where(estimated, sd / np.sqrt(squares), 0),
             innovation_sd=sd,
             innovation_sd_se=sd / np.sqrt(2 * freedom),
             correlation=float(np.clip(correlation, -1, 1)),
@@ -70,7 +70,9 @@ class TimeEffect:
         draws = rng.standard_normal((3 + steps, 2, paths))
         draws[:, 1] *= np.sqrt(1 - self.correlation**2)
         draws[:, 1] += self.correlation * draws[:, 0]
-        errors, index = draws[:3] * parameter_uncertainty, draws[3:]
+        errors, index = draws[:3], draws[3:]
+        if not parameter_uncertainty:
+            errors = np.zeros(errors.shape)
         s = self.mean[:, None] + self.mean_se[:, None] * errors[0]
         r = self.reversion[:, None] + self.reversion_se[:, None] * errors[1]
         # Draws that would explode are reflected back between 0 and 2.
@@ -83,9 +85,12 @@ class TimeEffect:
         return index
 
     def parameters(self) -> list[Parameter]:
-        names = ("mean", "reversion", "innovation_sd")
-        by_sex = [each for name in names for each in (name, f"{name}_se")]
         return [
-            *(Parameter(name, getattr(self, name), by_sex=True) for name in by_sex),
+            Parameter("mean", self.mean, by_sex=True),
+            Parameter("mean_se", self.mean_se, by_sex=True),
+            Parameter("reversion", self.reversion, by_sex=True),
+            Parameter("reversion_se", self.reversion_se, by_sex=True),
+            Parameter("innovation_sd", self.innovation_sd, by_sex=True),
+            Parameter("innovation_sd_se", self.innovation_sd_se, by_sex=True),
             Parameter("correlation", self.correlation),
         ]

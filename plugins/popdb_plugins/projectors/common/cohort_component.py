@@ -1,4 +1,4 @@
-"""A year in which half the migrants move at its start, and half at its end."""
+"""A year of the cohort-component method, with half the migrants at either end."""
 
 from collections.abc import Callable
 
@@ -8,34 +8,38 @@ from popdb import Floats, Outcome, Step
 from popdb.demography import cohorts, survivorship
 
 
-def in_halves(
-    step: Step, die: Callable[[Floats, Floats], None], bear: Callable[[Floats], Floats]
+def project_year(
+    step: Step, to_deaths: Callable[[Floats, Floats], None], to_births: Callable[[Floats], Floats]
 ) -> Outcome:
-    """`die(people, risks)` turns the risks into deaths, in place. `bear(expected)` gives the births
-    [sex, path], for the rates times the mean of the women at the start and the end of the year."""
-    people, half, moved = cohorts(step.population), step.migrants / 2, np.array(step.migrants)
+    """`to_deaths(people, risks)` turns the risks into deaths, in place. `to_births(expected)` gives
+    the births [sex, path], for the rates times the mean of the women at the year's two ends."""
+    people = cohorts(step.population)
+    half, migrants = step.migrants / 2, np.array(step.migrants)
+    # These are probabilities of death until `to_deaths` makes counts of them.
     deaths = survivorship(step.death_rates)
     np.subtract(1, deaths, out=deaths)
 
-    def move(ages: slice) -> None:
+    def add_half_the_migrants(ages: slice) -> None:
         present = people[:, ages]
         present += half[:, ages]
         # Those who are not there cannot leave.
-        if (short := present.min(axis=-1) < 0).any():
-            lacking = np.minimum(present[short], 0)
-            present[short] -= lacking
-            moved[:, ages][short] -= lacking
+        negative = present.min(axis=-1) < 0
+        if negative.any():
+            lacking = np.minimum(present[negative], 0)
+            present[negative] -= lacking
+            migrants[:, ages][negative] -= lacking
 
-    def live(ages: slice) -> None:
-        move(ages)
-        die(people[:, ages], deaths[:, ages])
+    def migrate_and_survive(ages: slice) -> None:
+        add_half_the_migrants(ages)
+        to_deaths(people[:, ages], deaths[:, ages])
         people[:, ages] -= deaths[:, ages]
-        move(ages)
+        add_half_the_migrants(ages)
 
     # Mothers are at least a year old, so the newborn can wait until the women are known.
-    live(np.s_[1:])
+    migrate_and_survive(slice(1, None))
     women = step.population[0, step.mothers] + people[0, step.mothers]
     women *= step.fertility_rates
-    people[:, 0] = births = bear(women.sum(axis=0) / 2)
-    live(np.s_[:1])
-    return Outcome(people, births, deaths, moved)
+    births = to_births(women.sum(axis=0) / 2)
+    people[:, 0] = births
+    migrate_and_survive(slice(0, 1))
+    return Outcome(people, births, deaths, migrants)
