@@ -111,8 +111,10 @@ def test_the_peers_adjustment_gives_the_peers_widths(
 
     def over_the_peers(name):
         popdb.run("AUS", name=name, db=db, **settings, **{component: model})
-        series = [("life_expectancy", sex, 0) for sex in theirs["sex"]]
-        rows = [forecast(db, name, *each) for each in (series if indicator == "e0" else [["tfr"]])]
+        if indicator == "e0":
+            rows = [forecast(db, name, "life_expectancy", sex, 0) for sex in theirs["sex"]]
+        else:
+            rows = [forecast(db, name, "tfr")]
         widths = [(each["upper_80"] - each["lower_80"])[2023] for each in rows]
         return widths / (theirs["hi80"] - theirs["lo80"]).to_numpy()
 

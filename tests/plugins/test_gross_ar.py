@@ -30,7 +30,10 @@ def with_flows(db, synthetic, years, totals, ages):
     ]
     columns = ["year", "sex", "age", "immigrants", "emigrants"]
     pd.DataFrame(rows, columns=columns).to_csv("flows.csv", index=False)
-    popdb.import_("x", "base.csv", "births.csv", *["flows.csv"] * bool(rows), db=db)
+    files = ["base.csv", "births.csv"]
+    if rows:
+        files.append("flows.csv")
+    popdb.import_("x", *files, db=db)
 
 
 def test_the_density_is_that_of_the_individual_ages():

@@ -84,7 +84,8 @@ class Target(Adjustment):
     def adjust(self, base: Fit, history: History) -> Fit:
         component = history.component
         targets = self._targets(component)
-        beyond = self.beyond or ("trend" if component == "mortality" else "level")
+        by_default = "trend" if component == "mortality" else "level"
+        trend = (self.beyond or by_default) == "trend"
         parameters = [
             record_targets(history, name, what, targets[row])
             for row, (name, what) in enumerate(_OPTIONS[component].items())
@@ -96,9 +97,7 @@ class Target(Adjustment):
             )
 
         def simulate(sim: Simulation) -> Iterator[Floats]:
-            aimed = {
-                row: TargetMedian(each, trend=beyond == "trend") for row, each in targets.items()
-            }
+            aimed = {row: TargetMedian(each, trend) for row, each in targets.items()}
             pattern = _own_pattern(base, sim, targets) if self.pattern == "model" else None
             largest = 0.0
             for year, values in zip(sim.years, map(distinct, base.simulate(sim)), strict=True):

@@ -22,11 +22,11 @@ from popdb_plugins.common.migration_by_age.zero_total import note_zero_total
 class NetAr(MigrationModel):
     """Net migration totals that follow an autoregression, spread over an age pattern.
 
-    For each sex, the total N(t) is an AR(p) process, and h years after the first forecast year
-    M(x, t) = a(x) + b(x) (N(t) - sum(a)) + 0.8^h d(x). a is the mean pattern, which can have both
-    signs; b is how each age shares in a change of the total, is never negative, and sums to 1; d
-    is the last years' departure from the pattern. Nothing is divided by a total, so the pattern
-    holds when that is near zero or changes sign. The sexes' innovations are correlated.
+    For each sex, the total N(t) is an AR(p) process, and in forecast year h
+    M(x, t) = a(x) + b(x) (N(t) - sum(a)) + 0.8^(h - 1) d(x). a is the mean pattern, which can have
+    both signs; b is how each age shares in a change of the total, is never negative, and sums to
+    1; d is the last years' departure from the pattern. Nothing is divided by a total, so the
+    pattern holds when that is near zero or changes sign. The sexes' innovations are correlated.
     """
 
     name = "net-ar"
@@ -70,8 +70,8 @@ class NetAr(MigrationModel):
 
         def simulate(sim: Simulation) -> Iterator[Floats]:
             paths = process.iterate(len(sim.years), sim.paths, sim.rng, self.parameter_uncertainty)
-            for h, total in enumerate(paths):
-                yield by_age(total, a + PERSISTENCE**h * d)
+            for h, total in enumerate(paths, 1):
+                yield by_age(total, a + PERSISTENCE ** (h - 1) * d)
 
         residuals = data.counts - fitted
         parameters = [

@@ -40,11 +40,11 @@ _YEARS = 10
 class Rate(MigrationModel):
     """Net migrants per 1000 residents, on a schedule, with the age and sex pattern of the data.
 
-    M(x, t) = P(t) (a(x) + b(x) (r(t) - sum(a)) + 0.8^h d(x)), h years after the first forecast
-    year, where P is the path's population on 1 January and r the rate. a is the mean pattern per
-    resident; b, which sums to 1, is how each sex and age shares in a change of the total; d is the
-    last years' departure from the pattern. A schedule runs in straight lines from the recent mean
-    rate, and its last value is held.
+    M(x, t) = P(t) (a(x) + b(x) (r(t) - sum(a)) + 0.8^(h - 1) d(x)) in forecast year h, where P is
+    the path's population on 1 January and r the rate. a is the mean pattern per resident; b, which
+    sums to 1, is how each sex and age shares in a change of the total; d is the last years'
+    departure from the pattern. A schedule runs in straight lines from the recent mean rate, and
+    its last value is held.
     """
 
     name = "rate"
@@ -82,10 +82,10 @@ class Rate(MigrationModel):
 
         def simulate(sim: Simulation) -> Iterator[Floats]:
             per_1000 = np.interp(sim.years, list(schedule), list(schedule.values()))
-            for h, r in enumerate(per_1000 / 1000):
+            for h, r in enumerate(per_1000 / 1000, 1):
                 # A pattern that is scaled takes its departure with it.
                 scale = r / mean_rate if self.pattern == "proportional" else 1
-                per_resident = a + b * (r - mean_rate) + scale * PERSISTENCE**h * d
+                per_resident = a + b * (r - mean_rate) + scale * PERSISTENCE ** (h - 1) * d
                 population = sim.population().sum(axis=(0, 1))
                 if steady:
                     _note_growth(population, people, sim)

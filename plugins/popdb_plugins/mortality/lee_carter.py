@@ -31,7 +31,7 @@ from popdb_plugins.mortality.common.bilinear import (
     fit_poisson,
     fit_svd,
     observed_jump_off,
-    rates_of,
+    projected_rates,
 )
 from popdb_plugins.mortality.common.bilinear_with_priors import (
     FitWithPriors,
@@ -83,13 +83,12 @@ class LeeCarter(MortalityModel):
         if self.jump_off == "observed":
             jump_off = observed_jump_off(data, jump_off, history.note)
         _note_rising(data, b, walk, history.note)
-        loadings = np.dstack([np.log(jump_off), b])
 
         def simulate(sim: Simulation) -> Iterator[Floats]:
             index = walk.iterate(len(sim.years), sim.paths, sim.rng, self.parameter_uncertainty)
             for kt in index:
                 change = kt - k[:, -1:]
-                yield rates_of(loadings, np.stack([np.ones_like(change), change], axis=1), sim)
+                yield projected_rates(jump_off, [(b, change)], sim)
 
         return Fit(data.years[-1], data.ages, simulate, _parameters(data, a, b, k, walk))
 

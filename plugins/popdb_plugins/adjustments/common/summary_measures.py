@@ -58,7 +58,8 @@ def with_summary_measure(
 def _scaled(values: Floats, totals: Floats, otherwise: Floats) -> Floats:
     """Values [..., path] that sum to `totals`. A path of zeros takes the shape of the others."""
     cells = tuple(range(values.ndim - 1))
-    if (empty := values.sum(axis=cells) == 0).any():
+    empty = values.sum(axis=cells) == 0
+    if empty.any():
         shape = otherwise if empty.all() else values.sum(axis=-1)
         values = np.where(empty, shape[..., None], values)
     return values * (totals / values.sum(axis=cells))

@@ -1,6 +1,6 @@
 """log m(x, t) = a(x) + b(x) k(t): the fits and the jump-off that Lee-Carter and Li-Lee share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -99,8 +99,17 @@ def _sparse_ages(totals: Floats, sex: str, note: Callable[[str], None]) -> NDArr
     return sparse
 
 
-def rates_of(loadings: Floats, indices: Floats, sim: Simulation) -> Floats:
-    """exp of `loadings` [sex, age, term] times `indices` [sex, term, path], unless it runs away."""
+def projected_rates(
+    jump_off: Floats, terms: Sequence[tuple[Floats, Floats]], sim: Simulation
+) -> Floats:
+    """jump_off(x) exp(sum of b(x) change), as [sex, age, path], unless it runs away.
+
+    Each term is a b [sex, age] and the change in its index [sex, path] since the jump-off.
+    """
+    # One product of matrices is the fastest way to the sum, so the jump-off is a term too.
+    bs, changes = zip(*terms, strict=True)
+    loadings = np.stack(np.broadcast_arrays(np.log(jump_off), *bs), axis=-1)
+    indices = np.stack(np.broadcast_arrays(1.0, *changes), axis=1)
     logs = loadings @ indices
     # The bound is cheap, so that the rates themselves are seldom searched.
     bound = np.abs(loadings) @ np.abs(indices).max(axis=-1, keepdims=True)

@@ -28,7 +28,7 @@ from popdb_plugins.mortality.common.bilinear import (
     fit_poisson,
     fit_svd,
     observed_jump_off,
-    rates_of,
+    projected_rates,
 )
 from popdb_plugins.mortality.li_lee.members import Group
 
@@ -89,7 +89,6 @@ class LiLee(MortalityModel):
         rising = data.ages[(B * walk.drift[:, None] > RISING).any(axis=0)]
         if rising.size:
             history.note(f"death rates keep rising at ages {spans(rising)}, as the group's did")
-        loadings = np.stack(np.broadcast_arrays(np.log(jump_off), B, b), axis=-1)
 
         def simulate(sim: Simulation) -> Iterator[Floats]:
             size = len(sim.years), sim.paths
@@ -97,8 +96,8 @@ class LiLee(MortalityModel):
             specific = process.iterate(*size, sim.rng, self.parameter_uncertainty)
             for Kt, kt in zip(common, specific, strict=True):
                 # The walk ends in the last shared year, so it is its changes that count.
-                changes = Kt - walk.last[:, None], kt - k[:, -1:]
-                yield rates_of(loadings, np.stack(np.broadcast_arrays(1.0, *changes), axis=1), sim)
+                terms = [(B, Kt - walk.last[:, None]), (b, kt - k[:, -1:])]
+                yield projected_rates(jump_off, terms, sim)
 
         each = slice(None) if by_sex else 0
         parameters = [
