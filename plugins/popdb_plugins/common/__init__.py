@@ -8,5 +8,4 @@ state_space        the processes of the default models
 small              the graduation of small populations' rates
 migration_by_age   the age pattern of migration
 childbearing_ages  the ages that a table of fertility must have
-tabular            how the readers find their way in a table
 """
