@@ -25,6 +25,7 @@ from .api.viewing import report as report
 from .arrays import SEXES as SEXES
 from .arrays import Floats as Floats
 from .arrays import Ints as Ints
+from .arrays import distinct as distinct
 from .data.series import Series as Series
 from .errors import MissingDataError as MissingDataError
 from .errors import PluginError as PluginError

@@ -19,10 +19,10 @@ from popdb import (
     Parameter,
     PopdbError,
     Simulation,
+    distinct,
     option,
 )
 from popdb.demography import both_sexes, fold_rates, life_expectancy
-from popdb_plugins.adjustments.common.distinct_paths import distinct
 from popdb_plugins.adjustments.common.unrecorded_simulation import UnrecordedSimulation
 from popdb_plugins.common.assumptions.targets import LifeExpectancy, record_targets
 from popdb_plugins.common.assumptions.time_schedule import log_mix

@@ -7,8 +7,17 @@ from typing import Self
 import numpy as np
 from pydantic import model_validator
 
-from popdb import Adjustment, Fit, Floats, History, Parameter, PopdbError, Simulation, option
-from popdb_plugins.adjustments.common.distinct_paths import distinct
+from popdb import (
+    Adjustment,
+    Fit,
+    Floats,
+    History,
+    Parameter,
+    PopdbError,
+    Simulation,
+    distinct,
+    option,
+)
 from popdb_plugins.adjustments.common.mortality_decline import moved_along
 from popdb_plugins.adjustments.common.summary_measures import summary_measure, with_summary_measure
 from popdb_plugins.common.assumptions.held_spread import deviations, no_wider

@@ -16,10 +16,10 @@ from popdb import (
     Parameter,
     PopdbError,
     Simulation,
+    distinct,
     option,
     spans,
 )
-from popdb_plugins.adjustments.common.distinct_paths import distinct
 from popdb_plugins.adjustments.common.mortality_decline import YEARS, moved_along, simulated_decline
 from popdb_plugins.adjustments.common.summary_measures import (
     floored,

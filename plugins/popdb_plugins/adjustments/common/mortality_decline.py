@@ -6,9 +6,8 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from popdb import Fit, Floats, Simulation
+from popdb import Fit, Floats, Simulation, distinct
 from popdb.demography import life_expectancy
-from popdb_plugins.adjustments.common.distinct_paths import distinct
 from popdb_plugins.adjustments.common.unrecorded_simulation import UnrecordedSimulation
 from popdb_plugins.common.assumptions.given_life_expectancy import with_life_expectancy
 
