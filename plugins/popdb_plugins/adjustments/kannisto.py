@@ -128,7 +128,10 @@ class Kannisto(Adjustment):
             line = regress(x, logits, usable.astype(float), self.common_slope)
         if self.method == "logit":
             return line
-        people = life_table(rates).Lx[:, ages] if exposure is None else exposure
+        people = exposure
+        if people is None:
+            # In a town, the open group can have a year without deaths.
+            people = life_table(np.maximum(rates, 1e-12)).Lx[:, ages]
 
         def working(logits: Floats) -> tuple[Floats, Floats]:
             curve = np.clip(logistic(logits), 1e-9, 1 - 1e-9)
