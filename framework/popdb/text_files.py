@@ -4,8 +4,8 @@ import codecs
 import re
 from pathlib import Path
 
-from popdb.descriptors import reading
 from popdb.errors import PopdbError
+from popdb.file_locks import reading
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -13,7 +13,7 @@ import popdb
 from helpers import command, forecast, paths, store, table
 from popdb import PopdbError
 from popdb.data.synthetic import synthetic_country
-from popdb.store import parcels, tables
+from popdb.store import inserts, table_definitions
 from popdb.store.database import Database
 from popdb.store.datasets import load_dataset
 
@@ -25,7 +25,10 @@ def quick(db, name="x", **settings):
 
 
 def counts(db):
-    return {name: len(popdb.sql(f"SELECT 1 FROM {name}", db=db)) for name in tables.metadata.tables}
+    return {
+        name: len(popdb.sql(f"SELECT 1 FROM {name}", db=db))
+        for name in table_definitions.metadata.tables
+    }
 
 
 def test_a_used_name_gets_the_next_version_and_numbers_are_never_reused(db):
@@ -75,14 +78,14 @@ def test_deleting_leaves_no_rows_and_spares_a_dataset_in_use(db):
 
 
 def test_a_run_that_fails_while_it_is_written_leaves_nothing(db, monkeypatch):
-    before, append = counts(db), parcels.append
+    before, append = counts(db), inserts.append
 
     def failing(connection, into, rows):
-        if into is tables.run_parameters:
+        if into is table_definitions.run_parameters:
             raise OSError(28, "No space left on device")
         append(connection, into, rows)
 
-    monkeypatch.setattr(parcels, "append", failing)
+    monkeypatch.setattr(inserts, "append", failing)
     with pytest.raises(PopdbError, match="No space left"):
         quick(db)
     assert counts(db) == before

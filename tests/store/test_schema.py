@@ -11,7 +11,7 @@ from alembic.script import ScriptDirectory
 import popdb
 from helpers import command
 from popdb import PopdbError
-from popdb.store import schema, tables
+from popdb.store import schema, table_definitions
 from popdb.store.database import REVISION
 
 COLUMNS = """SELECT table_name, column_name, column_index, data_type, is_nullable
@@ -22,7 +22,7 @@ COLUMNS = """SELECT table_name, column_name, column_index, data_type, is_nullabl
 def test_the_revisions_arrive_at_the_declared_tables(db):
     assert ScriptDirectory(str(files("popdb_migrations"))).get_current_head() == REVISION
     with sa.create_engine("duckdb:///declared.duckdb", poolclass=sa.NullPool).begin() as connection:
-        tables.metadata.create_all(connection)
+        table_definitions.metadata.create_all(connection)
         declared = connection.exec_driver_sql(COLUMNS).all()
     assert popdb.sql(COLUMNS, db=db).to_numpy().tolist() == [list(row) for row in declared]
 

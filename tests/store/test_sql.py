@@ -9,7 +9,7 @@ import pytest
 import popdb
 from helpers import command
 from popdb import PopdbError
-from popdb.store import harmless
+from popdb.store import read_only_sql
 
 PROFILE = "enable_profiling(format := 'json', save_location := 'kept.json')"
 LOG = "enable_logging(storage := 'file', storage_path := 'kept.csv')"
@@ -131,7 +131,7 @@ def test_stored_views_and_macros_are_held_to_the_same_rule(db):
 
 
 def test_a_function_is_refused_unless_it_is_listed(db, monkeypatch):
-    monkeypatch.setattr(harmless, "_FUNCTIONS", harmless._FUNCTIONS - {"range"})
+    monkeypatch.setattr(read_only_sql, "_FUNCTIONS", read_only_sql._FUNCTIONS - {"range"})
     with pytest.raises(PopdbError, match=r"does not run range\(\)"):
         popdb.sql("FROM range(1)", db=db)
 

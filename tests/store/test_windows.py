@@ -16,7 +16,7 @@ from helpers import store, tidy
 from popdb import cli
 from popdb.api import data
 from popdb.cli import output
-from popdb.store import connections, drafts
+from popdb.store import atomic_write, connections
 
 CANNOT_OPEN = 'IO Error: Cannot open file "C:\\data\\popdb.duckdb": '
 IN_USE = "The process cannot access the file because it is being used by another process.\r\n"
@@ -81,7 +81,7 @@ def test_a_file_that_a_scanner_holds_for_a_moment_is_still_replaced(monkeypatch)
     Path("draft").write_text("new")
     Path("out.csv").write_text("old")
     monkeypatch.setattr(Path, "replace", failing(Path.replace, 2, PermissionError()))
-    drafts.move(Path("draft"), Path("out.csv"))
+    atomic_write.move(Path("draft"), Path("out.csv"))
     assert Path("out.csv").read_text() == "new"
 
 

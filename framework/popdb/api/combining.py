@@ -16,8 +16,8 @@ from popdb.engine.spec import check_name
 from popdb.errors import PopdbError
 from popdb.plugin.base import explain, plain
 from popdb.store.database import Database
+from popdb.store.kept_paths import event_paths, population_paths
 from popdb.store.lookup import Row, find_run
-from popdb.store.paths import event_paths, population_paths
 from popdb.store.runs import save_run
 
 

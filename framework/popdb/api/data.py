@@ -24,7 +24,7 @@ from popdb.plugin.source_file import SourceFile
 from popdb.store.database import Database
 from popdb.store.datasets import load_dataset, save_dataset
 from popdb.store.lookup import find_dataset
-from popdb.store.names import as_stored, composed
+from popdb.store.unicode_names import as_stored, composed
 
 
 def import_(

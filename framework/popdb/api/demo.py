@@ -3,8 +3,8 @@
 import pandas as pd
 
 from popdb.api import File
+from popdb.api.plot import report
 from popdb.api.running import run
-from popdb.api.viewing import report
 from popdb.data.synthetic import synthetic_country
 from popdb.engine.grid import Progress, silent
 from popdb.store.database import Database

@@ -14,7 +14,7 @@ from typing import Any
 import click
 
 from popdb.errors import PopdbError
-from popdb.process import tune_process
+from popdb.process_tuning import tune_process
 
 _COMMANDS = (
     "demo",

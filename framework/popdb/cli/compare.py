@@ -28,7 +28,7 @@ def command(
     db: str | None, /, runs: tuple[str, ...], part: Any, style: str, **options: Any
 ) -> None:
     """Line up runs or grids: figures, differing options, and the sources of a grid's spread."""
-    from popdb.reporting.selection import Selection
+    from popdb.reporting.run_selection import Selection
     from popdb.store.database import Database
 
     if Selection(Database(db), runs).synthetic:
@@ -42,7 +42,7 @@ def command(
 def print_comparison(
     db: str | None, runs: tuple[str, ...], part: str | None, **options: Any
 ) -> None:
-    from popdb.reporting.selection import Selection
+    from popdb.reporting.run_selection import Selection
     from popdb.store.database import Database
 
     # Everything is worked out first, so that a mistake prints no half of a comparison.
@@ -66,7 +66,7 @@ def print_comparison(
 
 
 def _print_figures(figures: "pd.DataFrame", width: int) -> None:
-    from popdb.reporting.numbers import Scale
+    from popdb.reporting.number_format import Scale
 
     click.echo(f"\nMedians with {width}% intervals. The baseline is {figures['label'].iloc[0]}.")
     for title, cells in figures.groupby("title", sort=False):

@@ -95,7 +95,7 @@ def print_grid(made: "pd.DataFrame", style: str) -> None:
 
 
 def suggest_for_run(db: str | None, run_id: int, name: str) -> None:
-    from popdb.reporting.selection import Selection
+    from popdb.reporting.run_selection import Selection
     from popdb.store.database import Database
 
     headline = Selection(Database(db), [run_id]).choose()

@@ -9,8 +9,8 @@ from popdb.cli.output import format_option, print_frame, print_rows
 if TYPE_CHECKING:
     import pandas as pd
 
-    from popdb.reporting.numbers import Scale
-    from popdb.reporting.selection import Selection
+    from popdb.reporting.number_format import Scale
+    from popdb.reporting.run_selection import Selection
 
 
 @click.command("show")
@@ -47,8 +47,8 @@ def command(db: str | None, run: str, part: Any, years: tuple[int, ...], style: 
 
 def print_forecast(db: str | None, run: str | int, years: tuple[int, ...] = ()) -> list[str]:
     """Print what was run and its headline figures, and return its warnings."""
-    from popdb.reporting.numbers import Scale
-    from popdb.reporting.selection import KINDS, Selection
+    from popdb.reporting.number_format import Scale
+    from popdb.reporting.run_selection import KINDS, Selection
     from popdb.store.database import Database
 
     # While one connection is open, the others need not open the file again.
@@ -85,7 +85,7 @@ def marked(label: str, cells: "pd.DataFrame") -> str:
 
 
 def print_assumptions(selection: "Selection") -> None:
-    from popdb.reporting.wording import assumed
+    from popdb.reporting.headlines import assumed
 
     if found := assumed(selection):
         click.echo("\nAssumed, not forecast (figures that follow from these hold only if they do):")

@@ -11,9 +11,9 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from popdb.arrays import SEXES
 from popdb.errors import PopdbError
-from popdb.reporting.canvas import COLOURS, GREY, INK, finish, name, panels
-from popdb.reporting.numbers import Scale
-from popdb.reporting.selection import Measure, Selection
+from popdb.reporting.chart_layout import COLOURS, GREY, INK, finish, name, panels
+from popdb.reporting.number_format import Scale
+from popdb.reporting.run_selection import Measure, Selection
 
 _BANDS = {95: "#dbebf4", 80: "#abd0e6", 50: "#78b4d6"}
 _YEARS_OF_HISTORY = 50

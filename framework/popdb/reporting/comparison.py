@@ -12,7 +12,7 @@ import pandas as pd
 from popdb.arrays import Floats
 from popdb.errors import PopdbError
 from popdb.plugin.expression import write
-from popdb.reporting.selection import KINDS, Measure, Selection
+from popdb.reporting.run_selection import KINDS, Measure, Selection
 
 INTERVALS = (50, 67, 80, 90, 95)
 

@@ -8,8 +8,8 @@ from typing import Any
 import pyarrow as pa
 
 from popdb.errors import PopdbError
-from popdb.reporting.files import file_type, replacing
-from popdb.reporting.selection import Selection
+from popdb.reporting.output_file import file_type, replacing
+from popdb.reporting.run_selection import Selection
 
 _FORECASTS = ("forecasts", "quantiles", "paths")
 TABLES = (*_FORECASTS, "parameters", "diagnostics", "runs", *(f"group_{t}" for t in _FORECASTS))

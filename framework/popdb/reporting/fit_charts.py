@@ -9,8 +9,8 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from popdb.errors import PopdbError
-from popdb.reporting.canvas import COLOURS, finish, name, panels
-from popdb.reporting.selection import Selection
+from popdb.reporting.chart_layout import COLOURS, finish, name, panels
+from popdb.reporting.run_selection import Selection
 
 _MOST_PANELS = 24
 

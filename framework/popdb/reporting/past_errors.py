@@ -14,8 +14,8 @@ from popdb.engine.results.past_values import observed_variables
 from popdb.engine.results.standard_outputs import group_suffix
 from popdb.errors import PopdbError
 from popdb.plugin.options import Span
-from popdb.reporting.selection import Measure, Selection
-from popdb.reporting.sheet import Sheet
+from popdb.reporting.run_selection import Measure, Selection
+from popdb.reporting.user_table import Sheet
 from popdb.store.datasets import load_dataset
 
 if TYPE_CHECKING:
@@ -135,7 +135,7 @@ def _run_limits(
 def chart(selection: Selection, table: pd.DataFrame, interval: int) -> "Figure":
     from matplotlib.ticker import MaxNLocator
 
-    from popdb.reporting.canvas import COLOURS, INK, finish, name, panels
+    from popdb.reporting.chart_layout import COLOURS, INK, finish, name, panels
 
     groups = table.groupby("title", sort=False)
     figure, grid = panels(len(groups))

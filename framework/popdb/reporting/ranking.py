@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from popdb.reporting.comparison import records
-from popdb.reporting.selection import KINDS
+from popdb.reporting.run_selection import KINDS
 from popdb.store.database import Database
 from popdb.store.lookup import Row
 from popdb.store.views import RANKED

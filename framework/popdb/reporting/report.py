@@ -11,9 +11,9 @@ import jinja2
 
 from popdb.arrays import SEXES
 from popdb.notes import merged
-from popdb.reporting import comparison, wording
-from popdb.reporting.numbers import Scale
-from popdb.reporting.selection import KINDS, Measure, Selection, by_variable
+from popdb.reporting import comparison, headlines
+from popdb.reporting.number_format import Scale
+from popdb.reporting.run_selection import KINDS, Measure, Selection, by_variable
 
 _STATISTICS = ["lower_95", "lower_80", "median", "upper_80", "upper_95"]
 _YEARS_OF_HISTORY = 50
@@ -29,12 +29,12 @@ def render(selection: Selection | None, backtests: list[dict[str, Any]], title: 
     headline, lead = selection.choose(), selection.runs[0]
     spread = comparison.spread(selection, headline, selection.years()[-1:])
     context = {
-        "title": title or wording.title(selection),
+        "title": title or headlines.title(selection),
         "backtests": backtests,
         "selection": selection,
         "lead": lead,
-        "cards": wording.cards(selection, headline),
-        "assumed": wording.assumed(selection),
+        "cards": headlines.cards(selection, headline),
+        "assumed": headlines.assumed(selection),
         "spread": comparison.records(spread.dropna(subset=["chance"])) if len(spread) else [],
         "sources": [*KINDS, "interaction", "chance"],
         "options": comparison.options(selection).fillna("").drop(columns=["run_id", "run"]),

@@ -8,7 +8,7 @@ simulated unless `parameter_uncertainty=False`.
 """
 
 from popdb.stats.arma import Arma
-from popdb.stats.damped import DampedTrend
+from popdb.stats.damped_trend import DampedTrend
 from popdb.stats.random_walk import RandomWalk
 from popdb.stats.smoothing import smooth
 from popdb.stats.var import Var

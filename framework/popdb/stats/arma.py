@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from popdb.arrays import Bools, Floats, Ints
 from popdb.errors import PopdbError
-from popdb.stats.common import (
+from popdb.stats.time_series import (
     Process,
     correlation,
     normals,

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from popdb.arrays import Floats, Ints
-from popdb.stats.common import Process, correlation, normals, shocks, yearly
+from popdb.stats.time_series import Process, correlation, normals, shocks, yearly
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from popdb.arrays import Bools, Floats, Ints
 from popdb.errors import PopdbError
-from popdb.stats.common import Process, root, shocks, spectral_radius, truncated, yearly
+from popdb.stats.time_series import Process, root, shocks, spectral_radius, truncated, yearly
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,9 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
-from popdb.store import tables
+from popdb.store import table_definitions
 from popdb.store.database import Database
-from popdb.store.parcels import Parcel
+from popdb.store.inserts import Parcel
 from popdb.store.pending import deliver
 
 
@@ -32,6 +32,6 @@ def save_backtest(
 
 def delete_backtests(db: Database, ids: Sequence[int]) -> None:
     with db.write() as connection:
-        for table in tables.metadata.tables.values():
+        for table in table_definitions.metadata.tables.values():
             if "backtest_id" in table.c:
                 connection.execute(table.delete().where(table.c.backtest_id.in_(ids)))

@@ -17,8 +17,8 @@ from weakref import WeakSet
 
 import duckdb
 
-from popdb.descriptors import descriptors, keep_lock, opening, same_file
 from popdb.errors import PopdbError
+from popdb.file_locks import descriptors, keep_lock, opening, same_file
 
 Connection = duckdb.DuckDBPyConnection
 

@@ -13,10 +13,10 @@ from typing import TYPE_CHECKING, Any
 
 import duckdb
 
-from popdb.descriptors import is_duckdb, reading, same_file
 from popdb.errors import PopdbError
+from popdb.file_locks import is_duckdb, reading, same_file
+from popdb.store.atomic_write import drafting, move
 from popdb.store.connections import HeldError, Session, reader, writer
-from popdb.store.drafts import drafting, move
 
 if TYPE_CHECKING:
     import pandas as pd

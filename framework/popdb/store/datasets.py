@@ -11,10 +11,10 @@ from popdb.data.dataset import Dataset
 from popdb.data.long_format import to_cells, to_series
 from popdb.data.series import Series
 from popdb.errors import PopdbError
-from popdb.store import tables
+from popdb.store import table_definitions
 from popdb.store.database import Database
+from popdb.store.inserts import Parcel
 from popdb.store.lookup import find_dataset
-from popdb.store.parcels import Parcel
 from popdb.store.pending import deliver
 
 
@@ -109,6 +109,10 @@ def delete_dataset(db: Database, name: str, versions: Sequence[int]) -> None:
                 f"Dataset {name} is in use by {', '.join(users[:5])}{more}, which could "
                 "not be made again without it. Delete those first."
             )
-        for table in (tables.dataset_versions, tables.dataset_series, tables.dataset_cells):
+        for table in (
+            table_definitions.dataset_versions,
+            table_definitions.dataset_series,
+            table_definitions.dataset_cells,
+        ):
             chosen = (table.c.dataset == name) & table.c.version.in_(versions)
             connection.execute(table.delete().where(chosen))

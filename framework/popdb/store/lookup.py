@@ -6,7 +6,7 @@ from typing import Any
 from popdb.errors import PopdbError, suggest
 from popdb.notes import spans
 from popdb.store.database import Database
-from popdb.store.names import as_stored
+from popdb.store.unicode_names import as_stored
 
 Row = dict[str, Any]
 

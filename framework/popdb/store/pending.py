@@ -14,10 +14,10 @@ from pathlib import Path
 from pyarrow import ArrowException, feather
 
 from popdb.errors import PopdbError
-from popdb.store import tables
+from popdb.store import table_definitions
+from popdb.store.atomic_write import move
 from popdb.store.database import Database, InUseError
-from popdb.store.drafts import move
-from popdb.store.parcels import Parcel, Receipt, write
+from popdb.store.inserts import Parcel, Receipt, write
 
 _log = logging.getLogger("popdb")
 _order = count()
@@ -88,7 +88,7 @@ def take_in(db: Database, pending: Path) -> None:
 
 def _read(folder: Path) -> Parcel:
     about = json.loads((folder / "parcel.json").read_text("utf-8"))
-    files = {name: folder / f"{name}.arrow" for name in tables.metadata.tables}
+    files = {name: folder / f"{name}.arrow" for name in table_definitions.metadata.tables}
     parts = {
         name: feather.read_table(file, memory_map=False)
         for name, file in files.items()

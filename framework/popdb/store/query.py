@@ -9,10 +9,10 @@ import duckdb
 from popdb.errors import PopdbError
 from popdb.store.comments import PUBLIC
 from popdb.store.database import Database
-from popdb.store.harmless import refused, require_harmless
 from popdb.store.lookup import split_version
-from popdb.store.names import KINDS, among, used_names
-from popdb.store.tokens import tokenize
+from popdb.store.read_only_sql import refused, require_harmless
+from popdb.store.sql_tokens import tokenize
+from popdb.store.unicode_names import KINDS, among, used_names
 
 
 @contextmanager

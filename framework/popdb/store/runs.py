@@ -8,11 +8,11 @@ import sqlalchemy as sa
 
 from popdb.data.result import Result
 from popdb.errors import PopdbError
-from popdb.store import tables
+from popdb.store import table_definitions
 from popdb.store.database import Database
-from popdb.store.names import as_stored
-from popdb.store.parcels import Parcel
+from popdb.store.inserts import Parcel
 from popdb.store.pending import deliver
+from popdb.store.unicode_names import as_stored
 
 
 def save_run(db: Database, result: Result) -> int:
@@ -61,7 +61,7 @@ def grid_members(db: Database, grid: str) -> tuple[int | None, dict[str, int]]:
 
 
 def delete_runs(db: Database, run_ids: Sequence[int]) -> None:
-    parts = tables.run_parts.c
+    parts = table_definitions.run_parts.c
     with db.write() as connection:
         needed = parts.part_id.in_(run_ids) & parts.run_id.not_in(run_ids)
         for whole, part in connection.execute(sa.select(parts.run_id, parts.part_id).where(needed)):
@@ -69,7 +69,7 @@ def delete_runs(db: Database, run_ids: Sequence[int]) -> None:
                 f"Run {part} is part of the combined run {whole}, which could not be rerun without "
                 f"it. Delete that first: popdb delete {whole}"
             )
-        for table in tables.metadata.tables.values():
+        for table in table_definitions.metadata.tables.values():
             if "run_id" in table.c:
                 connection.execute(table.delete().where(table.c.run_id.in_(run_ids)))
 

@@ -19,7 +19,7 @@ from popdb.engine.execution.memory import RunSize, require_memory
 from popdb.engine.software import library_versions
 from popdb.engine.threads import cores
 from popdb.errors import PopdbError
-from popdb.process import tune_process
+from popdb.process_tuning import tune_process
 
 _PICKLING_DEPTH = 4000
 

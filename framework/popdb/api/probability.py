@@ -9,8 +9,8 @@ import pandas as pd
 from popdb.api import File, as_list, log
 from popdb.errors import PopdbError
 from popdb.notes import spans
-from popdb.reporting.selection import Measure, Selection
-from popdb.reporting.sheet import Sheet
+from popdb.reporting.run_selection import Measure, Selection
+from popdb.reporting.user_table import Sheet
 from popdb.store.database import Database
 from popdb.store.lookup import find_run
 
@@ -119,7 +119,7 @@ def past_errors(
     selection = Selection(database, [find_run(database, run)["run_id"]])
     table = errors.bands(selection, Sheet.read(forecasts, errors.COLUMNS), interval, log.warning)
     if output is not None:
-        from popdb.reporting.canvas import drawn
+        from popdb.reporting.chart_layout import drawn
 
         drawn(lambda: errors.chart(selection, table, interval), Path(output), database)
     return table

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from popdb.reporting.numbers import Scale
-from popdb.reporting.selection import Measure, Selection
+from popdb.reporting.number_format import Scale
+from popdb.reporting.run_selection import Measure, Selection
 
 _MEANINGS = {
     "life_expectancy": "How long people would live if that year's death rates never changed.",

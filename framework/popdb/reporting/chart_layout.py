@@ -11,8 +11,8 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from popdb.reporting.files import file_type, replacing
-from popdb.reporting.selection import Selection
+from popdb.reporting.output_file import file_type, replacing
+from popdb.reporting.run_selection import Selection
 from popdb.store.database import Database
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart, and two darker tones.

@@ -9,7 +9,7 @@ from threading import Event
 
 from popdb.data.result import Result
 from popdb.store.database import Database
-from popdb.store.parcels import Parcel
+from popdb.store.inserts import Parcel
 from popdb.store.pending import SetAsideError, deliver
 from popdb.store.runs import run_parcel
 

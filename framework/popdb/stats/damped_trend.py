@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from popdb.arrays import Floats, Ints
 from popdb.errors import PopdbError
-from popdb.stats.common import Process, correlation, normals, shocks, yearly
+from popdb.stats.time_series import Process, correlation, normals, shocks, yearly
 
 # The grid over alpha and beta / alpha, whose ends bound them. Nearer to 0, a series would be
 # fitted by a fixed curve, whose forecast claims a certainty that backtests do not bear out.

@@ -12,11 +12,15 @@ import pyarrow as pa
 import sqlalchemy as sa
 
 from popdb.errors import PopdbError
-from popdb.store import tables
+from popdb.store import table_definitions
 from popdb.store.database import Database
-from popdb.store.names import KINDS, among, composed
+from popdb.store.unicode_names import KINDS, among, composed
 
-_counters, _datasets, _runs = tables.counters, tables.dataset_versions, tables.run_versions
+_counters, _datasets, _runs = (
+    table_definitions.counters,
+    table_definitions.dataset_versions,
+    table_definitions.run_versions,
+)
 _SPARE_BYTES = 4 << 20
 
 
@@ -60,14 +64,16 @@ def write(db: Database, parcels: Sequence[Parcel], once: bool = False) -> list[R
             key, new = _NUMBERING[parcel.table](connection, parcel, row)
             receipts.append(Receipt(key, new))
             if new:
-                connection.execute(tables.metadata.tables[parcel.table].insert(), row | key)
+                connection.execute(
+                    table_definitions.metadata.tables[parcel.table].insert(), row | key
+                )
                 for name, rows in parcel.parts.items():
                     for column, value in key.items():
                         rows = rows.append_column(column, pa.repeat(value, len(rows)))
                     parts[name].append(rows)
         for name, listed in parts.items():
             rows = pa.concat_tables(listed, promote_options="permissive")
-            append(connection, tables.metadata.tables[name], rows)
+            append(connection, table_definitions.metadata.tables[name], rows)
     return receipts
 
 

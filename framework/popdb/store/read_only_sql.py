@@ -13,9 +13,9 @@ from pathlib import Path
 
 import duckdb
 
-from popdb.descriptors import same_file
 from popdb.errors import PopdbError
-from popdb.store.tokens import Token, readings
+from popdb.file_locks import same_file
+from popdb.store.sql_tokens import Token, readings
 
 
 def _words(text: str) -> frozenset[str]:

@@ -9,8 +9,8 @@ import pandas as pd
 from popdb.api import File, as_list, native
 from popdb.errors import PopdbError
 from popdb.reporting import comparison
-from popdb.reporting.files import file_type, replacing
-from popdb.reporting.selection import Selection
+from popdb.reporting.output_file import file_type, replacing
+from popdb.reporting.run_selection import Selection
 from popdb.store.database import Database
 from popdb.store.lookup import find_backtest, find_run, is_backtest
 
@@ -71,7 +71,7 @@ def plot(
     `years` and `sex`; parameters `component` and `parameters`; residuals `component`.
     """
     given = {name for name, value in locals().items() if native(value) not in (None, (), [])}
-    from popdb.reporting import canvas, charts, fit_charts
+    from popdb.reporting import chart_layout, charts, fit_charts
 
     selection, names, when = Selection(Database(db), runs), as_list(variables), as_list(years)
     kinds = {
@@ -95,7 +95,7 @@ def plot(
             f"The {kind} chart has no use for --{unused.removesuffix('s')}. Leave it out, or "
             "choose another --kind."
         )
-    return canvas.drawn(draw, None if output is None else Path(output), selection.db)
+    return chart_layout.drawn(draw, None if output is None else Path(output), selection.db)
 
 
 def report(

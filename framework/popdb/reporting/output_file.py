@@ -5,8 +5,8 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from popdb.errors import PopdbError
+from popdb.store.atomic_write import drafting, move
 from popdb.store.database import Database
-from popdb.store.drafts import drafting, move
 
 
 def file_type(path: Path, allowed: Sequence[str]) -> str:

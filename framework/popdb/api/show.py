@@ -8,7 +8,7 @@ import pandas as pd
 from popdb.api import File, as_list
 from popdb.errors import PopdbError
 from popdb.reporting import comparison
-from popdb.reporting.selection import Selection
+from popdb.reporting.run_selection import Selection
 from popdb.store.database import Database
 from popdb.store.lookup import (
     find_backtest,
@@ -18,8 +18,8 @@ from popdb.store.lookup import (
     is_backtest,
     split_stored,
 )
-from popdb.store.names import as_stored
 from popdb.store.query import query as run_query
+from popdb.store.unicode_names import as_stored
 
 Part = Literal["forecast", "parameters", "diagnostics", "warnings", "spec"]
 
