@@ -3,7 +3,7 @@
 import numpy as np
 
 from popdb.arrays import Floats
-from popdb.stats.selection import SortedRuns
+from popdb.stats.order_statistics import sorter
 
 LEVELS = (0.025, 0.05, 0.1, 1 / 6, 0.25, 0.5, 0.75, 5 / 6, 0.9, 0.95, 0.975)
 _CACHED_VALUES, _VALUES_AT_ONCE = 200_000, 1_100_000
@@ -14,7 +14,7 @@ def summarise(values: Floats, exact: bool = True) -> Floats:
 
     Quantiles interpolate between order statistics, as R's default and SQL's quantile_cont do.
     Unless they must be `exact`, their distance from the row's lowest value has seven digits.
-    A row that is not all finite has no finite mean.
+    A row that is not all finite has no finite mean. np.quantile would take several times as long.
     """
     with np.errstate(invalid="ignore", over="ignore"):
         return np.vstack([_summary(values[at], exact) for at in _blocks(values, _VALUES_AT_ONCE)])
@@ -27,21 +27,23 @@ def _blocks(values: Floats, most: int) -> list[slice]:
 
 def _summary(values: Floats, exact: bool) -> Floats:
     rows, paths = values.shape
-    lowest, shift, squares = np.empty((3, rows))
-    runs = SortedRuns(rows, paths, np.float64 if exact else np.float32)
-    for at in _blocks(values, _CACHED_VALUES):
-        values[at].min(axis=1, out=lowest[at])
+    lowest, sums, squares = np.empty((3, rows))
+    ordered = sorter(rows, paths, np.float64 if exact else np.float32)
+    for block in _blocks(values, _CACHED_VALUES):
+        values[block].min(axis=1, out=lowest[block])
         # Measured from its lowest value, a constant row has exactly no spread.
-        above = np.subtract(values[at], lowest[at, None], order="C")
-        above.sum(axis=1, out=shift[at])
-        np.vecdot(above, above, out=squares[at])
-        runs.fill(at, values[at] if exact else above)
-    shift /= paths
-    sd = np.sqrt(np.maximum(squares - paths * shift**2, 0) / max(paths - 1, 1))
+        excess = np.subtract(values[block], lowest[block, None], order="C")
+        excess.sum(axis=1, out=sums[block])
+        np.vecdot(excess, excess, out=squares[block])
+        ordered.fill(block, values[block] if exact else excess)
+    mean_excess = sums / paths
+    sd = np.sqrt(np.maximum(squares - paths * mean_excess**2, 0) / max(paths - 1, 1))
+
     position = np.array(LEVELS) * (paths - 1)
     ranks = np.array([np.floor(position), np.ceil(position)], np.int64).T
-    below, beyond = (
-        runs.at(np.broadcast_to(ranks, (rows, *ranks.shape))).astype(float).transpose(2, 0, 1)
-    )
-    quantiles = below + position % 1 * (beyond - below) + (0 if exact else lowest[:, None])
-    return np.column_stack([lowest + shift, sd, quantiles])
+    neighbours = ordered.at(np.broadcast_to(ranks, (rows, *ranks.shape))).astype(float)
+    below, above = neighbours[..., 0], neighbours[..., 1]
+    quantiles = below + position % 1 * (above - below)
+    if not exact:
+        quantiles += lowest[:, None]
+    return np.column_stack([lowest + mean_excess, sd, quantiles])

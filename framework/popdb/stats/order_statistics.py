@@ -1,0 +1,122 @@
+"""A few exact order statistics of each row of [row, path].
+
+Short rows are simply sorted. With AVX-512, NumPy sorts a few hundred values several times as fast
+per value as it does thousands, so long rows are sorted in segments. benchmarks/quantiles.py
+measures where that pays.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import DTypeLike, NDArray
+
+from popdb.arrays import Bools, Floats, Ints
+
+_FEWEST_PATHS = 2000
+_FEWEST_VALUES = 30_000
+"""With fewer paths, or fewer values in all, segments save too little."""
+_SEGMENT_BYTES = 2048
+"""The most that NumPy sorts within the processor's registers."""
+_HALF_WINDOW = 6
+"""How many values of each segment are looked at on either side of an estimated quantile."""
+
+
+def sorter(rows: int, paths: int, dtype: DTypeLike) -> "SortedRows | SortedSegments":
+    """The faster of the two for an array of this shape. They give the same numbers."""
+    if paths < _FEWEST_PATHS or rows * paths < _FEWEST_VALUES:
+        return SortedRows(rows, paths, dtype)
+    return SortedSegments(rows, paths, dtype)
+
+
+class SortedRows:
+    """Rows that are sorted whole. They are filled a few at a time, while they are in the cache."""
+
+    def __init__(self, rows: int, paths: int, dtype: DTypeLike) -> None:
+        self._rows = np.empty((rows, paths), dtype)
+
+    def fill(self, rows: slice, values: Floats) -> None:
+        self._rows[rows] = values
+        self._rows[rows].sort()
+
+    def at(self, ranks: Ints) -> NDArray[Any]:
+        """The order statistics at `ranks` [row, level, 2], counted from 0."""
+        return _take(self._rows, ranks)
+
+
+class SortedSegments:
+    """Rows cut into segments [row, segment, place], each sorted and padded with infinities."""
+
+    def __init__(self, rows: int, paths: int, dtype: DTypeLike) -> None:
+        width = _SEGMENT_BYTES // np.dtype(dtype).itemsize
+        count = -(-paths // (width - 1))
+        self._length, self._remainder = divmod(paths, count)
+        self._segments = np.empty((rows, count, width), dtype)
+
+    def fill(self, rows: slice, values: Floats) -> None:
+        segments, length, remainder = self._segments[rows], self._length, self._remainder
+        segments[..., :length] = values[:, remainder:].reshape(len(segments), -1, length)
+        segments[..., length:] = np.inf
+        segments[:, :remainder, length] = values[:, :remainder]
+        segments.sort()
+
+    def at(self, ranks: Ints) -> NDArray[Any]:
+        """The order statistics at `ranks` [row, level, 2], whose pairs are neighbours or equal."""
+        found, certain = self._select(ranks, self._window_offsets(ranks[..., 0]))
+        # The windows can miss where many paths tie, or are not in random order.
+        missed = self._segments[~certain]
+        if len(missed):
+            found[~certain] = _take(np.sort(missed.reshape(len(missed), -1)), ranks[~certain])
+        return found
+
+    def _starts(self) -> Ints:
+        """[segment, row, 1]: where each segment begins in the flattened array."""
+        rows, count, width = self._segments.shape
+        return np.arange(0, self._segments.size, width).reshape(rows, count, 1).swapaxes(0, 1)
+
+    def _estimate(self, ranks: Ints) -> NDArray[Any]:
+        """[row, level]: the mean of the segments' own quantiles, which is close to the row's."""
+        count, flat = self._segments.shape[1], self._segments.ravel()
+        place, remainder = np.divmod(ranks + 1 - count // 2, count)
+        indices = self._starts() + place.clip(0, self._length - 2)
+        below = flat.take(indices).mean(axis=0, dtype=float)
+        above = flat[1:].take(indices).mean(axis=0, dtype=float)
+        return (below + (above - below) * remainder / count).astype(flat.dtype)
+
+    def _window_offsets(self, ranks: Ints) -> Ints:
+        """[segment, row, level]: how many of a segment's values lie before its window."""
+        _, count, width = self._segments.shape
+        flat, starts, estimate = self._segments.ravel(), self._starts(), self._estimate(ranks)
+        # A binary search of every segment at once, which np.searchsorted cannot do.
+        indices = np.repeat(starts, ranks.shape[1], axis=2)
+        for step in width >> np.arange(1, width.bit_length()):
+            is_below = flat[step - 1 :].take(indices, mode="clip") < estimate
+            # Faster than np.where, whose branches cannot be predicted here.
+            indices += step * is_below
+        below = indices - starts
+        # The estimate's own rank is now known, and the windows are shifted by what it is off.
+        shift = (ranks + count // 2 - below.sum(axis=0)) // count
+        return (below + shift - _HALF_WINDOW).clip(0, width - 2 * _HALF_WINDOW)
+
+    def _select(self, ranks: Ints, offsets: Ints) -> tuple[NDArray[Any], Bools]:
+        """The order statistics among the windows' values, and the rows for which no value outside
+        the windows could have had those ranks."""
+        flat, first = self._segments.ravel(), self._starts() + offsets
+        windows = sliding_window_view(flat, 2 * _HALF_WINDOW)[np.moveaxis(first, 0, -1).copy()]
+        candidates = windows.reshape(ranks[..., 0].size, -1)
+        wanted = ranks - offsets.sum(axis=0)[..., None]
+        available = wanted.clip(0, candidates.shape[1] - 1)
+        ordered = sorter(len(candidates), candidates.shape[1], flat.dtype)
+        ordered.fill(slice(None), candidates)
+        found = ordered.at(available.reshape(-1, 1, 2)).reshape(ranks.shape)
+
+        floor = np.where(offsets > 0, flat.take(first), -np.inf).max(axis=0)
+        ceiling = flat[2 * _HALF_WINDOW - 1 :].take(first).min(axis=0)
+        enclosed = (floor <= found[..., 0]) & (found[..., 1] <= ceiling)
+        return found, enclosed.all(axis=1) & (wanted == available).all(axis=(1, 2))
+
+
+def _take(ordered: NDArray[Any], ranks: Ints) -> NDArray[Any]:
+    """As np.take_along_axis, which takes several times as long."""
+    row_starts = np.arange(0, ordered.size, ordered.shape[1])
+    return ordered.take(ranks + row_starts[:, None, None])
