@@ -1,4 +1,4 @@
-"""Files that this process already has open.
+"""Reading a file without dropping the lock that this process may have on it.
 
 DuckDB's lock is a POSIX record lock, which belongs to the process: closing any descriptor of the
 file drops it, whoever opened that one. A file that may be a database is therefore opened with
@@ -78,20 +78,20 @@ def keep_lock(path: Path) -> bool:
     return True
 
 
-class _Borrowed(io.RawIOBase):
+class _SharedDescriptor(io.RawIOBase):
     """Reads through another's descriptor, and neither moves nor closes it."""
 
     def __init__(self, descriptor: int) -> None:
-        self._descriptor, self._at = descriptor, 0
+        self._descriptor, self._position = descriptor, 0
 
     def readable(self) -> bool:
         return True
 
     def readinto(self, buffer: "WriteableBuffer") -> int:
         view = memoryview(buffer)
-        block = os.pread(self._descriptor, len(view), self._at)
+        block = os.pread(self._descriptor, len(view), self._position)
         view[: len(block)] = block
-        self._at += len(block)
+        self._position += len(block)
         return len(block)
 
 
@@ -102,7 +102,7 @@ def reading(path: Path) -> Iterator[BinaryIO]:
     with opening if path.is_file() else nullcontext():
         for descriptor in descriptors(path):
             if _is_database(descriptor):
-                yield io.BufferedReader(_Borrowed(descriptor))
+                yield io.BufferedReader(_SharedDescriptor(descriptor))
                 return
         with path.open("rb") as stream:
             yield stream

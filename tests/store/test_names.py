@@ -8,7 +8,7 @@ import pytest
 
 import popdb
 from helpers import command, store, tidy
-from popdb.store import inserts
+from popdb.store import versioning
 
 NFC = "Malmö é"
 NFD = unicodedata.normalize("NFD", NFC)
@@ -20,7 +20,7 @@ GRID = QUICK | {"fertility": ["lee", "frozen"]}
 def as_released():
     """Names are stored as they are given."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(inserts, "_spelling", lambda connection, kind, name, stem="": name)
+        patch.setattr(versioning, "_spelling", lambda connection, kind, name, stem="": name)
         yield
 
 

@@ -1,4 +1,4 @@
-"""popdb sql runs what is known to be harmless, and nothing else."""
+"""popdb sql runs what is known to change nothing, and nothing else."""
 
 from contextlib import nullcontext
 from pathlib import Path
@@ -108,7 +108,7 @@ def test_sql_changes_neither_the_database_nor_any_file(db, setting):
     assert files() == before
 
 
-def test_harmless_queries_work(db, setting):
+def test_read_only_queries_work(db, setting):
     with setting():
         assert {query: popdb.sql(query, db=db).iloc[0, 0] for query in ALLOWED} == ALLOWED
         assert popdb.sql("FROM query($1)", "SELECT 7", db=db).iloc[0, 0] == 7
@@ -131,7 +131,9 @@ def test_stored_views_and_macros_are_held_to_the_same_rule(db):
 
 
 def test_a_function_is_refused_unless_it_is_listed(db, monkeypatch):
-    monkeypatch.setattr(read_only_sql, "_FUNCTIONS", read_only_sql._FUNCTIONS - {"range"})
+    monkeypatch.setattr(
+        read_only_sql, "_ALLOWED_FUNCTIONS", read_only_sql._ALLOWED_FUNCTIONS - {"range"}
+    )
     with pytest.raises(PopdbError, match=r"does not run range\(\)"):
         popdb.sql("FROM range(1)", db=db)
 

@@ -81,7 +81,7 @@ def test_a_file_that_a_scanner_holds_for_a_moment_is_still_replaced(monkeypatch)
     Path("draft").write_text("new")
     Path("out.csv").write_text("old")
     monkeypatch.setattr(Path, "replace", failing(Path.replace, 2, PermissionError()))
-    atomic_write.move(Path("draft"), Path("out.csv"))
+    atomic_write.replace_file(Path("draft"), Path("out.csv"))
     assert Path("out.csv").read_text() == "new"
 
 

@@ -23,8 +23,8 @@ from popdb.importing.source_files.discovery import find_files
 from popdb.plugin.source_file import SourceFile
 from popdb.store.database import Database
 from popdb.store.datasets import load_dataset, save_dataset
-from popdb.store.lookup import find_dataset
-from popdb.store.unicode_names import as_stored, composed
+from popdb.store.lookup import as_stored, find_dataset
+from popdb.store.unicode_names import composed
 
 
 def import_(

@@ -20,7 +20,7 @@ from popdb.engine.stored_spec import with_former_options
 from popdb.errors import PopdbError
 from popdb.notes import merged
 from popdb.store import runs as stored
-from popdb.store.background_writer import Saver
+from popdb.store.background_writer import BackgroundWriter as Saver
 from popdb.store.database import Database
 from popdb.store.datasets import load_dataset
 from popdb.store.lookup import find_run, find_runs

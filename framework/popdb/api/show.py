@@ -11,6 +11,7 @@ from popdb.reporting import comparison
 from popdb.reporting.run_selection import Selection
 from popdb.store.database import Database
 from popdb.store.lookup import (
+    as_stored,
     find_backtest,
     find_dataset,
     find_run,
@@ -19,7 +20,6 @@ from popdb.store.lookup import (
     split_stored,
 )
 from popdb.store.query import query as run_query
-from popdb.store.unicode_names import as_stored
 
 Part = Literal["forecast", "parameters", "diagnostics", "warnings", "spec"]
 

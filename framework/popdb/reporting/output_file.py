@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from popdb.errors import PopdbError
-from popdb.store.atomic_write import drafting, move
+from popdb.store.atomic_write import replace_file, temporary_folder
 from popdb.store.database import Database
 
 
@@ -19,14 +19,14 @@ def file_type(path: Path, allowed: Sequence[str]) -> str:
 
 @contextmanager
 def replacing(path: Path, db: Database) -> Iterator[Path]:
-    """A draft to write, which takes the place of `path` when it is done."""
+    """A temporary file to write, which takes the place of `path` when it is done."""
     if db.owns(path):
         raise PopdbError(f"{path} is the database. Choose another --output.")
     try:
-        with drafting(path) as folder:
-            draft = Path(folder, path.name)
-            yield draft
-            move(draft, path)
+        with temporary_folder(path) as folder:
+            temporary = Path(folder, path.name)
+            yield temporary
+            replace_file(temporary, path)
     except OSError as error:
         raise PopdbError(
             f"Cannot write {path}: {error.strerror}. Check that its folder exists, has space and "

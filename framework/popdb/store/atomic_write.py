@@ -1,4 +1,4 @@
-"""Where a file is written before it takes its place, so that nobody finds half of it."""
+"""Writing a file under a temporary name and then renaming it, so that nobody finds half of it."""
 
 import shutil
 import tempfile
@@ -6,11 +6,12 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-_PREFIX, _ABANDONED_SECONDS = ".popdb-draft-", 24 * 3600
-_PAUSES = (0.05, 0.2, 0.5, 1.0)
+_PREFIX = ".popdb-draft-"
+_ABANDONED_SECONDS = 24 * 3600
+_RETRY_SECONDS = (0.05, 0.2, 0.5, 1.0)
 
 
-def drafting(path: Path) -> "tempfile.TemporaryDirectory[str]":
+def temporary_folder(path: Path) -> "tempfile.TemporaryDirectory[str]":
     """A folder beside `path`. Those that a killed command left there a day ago are cleared away."""
     for old in path.parent.glob(f"{_PREFIX}*"):
         with suppress(OSError):
@@ -20,11 +21,11 @@ def drafting(path: Path) -> "tempfile.TemporaryDirectory[str]":
     return tempfile.TemporaryDirectory(prefix=_PREFIX, dir=path.parent, ignore_cleanup_errors=True)
 
 
-def move(draft: Path, place: Path) -> None:
+def replace_file(source: Path, target: Path) -> None:
     """Over any file that is there. Windows refuses while a scanner or an indexer looks at it."""
-    for pause in _PAUSES:
+    for pause in _RETRY_SECONDS:
         with suppress(PermissionError):
-            draft.replace(place)
+            source.replace(target)
             return
         time.sleep(pause)
-    draft.replace(place)
+    source.replace(target)

@@ -9,62 +9,68 @@ from threading import Event
 
 from popdb.data.result import Result
 from popdb.store.database import Database
-from popdb.store.inserts import Parcel
-from popdb.store.pending import SetAsideError, deliver
-from popdb.store.runs import run_parcel
+from popdb.store.pending import PendingError
+from popdb.store.records import Record
+from popdb.store.runs import run_record
 
-_GATHER_SECONDS = 1.5
+_FLUSH_SECONDS = 1.5
 """How long a finished run waits for others. A transaction costs as much as writing a run."""
-_MOST_WAITING_BYTES = 60e6
+_MOST_QUEUED_BYTES = 60e6
 
 
-class Saver:
+class BackgroundWriter:
     """Leaving the context, even by Ctrl-C, stores every run that is finished."""
 
     def __init__(self, db: Database, grid_version: int | None) -> None:
         self.ids: dict[str, int] = {}
-        self._db, self._grid_version, self._batch = db, grid_version, uuid.uuid4().hex
-        self._thread, self._hurry = ThreadPoolExecutor(1), Event()
-        self._waiting: deque[Parcel] = deque()
-        self._writes: deque[Future[None]] = deque()
-        self._set_aside: SetAsideError | None = None
+        """Of the stored runs, by name."""
+        self._db = db
+        self._grid_version = grid_version
+        self._batch = uuid.uuid4().hex
+        self._thread = ThreadPoolExecutor(1)
+        self._flush_now = Event()
+        self._queue: deque[Record] = deque()
+        self._flushes: deque[Future[None]] = deque()
+        self._pending_error: PendingError | None = None
 
     def save(self, result: Result) -> None:
-        self._waiting.append(run_parcel(result, self._batch, self._grid_version))
-        self._writes.append(self._thread.submit(self._write))
-        if crowded := sum(each.size for each in self._waiting.copy()) > _MOST_WAITING_BYTES:
-            self._hurry.set()
-        while self._writes and (self._writes[0].done() or (crowded and len(self._writes) > 1)):
-            self._writes.popleft().result()
+        """Queue a run. This raises the error of an earlier write, and blocks on a full queue."""
+        self._queue.append(run_record(result, self._batch, self._grid_version))
+        self._flushes.append(self._thread.submit(self._flush))
+        if sum(record.nbytes for record in self._queue.copy()) > _MOST_QUEUED_BYTES:
+            self._flush_now.set()
+            while len(self._flushes) > 1:
+                self._flushes.popleft().result()
+        while self._flushes and self._flushes[0].done():
+            self._flushes.popleft().result()
 
-    def _write(self) -> None:
-        if not self._waiting:
+    def _flush(self) -> None:
+        if not self._queue:
             return
-        self._hurry.wait(_GATHER_SECONDS)
-        parcels = [self._waiting.popleft() for _ in range(len(self._waiting))]
+        self._flush_now.wait(_FLUSH_SECONDS)
+        records = [self._queue.popleft() for _ in range(len(self._queue))]
         try:
-            for parcel, receipt in zip(parcels, deliver(self._db, *parcels), strict=True):
-                self.ids[parcel.row["name"]] = receipt.key["run_id"]
-        except SetAsideError as error:
-            self._set_aside = error
+            for record, outcome in zip(records, self._db.insert(*records), strict=True):
+                self.ids[record.row["name"]] = outcome.key["run_id"]
+        except PendingError as error:
+            self._pending_error = error
 
     def __enter__(self) -> None:
         pass
 
-    def __exit__(self, kind: object, *_: object) -> None:
-        self._hurry.set()
+    def __exit__(self, error_type: object, *_: object) -> None:
+        self._flush_now.set()
         with self._thread:
             try:
-                if kind is not KeyboardInterrupt:
-                    wait(self._writes)
+                if error_type is not KeyboardInterrupt:
+                    wait(self._flushes)
             finally:
-                # After Ctrl-C, runs that meet a lock are set aside at once.
-                patient, self._db.patient = self._db.patient, False
-                wait(self._writes)
-                self._db.patient = patient
-                if self._set_aside and sys.exception():
-                    logging.getLogger("popdb").warning(self._set_aside)
-        for write in self._writes:
-            write.result()
-        if self._set_aside and kind is None:
-            raise self._set_aside
+                # After Ctrl-C, runs that meet a lock become pending work at once.
+                with self._db.without_waiting():
+                    wait(self._flushes)
+                if self._pending_error and sys.exception():
+                    logging.getLogger("popdb").warning(self._pending_error)
+        for flush in self._flushes:
+            flush.result()
+        if self._pending_error and error_type is None:
+            raise self._pending_error

@@ -6,10 +6,9 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
-from popdb.store import table_definitions
 from popdb.store.database import Database
-from popdb.store.inserts import Parcel
-from popdb.store.pending import deliver
+from popdb.store.records import Record
+from popdb.store.table_definitions import metadata
 
 
 def save_backtest(
@@ -22,16 +21,16 @@ def save_backtest(
     """The scores' column `trial` counts the trials from 1."""
     used = [{"dataset": name, "version": version} for name, version in sorted(set(inputs))]
     numbered = [{"trial": number, **row} for number, row in enumerate(trials, 1)]
-    parts = {
+    children = {
         "backtest_inputs": pa.Table.from_pylist(used),
         "backtest_trials": pa.Table.from_pylist(numbered),
         "backtest_scores": pa.Table.from_pandas(scores, preserve_index=False),
     }
-    deliver(db, Parcel("backtest_versions", about, parts))
+    db.insert(Record("backtest_versions", about, children))
 
 
 def delete_backtests(db: Database, ids: Sequence[int]) -> None:
     with db.write() as connection:
-        for table in table_definitions.metadata.tables.values():
+        for table in metadata.tables.values():
             if "backtest_id" in table.c:
                 connection.execute(table.delete().where(table.c.backtest_id.in_(ids)))

@@ -1,7 +1,7 @@
 """Connecting to the file, alone or beside a connection that this process already has.
 
 DuckDB opens a file once in a process, and refuses a second connection with other settings. So
-beside a notebook's connection popdb joins the database that is open, as a session of its own.
+beside a notebook's connection popdb shares the database that is open, as a session of its own.
 """
 
 import gc
@@ -30,7 +30,7 @@ _APPENDING = {
 }
 # They shrink simulated numbers by a seventh, and make the write half as long again.
 _SLOW_CODECS = "alp,alprd,chimp,patas,fsst"
-_USUAL: list[tuple[bool, dict[str, Any]]] = [
+_LIKELY_SETTINGS: list[tuple[bool, dict[str, Any]]] = [
     (False, {}),
     (True, {}),
     (True, _READING),
@@ -48,13 +48,13 @@ _DEFAULTS = {
 """DuckDB's defaults that popdb's queries rest on."""
 _OTHER_SETTINGS, _ATTACHED = "different configuration", "Unique file handle conflict"
 
-_found: WeakSet[Connection] = WeakSet()
-_writing: dict[Path, threading.Lock] = {}
+_known_connections: WeakSet[Connection] = WeakSet()
+_write_locks: dict[Path, threading.Lock] = {}
 _readers: Counter[Path] = Counter()
 """popdb's own sessions that are reading each file."""
 
 
-class HeldError(Exception):
+class LockedError(Exception):
     """The file cannot be used for now."""
 
     def __init__(self, holder: str, by_caller: bool = False) -> None:
@@ -66,7 +66,7 @@ class HeldError(Exception):
 
 class Session(NamedTuple):
     connection: Connection
-    joined: bool
+    shared: bool
     """Whether the database was open in this process already."""
 
 
@@ -85,21 +85,21 @@ def reader(file: Path) -> Iterator[Session]:
 @contextmanager
 def writer(file: Path, appending: bool = False) -> Iterator[Session]:
     """One at a time in a process, since two transactions would draw the same ids."""
-    turn = _writing.setdefault(file, threading.Lock())
-    if not turn.acquire(blocking=False):
-        raise HeldError("another thread of this Python process")
+    write_lock = _write_locks.setdefault(file, threading.Lock())
+    if not write_lock.acquire(blocking=False):
+        raise LockedError("another thread of this Python process")
     try:
         with _session(file, False, _APPENDING if appending else {}) as session:
-            if session.joined and _is_read_only(session.connection):
+            if session.shared and _is_read_only(session.connection):
                 if _readers[file]:
-                    raise HeldError("another thread of this Python process")
-                raise HeldError("a read-only connection of this Python process", by_caller=True)
+                    raise LockedError("another thread of this Python process")
+                raise LockedError("a read-only connection of this Python process", by_caller=True)
             # It holds for the whole database. DuckDB accepts it on connecting, and ignores it.
-            if appending and not session.joined:
+            if appending and not session.shared:
                 session.connection.execute(f"SET disabled_compression_methods = '{_SLOW_CODECS}'")
             yield session
     finally:
-        turn.release()
+        write_lock.release()
 
 
 @contextmanager
@@ -107,7 +107,7 @@ def _session(file: Path, read_only: bool, settings: dict[str, Any]) -> Iterator[
     with opening:
         session = _connect(file, read_only, settings)
     with session.connection as connection:
-        if session.joined:
+        if session.shared:
             _require_lock(file)
             _use_defaults(connection, file)
         # DuckDB would draw it on standard output, among the results.
@@ -116,7 +116,7 @@ def _session(file: Path, read_only: bool, settings: dict[str, Any]) -> Iterator[
         try:
             yield session
         finally:
-            if session.joined:
+            if session.shared:
                 # DuckDB drops it too, if a query reads the file as it would any other.
                 with opening:
                     keep_lock(file)
@@ -126,16 +126,16 @@ def _connect(file: Path, read_only: bool, settings: dict[str, Any]) -> Session:
     try:
         # Asked first, because DuckDB would open some such files again, and then drop the lock.
         if descriptors(file):
-            return Session(_join(file), joined=True)
+            return Session(_share(file), shared=True)
         try:
-            return Session(duckdb.connect(str(file), read_only, settings), joined=False)
+            return Session(duckdb.connect(str(file), read_only, settings), shared=False)
         except duckdb.Error as error:
             if _OTHER_SETTINGS not in str(error) and _ATTACHED not in str(error):
                 raise
-        return Session(_join(file), joined=True)
+        return Session(_share(file), shared=True)
     except duckdb.Error as error:
         if holder := lock_holder(str(error)):
-            raise HeldError(holder) from error
+            raise LockedError(holder) from error
         raise
 
 
@@ -151,10 +151,10 @@ def lock_holder(message: str) -> str | None:
     return None
 
 
-def _join(file: Path) -> Connection:
-    if connection := _session_of(list(_found), file):
+def _share(file: Path) -> Connection:
+    if connection := _session_beside(list(_known_connections), file):
         return connection
-    for read_only, settings in _USUAL:
+    for read_only, settings in _LIKELY_SETTINGS:
         try:
             return duckdb.connect(_name_in_use(file), read_only, settings)
         except duckdb.Error as error:
@@ -164,10 +164,10 @@ def _join(file: Path) -> Connection:
             if _OTHER_SETTINGS not in str(error) and (read_only or lock_holder(str(error))):
                 raise
     # DuckDB does not tell which settings it wants, so the connection itself has to be found.
-    for search in (_in_objects, _in_variables):
-        if connection := _session_of(search(), file):
+    for search in (_objects_in_heap, _local_variables):
+        if connection := _session_beside(search(), file):
             return connection
-    raise HeldError("another connection of this Python process", by_caller=True)
+    raise LockedError("another connection of this Python process", by_caller=True)
 
 
 def _name_in_use(file: Path) -> str:
@@ -181,7 +181,7 @@ def _name_in_use(file: Path) -> str:
     return str(file)
 
 
-def _in_objects() -> Iterator[object]:
+def _objects_in_heap() -> Iterator[object]:
     yield duckdb.default_connection()
     # The collector tracks neither a connection, nor a dict or tuple that holds only such things.
     for held in gc.get_referents(*gc.get_objects()):
@@ -191,8 +191,8 @@ def _in_objects() -> Iterator[object]:
             yield from gc.get_referents(held)
 
 
-def _in_variables() -> Iterator[object]:
-    """Those of running functions, which the collector does not see."""
+def _local_variables() -> Iterator[object]:
+    """Of running functions, which the collector does not see."""
     for innermost in sys._current_frames().values():
         frame: Any = innermost
         while frame is not None:
@@ -201,7 +201,7 @@ def _in_variables() -> Iterator[object]:
             frame = frame.f_back
 
 
-def _session_of(candidates: Iterable[object], file: Path) -> Connection | None:
+def _session_beside(candidates: Iterable[object], file: Path) -> Connection | None:
     """A new session beside the first of them that is a connection to the file."""
     for candidate in candidates:
         if type(candidate) is not Connection:
@@ -212,16 +212,17 @@ def _session_of(candidates: Iterable[object], file: Path) -> Connection | None:
             listed = cursor.execute("SELECT database_name, path FROM duckdb_databases()").fetchall()
             for name, path in listed:
                 if path and same_file(path, file):
-                    _found.add(candidate)
-                    return cursor.execute('USE "{}"'.format(name.replace('"', '""')))
+                    _known_connections.add(candidate)
+                    escaped = name.replace('"', '""')
+                    return cursor.execute(f'USE "{escaped}"')
             cursor.close()
     return None
 
 
 def _require_lock(file: Path) -> None:
     with opening:
-        kept = keep_lock(file)
-    if not kept:
+        locked = keep_lock(file)
+    if not locked:
         raise PopdbError(
             f"This process has a connection to {file} that does not hold the file's lock, as "
             "happens after a fork, so it is not safe to use. Nothing was changed. Close the "

@@ -11,11 +11,10 @@ from popdb.data.dataset import Dataset
 from popdb.data.long_format import to_cells, to_series
 from popdb.data.series import Series
 from popdb.errors import PopdbError
-from popdb.store import table_definitions
 from popdb.store.database import Database
-from popdb.store.inserts import Parcel
 from popdb.store.lookup import find_dataset
-from popdb.store.pending import deliver
+from popdb.store.records import Record
+from popdb.store.table_definitions import dataset_cells, dataset_series, dataset_versions
 
 
 def save_dataset(
@@ -49,8 +48,8 @@ def save_dataset(
         "sources": json.dumps(list(sources), ensure_ascii=False),
         "warnings": list(warnings),
     }
-    rows = {"dataset_series": pa.Table.from_pylist(axes), "dataset_cells": cells}
-    ((key, new),) = deliver(db, Parcel("dataset_versions", row, rows))
+    children = {"dataset_series": pa.Table.from_pylist(axes), "dataset_cells": cells}
+    ((key, new),) = db.insert(Record("dataset_versions", row, children))
     return key["version"], new
 
 
@@ -74,15 +73,16 @@ def load_dataset(db: Database, reference: str) -> Dataset:
             f"FROM dataset_series {where} ORDER BY ALL",
             key,
         ).fetchall():
+            columns = "year, sex, derived, value, coalesce(age::DOUBLE, 'nan') AS age"
+            if has_paths:
+                columns += ", path"
             cells = connection.execute(
-                "SELECT year, sex, derived, value, "
-                f"coalesce(age::DOUBLE, 'nan') AS age{', path' * has_paths} "
-                f"FROM dataset_cells {where} AND variable = ? "
+                f"SELECT {columns} FROM dataset_cells {where} AND variable = ? "
                 "AND group_name IS NOT DISTINCT FROM ? AND (path IS NOT NULL) = ?",
                 [*key, variable, group, has_paths],
             ).fetchnumpy()
-            home = paths if has_paths else found.setdefault(group, {})
-            home[variable] = to_series(variable, cells, *np.array(axis, dtype=float))
+            target = paths if has_paths else found.setdefault(group, {})
+            target[variable] = to_series(variable, cells, *np.array(axis, dtype=float))
     name, version, synthetic = row["dataset"], row["version"], row["synthetic"]
     groups = {
         group: Dataset(f"{name} ({group})", series, version, synthetic)
@@ -110,9 +110,9 @@ def delete_dataset(db: Database, name: str, versions: Sequence[int]) -> None:
                 "not be made again without it. Delete those first."
             )
         for table in (
-            table_definitions.dataset_versions,
-            table_definitions.dataset_series,
-            table_definitions.dataset_cells,
+            dataset_versions,
+            dataset_series,
+            dataset_cells,
         ):
             chosen = (table.c.dataset == name) & table.c.version.in_(versions)
             connection.execute(table.delete().where(chosen))

@@ -1,14 +1,28 @@
 """Finding runs and datasets by what users call them."""
 
 import re
+from collections.abc import Iterable
 from typing import Any
 
 from popdb.errors import PopdbError, suggest
 from popdb.notes import spans
 from popdb.store.database import Database
-from popdb.store.unicode_names import as_stored
+from popdb.store.unicode_names import KINDS, composed, find_spelling
 
 Row = dict[str, Any]
+
+
+def used_names(db: Database, kinds: Iterable[str]) -> set[str]:
+    counters = [counter for kind in kinds for counter in KINDS[kind]]
+    rows = db.rows("SELECT name FROM counters WHERE list_contains(?, kind)", counters)
+    return {row["name"] for row in rows}
+
+
+def as_stored(db: Database, kind: str, name: str) -> str:
+    """The spelling that the database has for a name, or would give it."""
+    if name.isascii():
+        return name
+    return find_spelling(name, used_names(db, [kind])) or composed(name)
 
 
 def split_version(reference: str) -> tuple[str, int | None]:
@@ -41,19 +55,11 @@ def find_runs(db: Database, reference: str | int) -> list[Row]:
     reference = reference if isinstance(reference, str) else f"#{reference}"
     name, version = split_stored(db, "run", reference)
     if rows := db.rows("FROM runs WHERE ? IN (name, grid) ORDER BY run_id", name):
-        # A name that has served both a run and a grid means whichever used it last.
-        versions = [
-            {**row, "at": row["grid_version" if row["grid"] == name else "version"]} for row in rows
-        ]
-        last = _version(versions, version, f"'{name}'", "at")
-        if last["grid"] != name:
-            return [row for row in rows if row["run_id"] == last["run_id"]]
-        members = [row for row in rows if (row["grid"], row["grid_version"]) == (name, last["at"])]
-        return sorted(members, key=lambda row: row["grid_position"])
-    if re.fullmatch(r"#?\d{1,9}", reference) and (
-        rows := db.rows("FROM runs WHERE run_id = ?", int(reference.lstrip("#")))
-    ):
-        return rows
+        return _run_or_grid(rows, name, version)
+    if re.fullmatch(r"#?\d{1,9}", reference):
+        rows = db.rows("FROM runs WHERE run_id = ?", int(reference.lstrip("#")))
+        if rows:
+            return rows
     names = [
         row["name"] for row in db.rows("SELECT DISTINCT coalesce(grid, name) AS name FROM runs")
     ]
@@ -61,6 +67,21 @@ def find_runs(db: Database, reference: str | int) -> list[Row]:
         f"{db.path} has no run or grid '{reference}'.{suggest(name, names)} "
         "`popdb runs` lists them."
     )
+
+
+def _run_or_grid(rows: list[Row], name: str, version: int | None) -> list[Row]:
+    """A name that has served both a run and a grid means whichever used it last."""
+    versions = []
+    for row in rows:
+        number = row["grid_version"] if row["grid"] == name else row["version"]
+        versions.append({"version": number, "run": row})
+    run = _version(versions, version, f"'{name}'")["run"]
+    if run["grid"] != name:
+        return [run]
+    members = [
+        row for row in rows if row["grid"] == name and row["grid_version"] == run["grid_version"]
+    ]
+    return sorted(members, key=lambda row: row["grid_position"])
 
 
 def find_run(db: Database, reference: str | int) -> Row:
@@ -90,10 +111,10 @@ def find_backtest(db: Database, reference: str) -> Row:
     raise PopdbError(f"{db.path} has no backtest '{name}'.{hint} `popdb backtests` lists them.")
 
 
-def _version(rows: list[Row], version: int | None, what: str, column: str = "version") -> Row:
+def _version(rows: list[Row], version: int | None, what: str) -> Row:
     for row in reversed(rows):
-        if version in (None, row[column]):
+        if version in (None, row["version"]):
             return row
     raise PopdbError(
-        f"{what} has no version {version}. Choose from {spans(row[column] for row in rows)}."
+        f"{what} has no version {version}. Choose from {spans(row['version'] for row in rows)}."
     )

@@ -1,12 +1,15 @@
-"""Work that could not be stored because another program held the database.
+"""Records that could not be inserted because another program held the lock.
 
-It waits in a folder beside the file, as JSON and Arrow, until the next command takes it in.
+Each waits in a folder of its own in FILE.pending/, until the next command inserts it. The folder
+has the parent row as JSON, and an Arrow file for each table of child rows. Every later release
+must be able to read it.
 """
 
 import json
 import logging
 import shutil
 import time
+from collections.abc import Sequence
 from contextlib import suppress
 from itertools import count
 from pathlib import Path
@@ -14,71 +17,56 @@ from pathlib import Path
 from pyarrow import ArrowException, feather
 
 from popdb.errors import PopdbError
-from popdb.store import table_definitions
-from popdb.store.atomic_write import move
-from popdb.store.database import Database, InUseError
-from popdb.store.inserts import Parcel, Receipt, write
+from popdb.store.atomic_write import replace_file
+from popdb.store.database_file import DatabaseFile, InUseError
+from popdb.store.inserts import insert_records
+from popdb.store.records import Record
+from popdb.store.table_definitions import metadata
 
+_MANIFEST = "parcel.json"
 _log = logging.getLogger("popdb")
-_order = count()
+_sequence = count()
 
 
-class SetAsideError(InUseError):
+class PendingError(InUseError):
     """The work is safe, and not yet in the database."""
 
 
-def deliver(db: Database, *parcels: Parcel) -> list[Receipt]:
-    """As `write`; but if the database stays locked, the parcels are set aside before the error."""
+def save_pending(db: DatabaseFile, records: Sequence[Record], cause: InUseError) -> PendingError:
+    """Returns the error that tells the user where they are."""
     try:
-        return write(db, parcels)
-    except InUseError as error:
-        try:
-            for parcel in parcels:
-                _set_aside(db, parcel)
-        except OSError as fault:
-            raise PopdbError(f"{error} The work could not be set aside: {fault}.") from fault
-        # Whatever else this command finishes need not wait all over again.
-        db.patient = False
-        raise SetAsideError(
-            f"{db.path} is in use by {error.holder}, so the finished work is saved in "
-            f"{db.pending}. Close that connection; the next popdb command then takes it in.",
-            error.holder,
-        ) from None
+        for record in records:
+            _write_record(db.pending, record)
+    except OSError as error:
+        raise PopdbError(f"{cause} The work could not be set aside: {error}.") from error
+    # Whatever else this command finishes need not wait all over again.
+    db.waits_for_lock = False
+    return PendingError(
+        f"{db.path} is in use by {cause.holder}, so the finished work is saved in "
+        f"{db.pending}. Close that connection; the next popdb command then takes it in.",
+        cause.holder,
+    )
 
 
-def _set_aside(db: Database, parcel: Parcel) -> None:
-    # Numbered by the clock, so that versions are given out in the order of the work.
-    # It ticks slowly on Windows, so the count breaks ties.
-    folder = db.pending / f"{time.time_ns()}-{next(_order):06}-{parcel.token}"
-    draft = folder.with_name(f".{folder.name}")
-    try:
-        draft.mkdir(parents=True)
-        for name, rows in parcel.parts.items():
-            feather.write_feather(rows, draft / f"{name}.arrow")
-        about = {name: getattr(parcel, name) for name in ("table", "row", "batch", "token")}
-        (draft / "parcel.json").write_text(json.dumps(about), encoding="utf-8")
-        move(draft, folder)
-    finally:
-        shutil.rmtree(draft, ignore_errors=True)
-
-
-def take_in(db: Database, pending: Path) -> None:
+def insert_pending(db: DatabaseFile, pending: Path) -> None:
+    """Insert the records in that folder, oldest first, and delete those that are in."""
     for folder in sorted(pending.glob("[0-9]*")):
         try:
-            parcel = _read(folder)
-            if write(db, [parcel], once=True)[0].new:
-                name = parcel.row.get("name") or parcel.row["dataset"]
-                _log.info("Took in %s, which had been set aside", name)
+            record = _read_record(folder)
+            (outcome,) = insert_records(db, [record], idempotent=True)
         except InUseError as error:
             _log.warning("%s holds work that must wait until %s lets go", pending, error.holder)
             return
         except (PopdbError, OSError, ValueError, ArrowException) as error:
-            # A folder that is gone was taken in by another command.
+            # A folder that is gone was inserted by another command.
             if folder.exists():
                 _log.warning(
                     "%s was not taken in: %s Delete it if it is not needed.", folder, error
                 )
             continue
+        if outcome.new:
+            name = record.row.get("name") or record.row["dataset"]
+            _log.info("Took in %s, which had been set aside", name)
         with suppress(OSError):
             # Renamed first, so that nobody finds half of it.
             shutil.rmtree(folder.rename(folder.with_name(f".{folder.name}")))
@@ -86,14 +74,30 @@ def take_in(db: Database, pending: Path) -> None:
         pending.rmdir()
 
 
-def _read(folder: Path) -> Parcel:
-    about = json.loads((folder / "parcel.json").read_text("utf-8"))
-    files = {name: folder / f"{name}.arrow" for name in table_definitions.metadata.tables}
-    parts = {
-        name: feather.read_table(file, memory_map=False)
-        for name, file in files.items()
-        if file.exists()
-    }
+def _write_record(pending: Path, record: Record) -> None:
+    # Numbered by the clock, so that versions are given out in the order of the work.
+    # It ticks slowly on Windows, so the count breaks ties.
+    folder = pending / f"{time.time_ns()}-{next(_sequence):06}-{record.token}"
+    temporary = folder.with_name(f".{folder.name}")
+    try:
+        temporary.mkdir(parents=True)
+        for name, rows in record.children.items():
+            feather.write_feather(rows, temporary / f"{name}.arrow")
+        manifest = {name: getattr(record, name) for name in ("table", "row", "batch", "token")}
+        (temporary / _MANIFEST).write_text(json.dumps(manifest), encoding="utf-8")
+        replace_file(temporary, folder)
+    finally:
+        shutil.rmtree(temporary, ignore_errors=True)
+
+
+def _read_record(folder: Path) -> Record:
+    manifest = json.loads((folder / _MANIFEST).read_text("utf-8"))
+    children = {}
+    for name in metadata.tables:
+        file = folder / f"{name}.arrow"
+        if file.exists():
+            children[name] = feather.read_table(file, memory_map=False)
+    # Had another command removed it meanwhile, some tables would be missing.
     if not folder.exists():
         raise FileNotFoundError(folder)
-    return Parcel(parts=parts, **about)
+    return Record(children=children, **manifest)

@@ -9,10 +9,10 @@ import duckdb
 from popdb.errors import PopdbError
 from popdb.store.comments import PUBLIC
 from popdb.store.database import Database
-from popdb.store.lookup import split_version
-from popdb.store.read_only_sql import refused, require_harmless
+from popdb.store.lookup import split_version, used_names
+from popdb.store.read_only_sql import refused, require_read_only
 from popdb.store.sql_tokens import tokenize
-from popdb.store.unicode_names import KINDS, among, used_names
+from popdb.store.unicode_names import KINDS, find_spelling
 
 
 @contextmanager
@@ -20,16 +20,16 @@ def query(
     db: Database, text: str, parameters: Sequence[object] = ()
 ) -> Iterator[duckdb.DuckDBPyConnection]:
     """The connection, with the result ready to fetch."""
-    text, parameters = _respelt(db, text, parameters)
-    with db.session() as (connection, joined):
+    text, parameters = _with_stored_names(db, text, parameters)
+    with db.session() as (connection, shared):
         try:
-            require_harmless(connection, text, parameters, db.file if joined else None)
+            require_read_only(connection, text, parameters, db.file if shared else None)
             if not connection.extract_statements(text):
                 raise PopdbError(
                     'The query is empty. Try: popdb sql "SELECT run, dataset FROM runs"'
                 )
             # Beside a notebook's connection, this one could write.
-            if joined:
+            if shared:
                 connection.execute("BEGIN TRANSACTION READ ONLY")
             yield connection.execute(text, list(parameters))
         except duckdb.Error as error:
@@ -48,7 +48,9 @@ def query(
             raise PopdbError(f"The query failed. {str(error).rstrip()}{advice}") from None
 
 
-def _respelt(db: Database, text: str, parameters: Sequence[object]) -> tuple[str, list[object]]:
+def _with_stored_names(
+    db: Database, text: str, parameters: Sequence[object]
+) -> tuple[str, list[object]]:
     """With each name of a run, dataset or backtest in the Unicode form in which it is stored."""
     if text.isascii() and all(each.isascii() for each in parameters if isinstance(each, str)):
         return text, list(parameters)
@@ -58,10 +60,11 @@ def _respelt(db: Database, text: str, parameters: Sequence[object]) -> tuple[str
 
     def stored(reference: str) -> str:
         name = split_version(reference)[0]
-        return (among(name, used) or name) + reference[len(name) :]
+        return (find_spelling(name, used) or name) + reference[len(name) :]
 
     for token in tokenize(text):
-        if token.word == "'" and (literal := re.match("'((?:[^']|'')*)'", token.source)):
+        literal = re.match("'((?:[^']|'')*)'", token.source)
+        if token.word == "'" and literal:
             spelling = stored(literal[1].replace("''", "'")).replace("'", "''")
             text = text.replace(literal[0], f"'{spelling}'")
     return text, [stored(each) if isinstance(each, str) else each for each in parameters]

@@ -8,14 +8,14 @@ may be open in a notebook, whose settings are not popdb's to change.
 import glob
 import re
 from collections.abc import Sequence
-from itertools import accumulate, dropwhile, groupby, takewhile
+from itertools import dropwhile, groupby, takewhile
 from pathlib import Path
 
 import duckdb
 
 from popdb.errors import PopdbError
 from popdb.file_locks import same_file
-from popdb.store.sql_tokens import Token, readings
+from popdb.store.sql_tokens import Token, tokenizations
 
 
 def _words(text: str) -> frozenset[str]:
@@ -27,7 +27,7 @@ _QUERIES = _words(
     "pivot_longer"
 )
 _MODIFIERS = _words("or replace local temp temporary recursive unique")
-_CREATED = _words("table view macro function type sequence index")
+_CREATABLE = _words("table view macro function type sequence index")
 """Only as temporary objects: a read-only connection or transaction refuses any other."""
 _EXPLAIN_OPTIONS = _words("analyze analyse verbose format")
 _PRAGMAS = _words(
@@ -44,7 +44,7 @@ _FILE_READERS = _words(
 )
 _BY_NAME = _words("query_table histogram histogram_values")
 """They take the name of any table or view as text."""
-_FUNCTIONS = (_FILE_READERS | _BY_NAME) | _words(
+_ALLOWED_FUNCTIONS = (_FILE_READERS | _BY_NAME) | _words(
     """generate_series glob json_each json_tree query range repeat repeat_row summary unnest
     test_all_types test_vector_types icu_calendar_names pg_timezone_names which_secret
     duckdb_approx_database_count duckdb_columns duckdb_connection_count duckdb_constraints
@@ -63,14 +63,15 @@ _FUNCTIONS = (_FILE_READERS | _BY_NAME) | _words(
 
 
 def refused(what: str = "") -> PopdbError:
+    detail = f" and does not run {what}" if what else ""
     return PopdbError(
-        f"popdb sql is read-only{f' and does not run {what}' if what else ''}, and nothing was "
-        "changed. Use `popdb delete` to remove a run or a dataset, --format csv or `popdb export` "
-        "to write a file, and a DuckDB client for anything else."
+        f"popdb sql is read-only{detail}, and nothing was changed. Use `popdb delete` to remove a "
+        "run or a dataset, --format csv or `popdb export` to write a file, and a DuckDB client for "
+        "anything else."
     )
 
 
-def require_harmless(
+def require_read_only(
     connection: duckdb.DuckDBPyConnection,
     text: str,
     parameters: Sequence[object],
@@ -78,8 +79,8 @@ def require_harmless(
 ) -> None:
     """`locked` is the database, if another connection of this process may have it open."""
     # A secret, which reading from a server needs, would outlive the query in a notebook's database.
-    creatable = _CREATED if locked else _CREATED | {"secret"}
-    for tokens in readings(text):
+    creatable = _CREATABLE if locked else _CREATABLE | {"secret"}
+    for tokens in tokenizations(text):
         for separator, statement in groupby(tokens, lambda token: token.word == ";"):
             if not separator:
                 _check_statement(list(statement), creatable)
@@ -87,7 +88,7 @@ def require_harmless(
     for parsed in connection.extract_statements(text):
         if parsed.type.name not in ("SELECT", "CREATE", "EXPLAIN"):
             raise refused(parsed.type.name)
-    _Calls(connection, parameters, locked).check(text)
+    _CallChecker(connection, parameters, locked).check(text)
 
 
 def _check_statement(tokens: list[Token], creatable: frozenset[str]) -> None:
@@ -98,13 +99,14 @@ def _check_statement(tokens: list[Token], creatable: frozenset[str]) -> None:
     if first == "explain":
         if rest[:1] == ["("] and ")" in rest and rest[1] in _EXPLAIN_OPTIONS:
             rest = rest[rest.index(")") + 1 :]
-        if rest := list(dropwhile(_EXPLAIN_OPTIONS.__contains__, rest)):
+        rest = list(dropwhile(lambda word: word in _EXPLAIN_OPTIONS, rest))
+        if rest:
             _check_statement(tokens[-len(rest) :], creatable)
     elif first == "create":
         kind = next((word for word in rest if word not in _MODIFIERS), "table")
         if kind not in creatable:
             raise refused(f"CREATE {kind.upper()}")
-        if kind == "secret" and "in" in takewhile("(".__ne__, rest):
+        if kind == "secret" and "in" in takewhile(lambda word: word != "(", rest):
             raise refused("CREATE SECRET with a place to store it")
     elif first == "pragma":
         if rest and rest[0] not in _PRAGMAS:
@@ -118,7 +120,7 @@ def _check_statement(tokens: list[Token], creatable: frozenset[str]) -> None:
         )
 
 
-class _Calls:
+class _CallChecker:
     """The functions that a query calls, itself or through stored views and macros."""
 
     def __init__(
@@ -139,19 +141,19 @@ class _Calls:
             "SELECT lower(view_name), sql FROM system.main.duckdb_views() WHERE NOT internal"
         ).fetchall()
         self._known = {name for name, *_ in functions}
-        self._unsafe = {name for name, acts, _ in functions if acts} - _FUNCTIONS
+        self._unsafe = {name for name, acts, _ in functions if acts} - _ALLOWED_FUNCTIONS
         self._stored = [*views, *((name, body) for name, _, body in functions if body)]
         """The definitions that are not checked yet."""
 
     def check(self, text: str, stored: bool = False) -> None:
-        for tokens in readings(text):
+        for tokens in tokenizations(text):
             words = [token.word for token in tokens]
             calls = [at for at, word in enumerate(words[1:]) if word == "("]
             called = {words[at] for at in calls}
             if unsafe := called & self._unsafe:
                 raise refused(f"{min(unsafe)}()")
             if not stored:
-                _check_unloaded(called - self._known - _FUNCTIONS)
+                _check_unloaded(called - self._known - _ALLOWED_FUNCTIONS)
             for at in calls:
                 if words[at] == "query":
                     self._check_query(tokens, at)
@@ -167,8 +169,7 @@ class _Calls:
     def _check_query(self, tokens: list[Token], at: int) -> None:
         """query() runs text as SQL, so the text has to be there to see."""
         words = [token.word for token in tokens]
-        depths = accumulate((word == "(") - (word == ")") for word in words[at + 1 :])
-        end = next((index for index, depth in enumerate(depths, at + 1) if not depth), len(words))
+        end = _closing_bracket(words, at + 1)
         inside = words[at + 2 : end]
         if inside and set(inside) <= {"'", "|"}:
             texts = self._values(["".join(token.source for token in tokens[at + 2 : end])])
@@ -197,6 +198,19 @@ class _Calls:
             return []
         row = self._connection.execute("SELECT " + "\n, ".join(literals)).fetchall()[0]
         return [str(value) for value in row]
+
+
+def _closing_bracket(words: list[str], opening: int) -> int:
+    """The index of the bracket that closes the one at `opening`, or else the end."""
+    depth = 0
+    for index in range(opening, len(words)):
+        if words[index] == "(":
+            depth += 1
+        elif words[index] == ")":
+            depth -= 1
+        if depth == 0:
+            return index
+    return len(words)
 
 
 def _check_unloaded(names: set[str]) -> None:

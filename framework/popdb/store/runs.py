@@ -8,19 +8,18 @@ import sqlalchemy as sa
 
 from popdb.data.result import Result
 from popdb.errors import PopdbError
-from popdb.store import table_definitions
 from popdb.store.database import Database
-from popdb.store.inserts import Parcel
-from popdb.store.pending import deliver
-from popdb.store.unicode_names import as_stored
+from popdb.store.lookup import as_stored
+from popdb.store.records import Record
+from popdb.store.table_definitions import metadata, run_parts
 
 
 def save_run(db: Database, result: Result) -> int:
     """Returns the run's id."""
-    return deliver(db, run_parcel(result))[0].key["run_id"]
+    return db.insert(run_record(result))[0].key["run_id"]
 
 
-def run_parcel(result: Result, batch: str = "", grid_version: int | None = None) -> Parcel:
+def run_record(result: Result, batch: str = "", grid_version: int | None = None) -> Record:
     """Without a `grid_version`, a `batch` of runs shares a new one."""
     spec = result.spec
     dataset, dataset_version = result.inputs.get(spec["dataset"], (spec["dataset"], None))
@@ -46,8 +45,8 @@ def run_parcel(result: Result, batch: str = "", grid_version: int | None = None)
         {"reference": reference, "dataset": name, "version": version}
         for reference, (name, version) in result.inputs.items()
     ]
-    parts = {"run_inputs": pa.Table.from_pylist(inputs), **result.tables}
-    return Parcel("run_versions", row, parts, batch)
+    children = {"run_inputs": pa.Table.from_pylist(inputs), **result.tables}
+    return Record("run_versions", row, children, batch)
 
 
 def grid_members(db: Database, grid: str) -> tuple[int | None, dict[str, int]]:
@@ -57,19 +56,22 @@ def grid_members(db: Database, grid: str) -> tuple[int | None, dict[str, int]]:
         "QUALIFY grid_version = max(grid_version) OVER ()",
         as_stored(db, "run", grid),
     )
-    return rows[0]["grid_version"] if rows else None, {r["request"]: r["run_id"] for r in rows}
+    version = rows[0]["grid_version"] if rows else None
+    return version, {row["request"]: row["run_id"] for row in rows}
 
 
 def delete_runs(db: Database, run_ids: Sequence[int]) -> None:
-    parts = table_definitions.run_parts.c
+    parts = run_parts.c
     with db.write() as connection:
         needed = parts.part_id.in_(run_ids) & parts.run_id.not_in(run_ids)
-        for whole, part in connection.execute(sa.select(parts.run_id, parts.part_id).where(needed)):
+        in_use = connection.execute(sa.select(parts.run_id, parts.part_id).where(needed)).first()
+        if in_use:
+            whole, part = in_use
             raise PopdbError(
                 f"Run {part} is part of the combined run {whole}, which could not be rerun without "
                 f"it. Delete that first: popdb delete {whole}"
             )
-        for table in table_definitions.metadata.tables.values():
+        for table in metadata.tables.values():
             if "run_id" in table.c:
                 connection.execute(table.delete().where(table.c.run_id.in_(run_ids)))
 

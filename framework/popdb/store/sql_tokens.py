@@ -18,9 +18,10 @@ class Token(NamedTuple):
     """As written, up to the next token."""
 
 
-def readings(text: str) -> Iterator[list[Token]]:
+def tokenizations(text: str) -> Iterator[list[Token]]:
     """With odd spaces as spaces: outside quotes, as the parser takes them, and then anywhere."""
     parts = re.split(r"""('[^']*'|"[^"]*"|--.*|(?s:(?P<tag>\$\w*\$).*?(?P=tag)))""", text)
+    # Without the inner group, the parts are in turn outside and inside quotes or comments.
     del parts[2::3]
     parts[::2] = [_ODD_SPACES.sub(" ", part) for part in parts[::2]]
     for version in dict.fromkeys(["".join(parts), _ODD_SPACES.sub(" ", text)]):
@@ -38,7 +39,8 @@ def tokenize(text: str) -> list[Token]:
         elif name := _NAME.match(source):
             word = (name[0] if name[1] is None else name[1].replace('""', '"')).lower()
             # A name in quotes must not pass for a symbol.
-            word = f'"{word}"' if word in ("(", ")", ";", "'", "|", "?") else word
+            if word in ("(", ")", ";", "'", "|", "?"):
+                word = f'"{word}"'
         else:
             word = source[:1]
         tokens.append(Token(word, source))

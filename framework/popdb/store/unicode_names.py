@@ -5,9 +5,7 @@ stored as NFC. An older one keeps its spelling, since a dataset's name seeds its
 """
 
 import unicodedata
-from collections.abc import Collection, Iterable
-
-from popdb.store.database import Database
+from collections.abc import Collection
 
 KINDS = {"dataset": ("dataset",), "run": ("run", "grid"), "backtest": ("backtest",)}
 """The counters that list each kind of name, deleted ones too. Runs and grids share theirs."""
@@ -17,21 +15,8 @@ def composed(text: str) -> str:
     return unicodedata.normalize("NFC", text)
 
 
-def among(name: str, used: Collection[str]) -> str | None:
-    """The name itself comes first, as a database may have both spellings from earlier releases."""
+def find_spelling(name: str, used: Collection[str]) -> str | None:
+    """The name as it is spelt in `used`. An old database may have both spellings: then its own."""
     if name in used:
         return name
     return min((each for each in used if composed(each) == composed(name)), default=None)
-
-
-def used_names(db: Database, kinds: Iterable[str]) -> set[str]:
-    counters = [counter for kind in kinds for counter in KINDS[kind]]
-    rows = db.rows("SELECT name FROM counters WHERE list_contains(?, kind)", counters)
-    return {row["name"] for row in rows}
-
-
-def as_stored(db: Database, kind: str, name: str) -> str:
-    """The spelling that the database has for a name, or would give it."""
-    if name.isascii():
-        return name
-    return among(name, used_names(db, [kind])) or composed(name)
