@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable
-from itertools import groupby
 from threading import Lock
 
 _COUNTS = re.compile(r": ([\d,]+) of ([\d,]+) \([^()]*%\)")
@@ -42,15 +41,23 @@ def merged(texts: Iterable[str]) -> dict[str, str]:
     for text in dict.fromkeys(texts):
         alike.setdefault(_COUNTS.sub("", text), []).append(text)
 
-    def share(text: str) -> float:
-        part, whole = (int(n.replace(",", "")) for n in _COUNTS.findall(text + ": 0 of 1 (%)")[0])
-        return part / max(whole, part, 1)
+    shown = {}
+    for stem, group in alike.items():
+        for text in group:
+            if len(group) == 1:
+                shown[text] = text
+            else:
+                shown[text] = f"{stem}: up to {_percent(max(map(_share, group)))}"
+    return shown
 
-    return {
-        text: f"{gist}: up to {_percent(max(map(share, group)))}" if group[1:] else text
-        for gist, group in alike.items()
-        for text in group
-    }
+
+def _share(text: str) -> float:
+    """That of the tally in a note, or 0 if it has none."""
+    counts = _COUNTS.search(text)
+    if counts is None:
+        return 0
+    part, whole = (int(number.replace(",", "")) for number in counts.groups())
+    return part / max(whole, part, 1)
 
 
 def _percent(share: float) -> str:
@@ -59,9 +66,10 @@ def _percent(share: float) -> str:
 
 def spans(numbers: Iterable[int]) -> str:
     """Years or ages in short: '1970-1999, 2005'."""
-    ordered = sorted({int(number) for number in numbers})
-    runs = [
-        [number for _, number in run]
-        for _, run in groupby(enumerate(ordered), key=lambda pair: pair[1] - pair[0])
-    ]
-    return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
+    ranges: list[list[int]] = []
+    for number in sorted({int(number) for number in numbers}):
+        if ranges and number == ranges[-1][1] + 1:
+            ranges[-1][1] = number
+        else:
+            ranges.append([number, number])
+    return ", ".join(str(first) if first == last else f"{first}-{last}" for first, last in ranges)

@@ -2,6 +2,8 @@
 
 Those who die live half the year, except infants (the Coale-Demeny rule) and the open group,
 who live 1 / m. So q = m / (1 + (1 - a) m), which reaches 1 at m = 2; higher rates count as 2.
+
+Arrays are changed in place, a few ages at a time, because these run on every simulated year.
 """
 
 from dataclasses import dataclass
@@ -36,14 +38,15 @@ def _infant_year(m0: Floats) -> tuple[Floats, Floats]:
         raise ValueError(f"death rates must be [sex, age, ...] with two sexes, not {len(m0)}")
     female = np.where(m0[0] < 0.107, 0.053 + 2.8 * m0[0], 0.35)
     male = np.where(m0[1] < 0.107, 0.045 + 2.684 * m0[1], 0.33)
-    lost = 1 - np.stack([female, male])
-    dying = np.minimum(m0 / (1 + lost * m0), 1)
-    return 1 - dying, 1 - lost * dying
+    a0 = np.stack([female, male])
+    q0 = np.minimum(m0 / (1 + (1 - a0) * m0), 1)
+    return 1 - q0, 1 - (1 - a0) * q0
 
 
 def _years_of_age(rates: Floats, first: int, stop: int) -> tuple[Floats, Floats]:
     """For those ages, survival to the next and the years lived, per person reaching each."""
     m = rates[:, first:stop]
+    # With a = 1/2, L / l = 2 / (2 + m) and p = 2 L / l - 1.
     lived = np.add(m, 2, dtype=float)
     if not lived.max(initial=0) <= 2 + HIGHEST_RATE:
         np.minimum(lived, 2 + HIGHEST_RATE, out=lived)
@@ -59,9 +62,10 @@ def _years_of_age(rates: Floats, first: int, stop: int) -> tuple[Floats, Floats]
 
 def life_table(rates: Floats) -> LifeTable:
     """The whole table. For simulated paths, `life_expectancy` and `survivorship` are faster."""
-    px, ex = _years_of_age(rates, 0, rates.shape[1])
+    px, lived = _years_of_age(rates, 0, rates.shape[1])
     lx = np.concatenate([np.ones_like(px[:, :1]), px[:, :-1].cumprod(axis=1)], axis=1)
-    Lx = lx * ex
+    Lx = lx * lived
+    ex = lived
     # Backwards, not Tx / lx, so that it is defined at ages that nobody reaches.
     for age in range(rates.shape[1] - 2, -1, -1):
         ex[:, age] += px[:, age] * ex[:, age + 1]
@@ -122,11 +126,12 @@ def both_sexes(rates: Floats, ages: tuple[int, ...] = (0,)) -> tuple[Floats, Flo
     pooled = np.empty(rates.shape[1:])
     alive = np.ones(rates[:, 0].shape)
     alive[1] = SEX_RATIO_AT_BIRTH
-    reaching, remaining = np.zeros((2, 3, len(ages), *rates.shape[2:]))
+    # l(x) and T(x) at `ages`, for females, males and both.
+    lx, Tx = np.zeros((2, 3, len(ages), *rates.shape[2:]))
     edges = sorted({*range(0, rates.shape[1], _AGES_AT_ONCE), *ages, rates.shape[1]})
     for first, stop in pairwise(edges):
         survival, lived = _years_of_age(rates, first, stop)
-        reaching[:2, np.equal(ages, first)] = alive[:, None]
+        lx[:2, np.equal(ages, first)] = alive[:, None]
         # The floors keep the weights defined at ages that nobody reaches.
         if not survival.min(initial=1) > 0:
             np.maximum(survival, 1e-20, out=survival)
@@ -136,13 +141,13 @@ def both_sexes(rates: Floats, ages: tuple[int, ...] = (0,)) -> tuple[Floats, Flo
         np.maximum(alive, 1e-100, out=alive)
         years = lived.sum(axis=1)
         for row in np.flatnonzero(np.less_equal(ages, first)):
-            remaining[:2, row] += years
+            Tx[:2, row] += years
         together = lived[0] + lived[1]
         lived *= rates[:, first:stop]
         np.add(lived[0], lived[1], out=pooled[first:stop])
         pooled[first:stop] /= together
-    reaching[2], remaining[2] = reaching[0] + reaching[1], remaining[0] + remaining[1]
-    return pooled, remaining / reaching
+    lx[2], Tx[2] = lx[0] + lx[1], Tx[0] + Tx[1]
+    return pooled, Tx / lx
 
 
 def close_rates(rates: Floats, exposure: Floats | None = None) -> Floats:

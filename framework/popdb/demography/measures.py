@@ -8,7 +8,8 @@ from popdb.arrays import Floats, Ints
 def median_age(population: Floats) -> Floats:
     """The age that halves a population [age, path], with people spread evenly within each age."""
     ages, paths = population.shape
-    # First the ten years of age that hold it, and then only those ages singly.
+    # A cumulative sum over all ages would be slower. This finds the ten years of age that hold the
+    # median, and then adds up only those ages singly.
     below = (np.arange(ages) < np.arange(0, ages + 10, 10)[:, None]) @ population
     half, path = below[-1] / 2, np.arange(paths)
     decade = (below[1:] < half).sum(axis=0)

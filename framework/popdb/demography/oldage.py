@@ -1,4 +1,7 @@
-"""Kannisto's curve for old-age mortality: logit m(x) = level + slope x."""
+"""Kannisto's curve for old-age mortality: logit m(x) = level + slope x.
+
+The logit is written out, since importing scipy.special for it would slow every command's start.
+"""
 
 import numpy as np
 

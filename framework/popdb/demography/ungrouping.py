@@ -47,6 +47,7 @@ def childhood(first_age: int, count: int) -> Floats:
 
 
 def _graduate(totals: Floats, widths: Ints, pattern: Floats, weights: Floats) -> Floats:
+    """Values by single age whose sum in each group, times `weights`, is the group's total."""
     from scipy.interpolate import CubicSpline
 
     starts = widths.cumsum() - widths

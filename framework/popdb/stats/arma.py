@@ -1,9 +1,12 @@
-"""Stationary ARMA processes, one for each series, with correlated innovations."""
+"""Stationary ARMA processes, one for each series, with correlated innovations.
+
+statsmodels estimates them. The simulation is ours, since each path has parameters of its own.
+"""
 
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,12 +16,12 @@ from popdb.errors import PopdbError
 from popdb.stats.time_series import (
     Process,
     correlation,
+    covariance_root,
     normals,
-    root,
+    on_every_year,
     shocks,
     spectral_radius,
-    truncated,
-    yearly,
+    truncated_draws,
 )
 
 
@@ -62,8 +65,8 @@ class Arma(Process):
         """
         p = p if ar is None else np.atleast_1d(ar).shape[-1]
         q = q if ma is None else np.atleast_1d(ma).shape[-1]
-        free = (mean is None) + p * (ar is None) + q * (ma is None) + (sd is None)
-        series = yearly(years, values, max(2 * free, p, q, 1), f"An ARMA({p},{q}) process")
+        free = sum(size for value, size in [(mean, 1), (ar, p), (ma, q), (sd, 1)] if value is None)
+        series = on_every_year(years, values, max(2 * free, p, q, 1), f"An ARMA({p},{q}) process")
         given = np.full((len(series), 2 + p + q), np.nan)
         columns: list[int | slice] = [0, slice(1, 1 + p), slice(1 + p, -1), -1]
         for column, value in zip(columns, (mean, ar, ma, sd), strict=True):
@@ -75,7 +78,8 @@ class Arma(Process):
                 "Give smaller ones (a single one must lie between -1 and 1)."
             )
         fits = [_estimate(y, known, p, q) for y, known in zip(series, given, strict=True)]
-        estimates, covariance, predicted = (np.stack([fit[i] for fit in fits]) for i in range(3))
+        estimates = np.stack([fit.parameters for fit in fits])
+        predicted = np.stack([fit.predicted for fit in fits])
         residuals = series - predicted
         return cls(
             mean=estimates[:, 0],
@@ -84,10 +88,10 @@ class Arma(Process):
             sd=estimates[:, -1],
             # The first errors are distances from the mean, not innovations.
             correlation=correlation(residuals[:, p:]),
-            parameter_covariance=covariance,
+            parameter_covariance=np.stack([fit.covariance for fit in fits]),
             values=np.where(np.isnan(series), predicted, series),
             residuals=residuals,
-            converged=all(fit[3] for fit in fits),
+            converged=all(fit.converged for fit in fits),
         )
 
     def iterate(
@@ -114,7 +118,7 @@ class Arma(Process):
         Series that share their shocks share their estimation errors, so the draws are correlated
         as the innovations are.
         """
-        roots = np.stack([root(covariance) for covariance in self.parameter_covariance])
+        roots = np.stack([covariance_root(covariance) for covariance in self.parameter_covariance])
         p = self.ar.shape[1]
 
         def draw(count: int) -> Floats:
@@ -124,23 +128,33 @@ class Arma(Process):
         def stationary(drawn: Floats) -> Bools:
             return spectral_radius(drawn[:, :, None, 1 : 1 + p]).max(axis=1) < 1
 
-        return truncated(draw, stationary, estimates, paths)
+        return truncated_draws(draw, stationary, estimates, paths)
 
 
-def _estimate(y: Floats, given: Floats, p: int, q: int) -> tuple[Floats, Floats, Floats, bool]:
-    """(mean, ar, ma, sd), the covariance of all but sd, the predictions, and convergence."""
+class _Estimate(NamedTuple):
+    parameters: Floats
+    """(mean, ar, ma, sd)"""
+    covariance: Floats
+    """Of all but sd."""
+    predicted: Floats
+    converged: bool
+
+
+def _estimate(y: Floats, given: Floats, p: int, q: int) -> _Estimate:
+    """For one series. `given` is (mean, ar, ma, sd), with NaN for those to estimate."""
     centre = np.nanmean(y) if np.isnan(given[0]) else given[0]
     scale = np.sqrt(np.nanmean((y - centre) ** 2))
     covariance = np.zeros((1 + p + q, 1 + p + q))
     if scale <= 1e-9 * max(abs(centre), 1):
         # A constant series has no likelihood to maximise, and no uncertainty but what is given.
         estimates = np.array([centre, *np.nan_to_num(given[1:])])
-        return estimates, covariance, np.full(len(y), centre), True
+        return _Estimate(estimates, covariance, np.full(len(y), centre), converged=True)
 
     from statsmodels.tsa.arima.model import ARIMA
 
     # Standardised, because the optimiser's steps and tolerances are absolute.
-    fixed = np.array([given[0] * 0, *given[1:-1], max(given[-1] / scale, 1e-6) ** 2])
+    fixed_mean = np.nan if np.isnan(given[0]) else 0.0
+    fixed = np.array([fixed_mean, *given[1:-1], max(given[-1] / scale, 1e-6) ** 2])
     free = np.isnan(fixed)
     model = ARIMA((y - centre) / scale, order=(p, 0, q), trend="c")
     with warnings.catch_warnings():
@@ -154,14 +168,14 @@ def _estimate(y: Floats, given: Floats, p: int, q: int) -> tuple[Floats, Floats,
                     fit = model.fit(fit.params[free], cov_type="approx", method_kwargs=simplex)
         else:
             fit = model.filter(fixed, cov_type="none")
-    estimates = np.array([centre + scale * fit.params[0], *fit.params[1:-1], 0])
-    estimates[-1] = scale * np.sqrt(fit.params[-1])
+    mean, *weights, variance = fit.params
+    estimates = np.array([centre + scale * mean, *weights, scale * np.sqrt(variance)])
     if free.any():
         units = np.array([scale, *np.ones(p + q)])
         covariance = np.nan_to_num(fit.cov_params()[:-1, :-1]) * np.outer(units, units)
     converged = not free.any() or bool(fit.mle_retvals["converged"])
     predicted = centre + scale * fit.fittedvalues
-    return np.where(free, estimates, given), covariance, predicted, converged
+    return _Estimate(np.where(free, estimates, given), covariance, predicted, converged)
 
 
 def _named(names: Sequence[str], values: Floats) -> dict[str, float]:

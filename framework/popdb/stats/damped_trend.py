@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from popdb.arrays import Floats, Ints
 from popdb.errors import PopdbError
-from popdb.stats.time_series import Process, correlation, normals, shocks, yearly
+from popdb.stats.time_series import Process, correlation, normals, on_every_year, shocks
 
 # The grid over alpha and beta / alpha, whose ends bound them. Nearer to 0, a series would be
 # fitted by a fixed curve, whose forecast claims a certainty that backtests do not bear out.
@@ -34,7 +34,7 @@ class DampedTrend(Process):
     residuals: Floats
     """One-step errors [series, year], NaN in the holes."""
     covariance: Floats
-    _alternatives: Floats
+    _candidates: Floats
     """[series, candidate, (alpha, beta, phi, level, trend)]: a grid of other parameters."""
     _state_errors: Floats
     """[series, candidate, 2, 2]: a root of the covariance of that level and trend, per unit of
@@ -61,9 +61,10 @@ class DampedTrend(Process):
         With a longer one, a first state chosen in hindsight would stand in for forecasting, so
         it is the line through the first ten years. statsmodels fits on one-step errors only.
         """
-        series = yearly(years, values, 8, "A damped trend")
+        series = on_every_year(years, values, 8, "A damped trend")
         low, high = phi if isinstance(phi, tuple) else (phi, phi)
-        given = np.array([alpha, 0 if high == 0 else beta, low if low == high else None], float)
+        has_trend = high != 0
+        given = np.array([alpha, beta if has_trend else 0, low if low == high else None], float)
         if ((given < 0) | (given > 1)).any() or not 0 <= low <= high <= 1:
             raise PopdbError("alpha, beta and phi of a damped trend must lie between 0 and 1.")
         searched = (*_GRID, np.linspace(low, high, 7))
@@ -73,16 +74,16 @@ class DampedTrend(Process):
         candidates = _smoothing(grid, given)
         horizon = min(horizon, len(years) // 2)
 
-        best, fits, others = [], [], []
+        best, fits, on_grid = [], [], []
         for y in series:
-            others.append(_filter(y, candidates, horizon))
-            point = _polish(y, grid[others[-1].loss.argmin()], given, bounds, horizon)
+            on_grid.append(_filter(y, candidates, horizon))
+            point = _local_minimum(y, grid[on_grid[-1].loss.argmin()], given, bounds, horizon)
             best.append(_smoothing(point[None], given))
             fits.append(_filter(y, best[-1], horizon))
         residuals = np.vstack([fit.errors for fit in fits])
-        estimated = np.isnan(given).sum() + (1 if high == 0 else 2)
+        estimated = np.isnan(given).sum() + (2 if has_trend else 1)
         sd = np.sqrt(np.nansum(residuals**2, axis=1) / (len(years) - estimated))
-        losses = np.array([other.loss for other in others]) + 1e-300
+        losses = np.array([each.loss for each in on_grid]) + 1e-300
         # Errors of several steps overlap as far as they build up: not at all for noise, while
         # for a random walk (horizon + 1) / 2 years hold one independent observation.
         growth = np.array([fit.loss[0] for fit in fits]) / (np.nanmean(residuals**2, 1) + 1e-300)
@@ -93,8 +94,8 @@ class DampedTrend(Process):
             state=np.vstack([fit.state for fit in fits]),
             residuals=residuals,
             covariance=correlation(residuals) * np.outer(sd, sd),
-            _alternatives=np.array([np.hstack([candidates, other.state]) for other in others]),
-            _state_errors=np.array([other.state_error for other in others]),
+            _candidates=np.array([np.hstack([candidates, each.state]) for each in on_grid]),
+            _state_errors=np.array([each.state_error for each in on_grid]),
             _likelihood=weights / weights.sum(axis=1, keepdims=True),
         )
 
@@ -112,7 +113,7 @@ class DampedTrend(Process):
         if parameter_uncertainty:
             picks = np.stack([for_parameters.choice(len(p), paths, p=p) for p in self._likelihood])
             chosen = np.arange(len(picks))[:, None], picks
-            drawn = self._alternatives[chosen]
+            drawn = self._candidates[chosen]
             errors = normals(for_parameters, self.covariance, 2, paths)
             drawn[..., 3:] += np.einsum("spij,jsp->spi", self._state_errors[chosen], errors)
         alpha, beta, phi, level, trend = np.ascontiguousarray(drawn.transpose(2, 0, 1))
@@ -130,7 +131,7 @@ def _smoothing(points: Floats, given: Floats) -> Floats:
     return result
 
 
-def _polish(
+def _local_minimum(
     y: Floats, start: Floats, given: Floats, bounds: list[tuple[float, float]], horizon: int
 ) -> Floats:
     """The minimum near the best point of the grid."""
@@ -141,13 +142,14 @@ def _polish(
     if not free.any() or unit <= 1e-12 * np.nanvar(y):
         return start
 
-    def loss_and_slope(point: Floats) -> tuple[float, Floats]:
+    def loss_and_gradient(point: Floats) -> tuple[float, Floats]:
         # One pass of the filter costs the same for seven points as for one.
-        points = point + step * np.vstack([np.zeros(3), np.eye(3), -np.eye(3)]) * free
+        steps = np.diag(np.where(free, step, 0))
+        points = point + np.vstack([np.zeros(3), steps, -steps])
         loss = _filter(y, _smoothing(points, given), horizon).loss / unit
         return loss[0], (loss[1:4] - loss[4:]) / (2 * step)
 
-    return minimize(loss_and_slope, start, jac=True, bounds=bounds, options={"ftol": 1e-8}).x
+    return minimize(loss_and_gradient, start, jac=True, bounds=bounds, options={"ftol": 1e-8}).x
 
 
 class _Filtered(NamedTuple):
@@ -160,7 +162,7 @@ class _Filtered(NamedTuple):
 def _filter(y: Floats, smoothing: Floats, horizon: int) -> _Filtered:
     """Run through the series with each row of (alpha, beta, phi).
 
-    The states are linear in the first level and trend, so those can be settled afterwards.
+    The states are linear in the first level and trend, so those can be estimated afterwards.
     Arrays are [year, part, row], with the parts due to the data and to those two.
     """
     alpha, beta, phi = smoothing.T
@@ -180,7 +182,7 @@ def _filter(y: Floats, smoothing: Floats, horizon: int) -> _Filtered:
         errors = (data[h - 1 :] - levels[:-h] - damping[h - 1] * trends[:-h])[known[h - 1 :]]
         products.append(np.einsum("tic,tjc->cij", errors, errors) / len(errors))
     moments = np.mean(products, axis=0)
-    # The ridge settles a first trend that has no effect, as with phi = 0.
+    # The ridge sets to 0 a first trend that has no effect, as with phi = 0.
     ridge = 1e-14 * np.eye(2)
     parts = np.ones((len(smoothing), 3))
     if horizon == 1:

@@ -8,7 +8,8 @@ import numpy as np
 
 from popdb.arrays import Floats, Ints
 
-_SHORTEST, _LAGS = 10, 10
+_FEWEST_YEARS = 10
+_LAGS = 10
 
 
 def box_jenkins(years: Ints, values: Floats) -> Iterator[dict[str, Any]]:
@@ -22,7 +23,7 @@ def box_jenkins(years: Ints, values: Floats) -> Iterator[dict[str, Any]]:
     longest = max(reversed(runs), key=len)
     for differences in (0, 1):
         series = np.diff(longest, differences)
-        if len(series) >= _SHORTEST and np.ptp(series) > 1e-9 * np.abs(longest).max():
+        if len(series) >= _FEWEST_YEARS and np.ptp(series) > 1e-9 * np.abs(longest).max():
             for test, lag, statistic, p_value in _tests(series / series.std()):
                 if np.isfinite(statistic):
                     yield {

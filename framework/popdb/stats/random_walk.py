@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from popdb.arrays import Floats, Ints
-from popdb.stats.time_series import Process, correlation, normals, shocks, yearly
+from popdb.stats.time_series import Process, correlation, normals, on_every_year, shocks
 
 
 @dataclass(frozen=True)
@@ -30,18 +30,25 @@ class RandomWalk(Process):
         sd: ArrayLike | None = None,
     ) -> Self:
         """Estimate what is not given. A change over n years has n times the variance."""
-        yearly(years, values, 3, "A random walk")
+        on_every_year(years, values, 3, "A random walk")
         series = np.atleast_2d(np.asarray(values, dtype=float))
         elapsed = np.diff(years)
-        estimated = drift is None
-        slope = (series[:, -1] - series[:, 0]) / elapsed.sum()
-        if drift is not None:
+        if drift is None:
+            slope = (series[:, -1] - series[:, 0]) / elapsed.sum()
+            degrees_of_freedom = len(elapsed) - 1
+        else:
             slope = np.full(len(series), drift, dtype=float)
+            degrees_of_freedom = len(elapsed)
         errors = (np.diff(series) - np.outer(slope, elapsed)) / np.sqrt(elapsed)
-        covariance = errors @ errors.T / (len(elapsed) - estimated)
-        if sd is not None:
-            covariance = correlation(errors) * np.outer(*[np.full(len(series), sd)] * 2)
-        return cls(series[:, -1], slope, covariance, covariance / elapsed.sum() * estimated)
+        if sd is None:
+            covariance = errors @ errors.T / degrees_of_freedom
+        else:
+            given_sd = np.full(len(series), sd)
+            covariance = correlation(errors) * np.outer(given_sd, given_sd)
+        drift_covariance = np.zeros_like(covariance)
+        if drift is None:
+            drift_covariance = covariance / elapsed.sum()
+        return cls(series[:, -1], slope, covariance, drift_covariance)
 
     @property
     def sd(self) -> Floats:

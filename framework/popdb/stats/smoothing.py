@@ -10,6 +10,7 @@ def smooth(values: Floats, penalty: float, order: int = 2) -> Floats:
 
     Minimises the squared distance from `values` plus `penalty` times the squared differences of
     the given order. With second differences, a penalty of 10 averages over about five points.
+    statsmodels' hpfilter is the same for second differences, but takes one series at a time.
     """
     identity = np.eye(values.shape[-1])
     differences = np.diff(identity, order, axis=0)

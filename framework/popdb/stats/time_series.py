@@ -24,7 +24,7 @@ class Process(ABC):
         return np.array(list(self.iterate(steps, paths, rng, parameter_uncertainty)))
 
 
-def yearly(years: Ints, values: ArrayLike, at_least: int, process: str) -> Floats:
+def on_every_year(years: Ints, values: ArrayLike, at_least: int, process: str) -> Floats:
     """The values as [series, year] for every year from the first to the last, NaN in the holes."""
     series = np.atleast_2d(np.asarray(values, dtype=float))
     if series.shape[1:] != (len(years),) or not np.isfinite(series).all():
@@ -39,8 +39,8 @@ def yearly(years: Ints, values: ArrayLike, at_least: int, process: str) -> Float
     return full
 
 
-def root(covariance: Floats) -> Floats:
-    """The symmetric square root of a covariance matrix, which may be singular."""
+def covariance_root(covariance: Floats) -> Floats:
+    """The symmetric square root of a covariance matrix. Unlike Cholesky's, it may be singular."""
     scale = np.sqrt(np.maximum(np.diag(covariance), 0))
     unit = np.where(scale > 0, scale, 1)
     # On the correlation scale, so that series of very different size keep their precision.
@@ -61,15 +61,15 @@ def correlation(residuals: Floats) -> Floats:
 
 def normals(rng: np.random.Generator, covariance: Floats, steps: int, paths: int) -> Floats:
     """Correlated normal draws [step, series, path]."""
-    return root(covariance) @ rng.standard_normal((steps, len(covariance), paths))
+    return covariance_root(covariance) @ rng.standard_normal((steps, len(covariance), paths))
 
 
 def shocks(
     rng: np.random.Generator, covariance: Floats, steps: int, paths: int
 ) -> Iterator[Floats]:
     """As `normals`, a step at a time."""
-    spread = root(covariance)
-    return (spread @ rng.standard_normal((len(spread), paths)) for _ in range(steps))
+    root = covariance_root(covariance)
+    return (root @ rng.standard_normal((len(root), paths)) for _ in range(steps))
 
 
 def spectral_radius(lags: Floats) -> Floats:
@@ -83,21 +83,21 @@ def spectral_radius(lags: Floats) -> Floats:
     return np.abs(np.linalg.eigvals(companion)).max(axis=-1)
 
 
-def truncated(
+def truncated_draws(
     draw: Callable[[int], Floats], allowed: Callable[[Floats], Bools], centre: Floats, paths: int
 ) -> Floats:
-    """Draws [path, ...] restricted to the allowed ones, by drawing the others again.
+    """Draws [path, ...] restricted to the allowed ones, by rejection sampling.
 
     The estimate `centre` is allowed, so a round accepts a fair share; it stands in for any draw
     that still fails after a hundred.
     """
     result = np.repeat(centre[None], paths, axis=0)
-    waiting = np.arange(paths)
+    rejected = np.arange(paths)
     for _ in range(100):
-        candidates = draw(len(waiting))
-        good = allowed(candidates)
-        result[waiting[good]] = candidates[good]
-        waiting = waiting[~good]
-        if not len(waiting):
+        candidates = draw(len(rejected))
+        accepted = allowed(candidates)
+        result[rejected[accepted]] = candidates[accepted]
+        rejected = rejected[~accepted]
+        if not len(rejected):
             break
     return result

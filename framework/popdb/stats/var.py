@@ -1,4 +1,7 @@
-"""The vector autoregression, with optional restrictions, weights and targets."""
+"""The vector autoregression, with optional restrictions, weights and targets.
+
+statsmodels' VAR has none of those, and allows no holes in the years.
+"""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -9,7 +12,14 @@ from numpy.typing import ArrayLike, NDArray
 
 from popdb.arrays import Bools, Floats, Ints
 from popdb.errors import PopdbError
-from popdb.stats.time_series import Process, root, shocks, spectral_radius, truncated, yearly
+from popdb.stats.time_series import (
+    Process,
+    covariance_root,
+    on_every_year,
+    shocks,
+    spectral_radius,
+    truncated_draws,
+)
 
 
 @dataclass(frozen=True)
@@ -54,7 +64,7 @@ class Var(Process):
         Terms of one series on another are dropped, the weakest of each equation first, until all
         are significant at the level `significance`.
         """
-        levels = yearly(years, values, p + 3, f"A VAR({p}) process")
+        levels = on_every_year(years, values, p + 3, f"A VAR({p}) process")
         series = np.diff(levels) if differences else levels
         count, length = series.shape
         lags = [series[:, p - lag : length - lag] for lag in range(1, p + 1)]
@@ -62,29 +72,27 @@ class Var(Process):
         known = np.isfinite(design).all(axis=1) & np.isfinite(series[:, p:]).all(axis=0)
         design, targets = design[known], series[:, p:][:, known]
         fixed = np.full((count, design.shape[1]), np.nan if given is None else given, float)
-        cross = np.hstack([np.zeros((count, 1)), *[1 - np.eye(count)] * p]) > 0
+        cross = np.zeros(fixed.shape, bool)  # the terms of one series on another
+        cross[:, 1:] = np.tile(~np.eye(count, dtype=bool), p)
         if significance < 1 and len(design) < 2 * np.isnan(fixed).sum(axis=1).max():
             # So few years cannot test so many terms.
             fixed[cross & np.isnan(fixed)] = 0
-        if len(design) < (needed := np.isnan(fixed).sum(axis=1).max() + 2):
+        needed = np.isnan(fixed).sum(axis=1).max() + 2
+        if len(design) < needed:
+            lost = p + 1 if differences else p
             raise PopdbError(
-                f"A VAR({p}) process of {count} series needs {needed + p + differences} years in "
+                f"A VAR({p}) process of {count} series needs {needed + lost} years in "
                 "a row. Widen years= or exclude fewer years."
             )
         weights: NDArray[Any] = np.broadcast_to(np.eye(count), (len(design), count, count))
         if value_covariance is not None:
-            errors = yearly(years, value_covariance.reshape(count**2, -1), 0, "Weighting")
+            errors = on_every_year(years, value_covariance.reshape(count**2, -1), 0, "Weighting")
             errors = errors[:, 1:] + errors[:, :-1] if differences else errors
             weights = np.linalg.inv(errors[:, p:][:, known].T.reshape(-1, count, count))
 
-        while True:
-            coefficients, covariance, joint = _least_squares(design, targets, fixed, weights)
-            if significance >= 1 or not (tested := cross & np.isnan(fixed)).any():
-                break
-            chance = tested * _p_values(coefficients, joint, len(design) - np.isnan(fixed).sum(1))
-            if not (weak := np.flatnonzero(chance.max(axis=1) > significance)).size:
-                break
-            fixed[weak, chance[weak].argmax(axis=1)] = 0
+        coefficients, covariance, joint = _backward_elimination(
+            design, targets, fixed, weights, cross, significance
+        )
         residuals = targets - coefficients @ design.T
         origin = levels[:, -1] if differences else None
         return cls(
@@ -110,8 +118,8 @@ class Var(Process):
 
     def expected(self, steps: int) -> Floats:
         """The forecast [step, series] without shocks."""
-        calm = np.zeros((steps, len(self.coefficients), 1))
-        return np.array(list(self._run(self.coefficients[..., None], calm)))[..., 0]
+        no_shocks = np.zeros((steps, len(self.coefficients), 1))
+        return np.array(list(self._run(self.coefficients[..., None], no_shocks)))[..., 0]
 
     def aimed(self, targets: Sequence[Mapping[int, float]]) -> Self:
         """With the constants changed so that `expected` meets each series' {steps ahead: value}.
@@ -126,16 +134,17 @@ class Var(Process):
             raise ValueError("a target must be at least one step ahead")
         changes = np.zeros((len(aims), steps.max() + 1, len(targets)))
         for change, step, row in zip(changes, steps, rows, strict=True):
-            change[steps[(rows == row) & (steps < step)].max(initial=-1) + 1 :, row] = 1
+            previous_target = steps[(rows == row) & (steps < step)].max(initial=-1)
+            change[previous_target + 1 :, row] = 1
 
         def reached(shifts: Floats) -> Floats:
             return replace(self, shifts=list(shifts)).expected(len(shifts))[steps, rows]
 
         # The forecast is linear in the constants.
-        unaimed = reached(0 * changes[0])
-        effects = np.column_stack([reached(change) - unaimed for change in changes])
+        baseline = reached(np.zeros_like(changes[0]))
+        effects = np.column_stack([reached(change) - baseline for change in changes])
         wanted = np.array([targets[row][step + 1] for step, row in aims])
-        sizes = np.linalg.solve(effects, wanted - unaimed)
+        sizes = np.linalg.solve(effects, wanted - baseline)
         return replace(self, shifts=list(np.tensordot(sizes, changes, 1)))
 
     def iterate(
@@ -143,10 +152,11 @@ class Var(Process):
     ) -> Iterator[Floats]:
         """Drawn coefficients have no root beyond `largest_root`, or beyond the estimates' own."""
         for_parameters, for_shocks = rng.spawn(2)
-        spread, limit = root(self.coefficient_covariance), max(self.radius, self.largest_root)
+        root = covariance_root(self.coefficient_covariance)
+        limit = max(self.radius, self.largest_root)
 
         def draw(count: int) -> Floats:
-            errors = for_parameters.standard_normal((count, len(spread))) @ spread.T
+            errors = for_parameters.standard_normal((count, len(root))) @ root.T
             return self.coefficients + errors.reshape(count, *self.coefficients.shape)
 
         def stable(drawn: Floats) -> Bools:
@@ -154,7 +164,7 @@ class Var(Process):
 
         drawn = np.broadcast_to(self.coefficients, (paths, *self.coefficients.shape))
         if parameter_uncertainty:
-            drawn = truncated(draw, stable, self.coefficients, paths)
+            drawn = truncated_draws(draw, stable, self.coefficients, paths)
         errors = shocks(for_shocks, self.covariance, steps, paths)
         return self._run(np.ascontiguousarray(drawn.transpose(1, 2, 0)), errors)
 
@@ -171,6 +181,29 @@ class Var(Process):
             yield values if level is None else level.copy()
 
 
+def _backward_elimination(
+    design: Floats,
+    targets: Floats,
+    fixed: Floats,
+    weights: Floats,
+    optional: Bools,
+    significance: float,
+) -> tuple[Floats, Floats, Floats]:
+    """As `_least_squares`, without those of the `optional` terms that are not significant."""
+    fixed = fixed.copy()
+    while True:
+        coefficients, covariance, joint = _least_squares(design, targets, fixed, weights)
+        tested = optional & np.isnan(fixed)
+        if significance >= 1 or not tested.any():
+            return coefficients, covariance, joint
+        degrees_of_freedom = len(design) - np.isnan(fixed).sum(axis=1)
+        p_values = np.where(tested, _p_values(coefficients, joint, degrees_of_freedom), 0)
+        equations = np.flatnonzero(p_values.max(axis=1) > significance)
+        if not len(equations):
+            return coefficients, covariance, joint
+        fixed[equations, p_values[equations].argmax(axis=1)] = 0
+
+
 def _least_squares(
     design: Floats, targets: Floats, fixed: Floats, weights: Floats
 ) -> tuple[Floats, Floats, Floats]:
@@ -179,7 +212,8 @@ def _least_squares(
     Minimises the sum of e' W e over the years, for weights W [year, series, series].
     """
     rows, columns = np.nonzero(np.isnan(fixed))
-    coefficients, (count, years) = np.nan_to_num(fixed), targets.shape
+    coefficients = np.nan_to_num(fixed)
+    count, years = targets.shape
     regressors = np.eye(count)[:, rows] * design[:, None, columns]  # [year, series, coefficient]
     whitening = np.linalg.cholesky(weights).transpose(0, 2, 1)
     stacked = (whitening @ regressors).reshape(years * count, len(rows))
@@ -193,21 +227,23 @@ def _least_squares(
 
     # Weights say how precise a year is, so errors are compared on the weighted scale.
     precision = 1 / np.einsum("tii->it", np.linalg.inv(weights))
-    emphasis = np.sqrt(precision / precision.mean(axis=1, keepdims=True))
-    errors = (targets - coefficients @ design.T) * emphasis
-    spare = years - np.isnan(fixed).sum(axis=1)
-    covariance = errors @ errors.T / np.sqrt(np.outer(spare, spare))
-    spread = influence / emphasis.T
+    year_weights = np.sqrt(precision / precision.mean(axis=1, keepdims=True))
+    errors = (targets - coefficients @ design.T) * year_weights
+    degrees_of_freedom = years - np.isnan(fixed).sum(axis=1)
+    covariance = errors @ errors.T / np.sqrt(np.outer(degrees_of_freedom, degrees_of_freedom))
+    scaled_influence = influence / year_weights.T
     joint, free = np.zeros((fixed.size, fixed.size)), np.flatnonzero(np.isnan(fixed))
-    joint[np.ix_(free, free)] = np.tensordot(spread @ covariance, spread, ([1, 2], [1, 2]))
+    joint[np.ix_(free, free)] = np.tensordot(
+        scaled_influence @ covariance, scaled_influence, ([1, 2], [1, 2])
+    )
     return coefficients, covariance, joint
 
 
-def _p_values(coefficients: Floats, joint: Floats, spare: Ints) -> Floats:
+def _p_values(coefficients: Floats, joint: Floats, degrees_of_freedom: Ints) -> Floats:
     from scipy.special import stdtr
 
     errors = np.sqrt(np.maximum(np.diag(joint), 1e-200)).reshape(coefficients.shape)
-    return 2 * stdtr(spare[:, None], -np.abs(coefficients) / errors)
+    return 2 * stdtr(degrees_of_freedom[:, None], -np.abs(coefficients) / errors)
 
 
 def _recent(series: Floats, coefficients: Floats) -> Floats:
