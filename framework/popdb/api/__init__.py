@@ -1,4 +1,4 @@
-"""The verbs. Each takes `db`, the database file, which defaults to $POPDB or ./popdb.duckdb.
+"""A function for each command. `db` is the database file: by default $POPDB, or ./popdb.duckdb.
 
 Warnings go to the logger `popdb`, and a mistake raises PopdbError.
 """
@@ -24,7 +24,8 @@ def native(value: Any) -> Any:
 
 def as_list(given: T | Sequence[T]) -> list[T]:
     value = native(given)
-    return [native(each) for each in ([value] if isinstance(value, str | int) else value)]
+    values: Any = [value] if isinstance(value, str | int) else value
+    return [native(each) for each in values]
 
 
 def as_paths(files: Files) -> list[Path]:

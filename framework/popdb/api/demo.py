@@ -3,7 +3,7 @@
 import pandas as pd
 
 from popdb.api import File
-from popdb.api.plot import report
+from popdb.api.report import report
 from popdb.api.running import run
 from popdb.data.synthetic import synthetic_country
 from popdb.engine.grid import Progress, silent

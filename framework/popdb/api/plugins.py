@@ -58,7 +58,7 @@ def plugin_check(
     if isinstance(name, str):
         table = expression.parse(name)
         last = table.get("adjustments", [table])[-1]["model"]
-        given = [name] * (name != last)
+        given = [] if name == last else [name]
         found = [each for entry in named(last, kind) for each in checks(entry.plugin, *given)]
     else:
         found = checks(name)
@@ -109,16 +109,15 @@ def _options(plugin: type[Plugin]) -> list[dict[str, Any]]:
     names = {field: name for name, field in option_names(plugin).items()}
     rows = []
     for field, info in sorted(plugin.model_fields.items(), key=lambda item: item[0] in shared):
-        default = None if info.is_required() else info.get_default(call_default_factory=True)
+        default = "required"
+        if not info.is_required():
+            value = info.get_default(call_default_factory=True)
+            default = "" if value is None else text_of(value)
         rows.append(
             {
                 "option": names[field],
                 "type": _type(info.annotation),
-                "default": "required"
-                if info.is_required()
-                else ""
-                if default is None
-                else text_of(default),
+                "default": default,
                 "meaning": info.description or "",
             }
         )

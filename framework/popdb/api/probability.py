@@ -1,7 +1,6 @@
-"""How likely an outcome is, and how a run's intervals compare with past errors."""
+"""How likely an outcome is, from a run's kept paths."""
 
 from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -9,8 +8,9 @@ import pandas as pd
 from popdb.api import File, as_list, log
 from popdb.errors import PopdbError
 from popdb.notes import spans
-from popdb.reporting.run_selection import Measure, Selection
-from popdb.reporting.user_table import Sheet
+from popdb.reporting.measure_choice import Measure
+from popdb.reporting.run_selection import Selection
+from popdb.reporting.user_table import UserTable
 from popdb.store.database import Database
 from popdb.store.lookup import find_run
 
@@ -43,14 +43,18 @@ def probability(
     values = _paths(selection, measure)
     limits = pd.DataFrame({"above": above, "below": below}, values.index, dtype=float)
     if variants is not None:
-        limits = _variants(Sheet.read(variants, ("year", "low", "high")), values)
+        limits = _variants(UserTable.read(variants, ("year", "low", "high")), values)
     asked = set(as_list(years))
-    for year in asked - set(limits.index):
+    missing = asked - set(limits.index)
+    if missing:
+        year = min(missing)
         raise PopdbError(f"There is no year {year} to judge. Choose from {spans(limits.index)}.")
-    limits = limits.loc[sorted(asked)] if asked else limits
+    if asked:
+        limits = limits.loc[sorted(asked)]
     paths = values.loc[limits.index].to_numpy()
     low, high = limits.to_numpy().T[..., None]
     if variants is None:
+        # Negated, so that a limit that was not given, which is NaN, always holds.
         holds = ~(paths <= low) & ~(paths >= high)
     else:
         holds = (paths >= low) & (paths <= high)
@@ -82,44 +86,20 @@ def _paths(selection: Selection, measure: Measure) -> pd.DataFrame:
     return rows.pivot(index="year", columns="path", values="value")
 
 
-def _variants(sheet: Sheet, values: pd.DataFrame) -> pd.DataFrame:
-    years, low, high = sheet.years("year"), sheet.numbers("low"), sheet.numbers("high")
-    for line in years.index[years.duplicated() | (low > high)][:1]:
-        raise sheet.error(line, "repeats a year, or has low above high. Correct it.")
+def _variants(table: UserTable, values: pd.DataFrame) -> pd.DataFrame:
+    years, low, high = table.years("year"), table.numbers("low"), table.numbers("high")
+    invalid = years.duplicated() | (low > high)
+    if invalid.any():
+        raise table.error(invalid.idxmax(), "repeats a year, or has low above high. Correct it.")
     limits = pd.DataFrame({"year": years, "low": low, "high": high}).set_index("year").sort_index()
     shared = limits.index.isin(values.index)
     if not shared.any():
-        raise PopdbError(f"{sheet.name} has none of the run's years. Give {spans(values.index)}.")
+        raise PopdbError(f"{table.name} has none of the run's years. Give {spans(values.index)}.")
     if not shared.all():
-        log.warning("%s: the run has no %s", sheet.name, spans(limits.index[~shared]))
+        log.warning("%s: the run has no %s", table.name, spans(limits.index[~shared]))
     typical = values.abs().to_numpy().mean()
     if not typical / 50 < limits.abs().to_numpy().max() < typical * 50:
         log.warning(
-            "%s: the run's values are about %.3g. Are the units the same?", sheet.name, typical
+            "%s: the run's values are about %.3g. Are the units the same?", table.name, typical
         )
     return limits[shared]
-
-
-def past_errors(
-    run: str | int,
-    forecasts: File | pd.DataFrame,
-    *,
-    interval: int = 67,
-    output: File | None = None,
-    db: File | None = None,
-) -> pd.DataFrame:
-    """The band of old forecasts' errors at each duration, beside the run's interval.
-
-    `forecasts` has base_year (the last year of events that a forecast knew), year, variable and
-    value, and may have sex, age and observed. A chart is saved to `output` if that is given.
-    """
-    from popdb.reporting import past_errors as errors
-
-    database = Database(db)
-    selection = Selection(database, [find_run(database, run)["run_id"]])
-    table = errors.bands(selection, Sheet.read(forecasts, errors.COLUMNS), interval, log.warning)
-    if output is not None:
-        from popdb.reporting.chart_layout import drawn
-
-        drawn(lambda: errors.chart(selection, table, interval), Path(output), database)
-    return table

@@ -46,12 +46,12 @@ class _Messages(logging.Handler):
 
     def __init__(self) -> None:
         super().__init__()
-        self._said: set[str] = set()
+        self._printed: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
-        if record.getMessage() in self._said:
+        if record.getMessage() in self._printed:
             return
-        self._said.add(record.getMessage())
+        self._printed.add(record.getMessage())
         prefix = {logging.WARNING: "Note: ", logging.ERROR: "Error: "}.get(record.levelno, "")
         # Through sys.stderr as it is now, which a progress bar replaces to print above itself.
         print(prefix + record.getMessage(), file=sys.stderr, flush=True)

@@ -5,8 +5,9 @@ import click
 
 import popdb
 from popdb.cli.backtests import print_ranking
-from popdb.cli.output import print_frame, progress_shown, quoted, suggest_commands
-from popdb.cli.run import forecast_options
+from popdb.cli.flags import forecast_options
+from popdb.cli.output import print_frame, quoted, suggest_commands
+from popdb.cli.progress_bar import progress_shown
 
 
 class _Command(click.Command):
@@ -14,10 +15,11 @@ class _Command(click.Command):
         """Lets `--start 1986 1991` and `--start 1986,1991` mean the flag repeated."""
         words: list[str] = []
         for word in args:
-            years = word.split(",") if re.fullmatch(r"\d{4}(,\d{4})*", word) else []
-            if years and "--start" in words[-2:]:
-                repeated = [part for year in years for part in ("--start", year)]
-                words += repeated[words[-1] == "--start" :]
+            if re.fullmatch(r"\d{4}(,\d{4})*", word) and "--start" in words[-2:]:
+                for year in word.split(","):
+                    if words[-1] != "--start":
+                        words.append("--start")
+                    words.append(year)
             else:
                 words.append(word)
         return super().parse_args(ctx, words)

@@ -3,7 +3,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import popdb
-from popdb.cli.output import format_option, print_frame
+from popdb.cli.flags import format_option
+from popdb.cli.output import print_frame
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -40,21 +41,23 @@ def print_ranking(
         f"Backtest {name}, {_when(horizon)}. Skill is the share of the error of frozen rates that "
         "is removed;\ncovered_80 should be near 0.8.\n"
     )
-    print_frame(_fixed(ranked))
+    print_frame(_two_decimals(ranked))
     at = horizon if detail_at is None else detail_at
     measures = popdb.backtests(name, part="measures", horizon=at, db=db)
+    if measures.empty:
+        return
     kinds = list(ranked.columns[1 : ranked.columns.get_loc("skill")])
-    for models in ranked[kinds].head(_MOST_IN_DETAIL).to_numpy() if len(measures) else ():
+    for models in ranked[kinds].head(_MOST_IN_DETAIL).to_numpy():
         rows = measures[(measures[kinds] == models).all(axis=1)]
         click.echo(f"\n{' / '.join(models)}, {_when(at)}:\n")
-        print_frame(_fixed(rows[["measure", *rows.loc[:, "targets":"covered_95"]]]))
+        print_frame(_two_decimals(rows[["measure", *rows.loc[:, "targets":"covered_95"]]]))
 
 
 def _when(horizon: int | None) -> str:
     return "over all horizons" if horizon is None else f"at horizon {horizon}"
 
 
-def _fixed(table: "pd.DataFrame") -> "pd.DataFrame":
+def _two_decimals(table: "pd.DataFrame") -> "pd.DataFrame":
     shown = {
         name: table[name].map(lambda value: f"{value:z5.2f}", na_action="ignore")
         for name in table.select_dtypes(float)

@@ -3,7 +3,8 @@ from typing import Any
 import click
 
 import popdb
-from popdb.cli.output import format_option, print_frame
+from popdb.cli.flags import format_option
+from popdb.cli.output import print_frame
 from popdb.cli.show import print_forecast
 
 

@@ -3,7 +3,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import popdb
-from popdb.cli.output import format_option, print_frame, print_rows, series_options
+from popdb.cli.flags import format_option, series_options
+from popdb.cli.output import print_frame, print_rows
 from popdb.cli.show import interval_cells, marked, print_assumptions
 
 if TYPE_CHECKING:
@@ -85,7 +86,8 @@ def _print_spread(spread: "pd.DataFrame", every_year: bool) -> None:
     for grid, rows in spread.dropna(subset=["chance"]).groupby("grid", sort=False):
         shown = rows if every_year else rows.groupby("title", sort=False).tail(1)
         shares = shown.loc[:, "mortality":"chance"]
-        shares = shares if shares["projector"].any() else shares.drop(columns="projector")
+        if not shares["projector"].any():
+            shares = shares.drop(columns="projector")
         click.echo(
             f"\nShares of the variance in {grid}, from the choice of models and from chance:\n"
         )

@@ -1,7 +1,8 @@
 import click
 
 import popdb
-from popdb.cli.output import format_option, print_frame
+from popdb.cli.flags import format_option
+from popdb.cli.output import print_frame
 
 
 @click.command("datasets")

@@ -23,12 +23,13 @@ def command(db: str | None, /, name: str, yes: bool, **options: Any) -> None:
     runs that used it.
     """
     if not yes and sys.stdin.isatty():
-        doomed = popdb.delete(name, **options, dry_run=True, db=db)
-        click.confirm(f"Delete {_listed(doomed)}?", abort=True, err=True)
+        matching = popdb.delete(name, **options, dry_run=True, db=db)
+        click.confirm(f"Delete {_listed(matching)}?", abort=True, err=True)
     click.echo(f"Deleted {_listed(popdb.delete(name, **options, db=db))}.")
 
 
 def _listed(rows: "pd.DataFrame") -> str:
     names = [f"{row.name}@{row.version}" for row in rows.itertuples()]
     more = f" and {len(names) - 5} more" if len(names) > 5 else ""
-    return f"the {rows['kind'].iloc[0]}{'s' * (len(names) > 1)} {', '.join(names[:5])}{more}"
+    plural = "s" if len(names) > 1 else ""
+    return f"the {rows['kind'].iloc[0]}{plural} {', '.join(names[:5])}{more}"

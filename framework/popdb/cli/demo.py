@@ -2,7 +2,8 @@ import click
 
 import popdb
 from popdb.cli.compare import print_comparison
-from popdb.cli.output import progress_shown, suggest_commands
+from popdb.cli.output import suggest_commands
+from popdb.cli.progress_bar import progress_shown
 from popdb.cli.show import print_forecast
 
 

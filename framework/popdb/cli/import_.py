@@ -3,7 +3,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import popdb
-from popdb.cli.output import format_option, plugin_option, print_frame, quoted, suggest_commands
+from popdb.cli.flags import format_option, plugin_option
+from popdb.cli.output import print_frame, quoted, suggest_commands
 from popdb.data.variables import DATES, UNITS
 
 if TYPE_CHECKING:

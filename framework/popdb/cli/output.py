@@ -1,4 +1,4 @@
-"""What the commands share: tables on standard output, and progress on standard error."""
+"""What the commands print on standard output: tables, and commands to try next."""
 
 import csv
 import json
@@ -6,8 +6,7 @@ import math
 import re
 import shlex
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from typing import TYPE_CHECKING, Any
 
@@ -15,30 +14,6 @@ import click
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from popdb.engine.grid import Progress
-
-format_option = click.option(
-    "--format",
-    "style",
-    type=click.Choice(["table", "csv", "json"]),
-    default="table",
-    help="How to print the result.",
-)
-plugin_option = click.option(
-    "--plugin", multiple=True, metavar="FILE.py", help="Load the plugins in this file."
-)
-
-
-def series_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    """The flags that pick one series of a variable."""
-    for decorate in (
-        click.option("--group", help="A group of the indicator groups."),
-        click.option("--age", type=int, help="By default all ages together, else the lowest."),
-        click.option("--sex", type=click.Choice(["female", "male", "total"])),
-    ):
-        command = decorate(command)
-    return command
 
 
 def print_frame(frame: "pd.DataFrame", style: str = "table") -> None:
@@ -66,7 +41,9 @@ def _plain(value: Any) -> Any:
     """A value of a type that JSON has."""
     value = value.tolist() if hasattr(value, "tolist") else value
     if isinstance(value, float | Decimal):
-        return float(value) if math.isfinite(value) else None if math.isnan(value) else str(value)
+        if math.isnan(value):
+            return None
+        return float(value) if math.isfinite(value) else str(value)
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
     if isinstance(value, dict):
@@ -111,30 +88,3 @@ def suggest_commands(*commands: str) -> None:
     click.echo("\nTry next:")
     for command in commands:
         click.echo(f"  {prefix} {command}")
-
-
-@contextmanager
-def progress_shown() -> Iterator["Progress"]:
-    """A bar on a terminal; elsewhere, a line as each stage begins."""
-    if not sys.stderr.isatty():
-        current = [""]
-
-        def line(stage: str, done: int, total: int) -> None:
-            if stage != current[0]:
-                current[0] = stage
-                click.echo(f"{stage}...", err=True)
-
-        yield line
-        return
-
-    from rich.console import Console
-    from rich.markup import escape
-    from rich.progress import Progress as Bar
-
-    with Bar(console=Console(stderr=True), transient=True) as bar:
-        task = bar.add_task("Starting", total=None)
-
-        def advance(stage: str, done: int, total: int) -> None:
-            bar.update(task, description=escape(stage), completed=done, total=total)
-
-        yield advance

@@ -3,7 +3,7 @@ from typing import Any
 import click
 
 import popdb
-from popdb.cli.output import series_options
+from popdb.cli.flags import series_options
 
 
 @click.command("plot")

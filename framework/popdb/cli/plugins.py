@@ -1,7 +1,8 @@
 import click
 
 import popdb
-from popdb.cli.output import format_option, plugin_option, print_frame
+from popdb.cli.flags import format_option, plugin_option
+from popdb.cli.output import print_frame
 
 
 @click.command("plugins")
@@ -19,8 +20,10 @@ def command(name: str | None, kind: str | None, plugin: tuple[str, ...], style: 
     else:
         for index, (_, rows) in enumerate(found.groupby(["kind", "package"], sort=False)):
             first = rows.iloc[0]
+            if index > 0:
+                click.echo()
             click.echo(
-                f"{chr(10) * bool(index)}{first['name']} ({first['kind']}, from {first['package']} "
+                f"{first['name']} ({first['kind']}, from {first['package']} "
                 f"{first['version']})\n\n{first['description']}\n"
             )
             if rows["option"].notna().any():

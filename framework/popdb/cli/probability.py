@@ -3,7 +3,8 @@ from typing import Any
 import click
 
 import popdb
-from popdb.cli.output import format_option, print_frame, series_options
+from popdb.cli.flags import format_option, series_options
+from popdb.cli.output import print_frame
 
 
 @click.command("probability")

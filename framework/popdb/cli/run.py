@@ -1,55 +1,15 @@
-from collections.abc import Callable
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import click
 
 import popdb
-from popdb.cli.output import (
-    format_option,
-    plugin_option,
-    print_frame,
-    progress_shown,
-    quoted,
-    suggest_commands,
-)
+from popdb.cli.flags import forecast_options
+from popdb.cli.output import print_frame, quoted, suggest_commands
+from popdb.cli.progress_bar import progress_shown
 from popdb.cli.show import print_forecast
 
 if TYPE_CHECKING:
     import pandas as pd
-
-
-def forecast_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    """The flags that a run and a backtest share."""
-    option, many = click.option, partial(click.option, multiple=True, metavar="MODEL")
-    flags = [
-        option("--spec", metavar="FILE.toml", help="Settings from a file; flags override it."),
-        option("--paths", type=int, metavar="N", help="Futures to simulate.  [default: 1000]"),
-        option("--seed", type=int, metavar="N", help="Of the random streams.  [default: 1]"),
-        *(
-            many(f"--{kind}", help="[default: auto]")
-            for kind in ("mortality", "fertility", "migration")
-        ),
-        many("--projector", help="[default: cohort]"),
-        many("--indicator", "indicators", help="Add its variables."),
-        many("--age-group", "age_groups", metavar="6-12", help="Add the size of this group."),
-        option("--max-age", type=int, metavar="AGE", help="The open age group.  [default: 100]"),
-        option(
-            "--keep-paths", type=int, metavar="N", help="To store.  [default: 1000; in a grid, 0]"
-        ),
-        option("--only", type=click.Choice(["mortality", "fertility"]), help="These rates alone."),
-        option("--working-ages", metavar="20-64", help="For the old-age ratio.  [default: 20-64]"),
-        option(
-            "--diagnostics/--no-diagnostics", default=None, help="Box-Jenkins checks of indices."
-        ),
-        option("--workers", type=int, metavar="N", help="Share the work among N local processes."),
-        option("--scheduler", metavar="ADDRESS", help="Share it among a Dask cluster's workers."),
-        plugin_option,
-        format_option,
-    ]
-    for flag in reversed(flags):
-        command = flag(command)
-    return command
 
 
 @click.command("run")

@@ -1,7 +1,8 @@
 import click
 
 import popdb
-from popdb.cli.output import format_option, print_frame
+from popdb.cli.flags import format_option
+from popdb.cli.output import print_frame
 
 _SHOWN = ["run_id", "run", "dataset", "start_year", "end_year", "paths"]
 _MODELS = ["mortality", "fertility", "migration", "projector"]

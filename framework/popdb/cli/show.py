@@ -4,7 +4,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import popdb
-from popdb.cli.output import format_option, print_frame, print_rows
+from popdb.cli.flags import format_option
+from popdb.cli.output import print_frame, print_rows
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -38,7 +39,8 @@ def command(db: str | None, run: str, part: Any, years: tuple[int, ...], style: 
         print_frame(popdb.show(run, part, years=years, db=db), style)
     else:
         warnings = print_forecast(db, run, years)
-        if len(checks := popdb.show(run, "diagnostics", db=db)):
+        checks = popdb.show(run, "diagnostics", db=db)
+        if len(checks):
             click.echo("\nBox-Jenkins checks of the fitted indices:")
             _print_diagnostics(checks)
         if warnings:
@@ -57,9 +59,10 @@ def print_forecast(db: str | None, run: str | int, years: tuple[int, ...] = ()) 
         selection = Selection(Database(db), [run])
         data = ", ".join(f"{each['dataset']}@{each['version']}" for each in selection.datasets)
     (row,) = selection.runs
+    source = "synthetic data" if selection.synthetic else "data"
     click.echo(
         f"Run {row['name']}, version {row['version']} (id {row['run_id']}): "
-        f"{'synthetic ' * selection.synthetic}data {data}, "
+        f"{source} {data}, "
         f"{row['start_year']}-{row['end_year']}, {row['paths']:,} paths"
     )
     spec = json.loads(row["spec"])
@@ -116,6 +119,8 @@ def _print_diagnostics(checks: "pd.DataFrame") -> None:
             for test in ("adf", "kpss", "ljung_box")
         ]
         lags = [" ".join(f"{value:5.2f}" for value in row[name][:3]) for name in ("acf", "pacf")]
-        name = " ".join(filter(None, words)) + ", change" * row["differences"]
+        name = " ".join(filter(None, words))
+        if row["differences"]:
+            name += ", change"
         rows.append([name, *tests, *lags])
     print_rows(["Index", "ADF (p)", "KPSS (p)", "Ljung-Box (p)", "ACF 1-3", "PACF 1-3"], rows)

@@ -2,7 +2,8 @@ import sys
 
 import click
 
-from popdb.cli.output import format_option, print_rows
+from popdb.cli.flags import format_option
+from popdb.cli.output import print_rows
 
 
 @click.command("sql")

@@ -41,7 +41,9 @@ class Assumption:
     """In a combined run, the run that made it."""
 
     def __str__(self) -> str:
-        return f"{self.kind}{f' in {self.part}' if self.part else ''}: {self.text}"
+        if self.part:
+            return f"{self.kind} in {self.part}: {self.text}"
+        return f"{self.kind}: {self.text}"
 
     def sets(self, variable: str, sex: str) -> bool:
         """Whether it imposes the median of that series."""
@@ -79,7 +81,8 @@ def _declared(db: Database, run: Row) -> Iterator[Assumption]:
     noted: set[tuple[str, str | None]] = set()
     for match in filter(None, map(_NOTE.fullmatch, run["warnings"])):
         kind, text = match.groups()
-        sex = named[1] if (named := _ONE_SEX.match(text)) else None
+        one_sex = _ONE_SEX.match(text)
+        sex = one_sex[1] if one_sex else None
         noted.add((kind, sex))
         yield Assumption(kind, text, sex)
     targets = db.rows(
@@ -90,8 +93,9 @@ def _declared(db: Database, run: Row) -> Iterator[Assumption]:
         run["run_id"],
     )
     for row in targets:
-        kind, sex = row["component"], row["name"] if row["name"] in SEXES else None
-        if not noted & {(kind, None), (kind, sex)}:
+        kind = row["component"]
+        sex = row["name"] if row["name"] in SEXES else None
+        if (kind, None) not in noted and (kind, sex) not in noted:
             when = f" in {row['year']}" if row["year"] else ""
             text = f"a target ({row['name']}) of {row['value']:,.10g}{when}"
             yield Assumption(kind, text, sex)
@@ -140,8 +144,9 @@ def _constant(db: Database, run: Row) -> Iterator[Assumption]:
     )
     found = {row["variable"]: row for row in rows}
     for kind, (level, *_) in _VARIABLES.items():
-        if (row := found.get(level)) is None:
+        if level not in found:
             continue
+        row = found[level]
         if row["all_sexes"]:
             yield Assumption(
                 kind, f"{_LEVELS[kind]} {'of zero' if row['zero'] else 'that stays level'}"

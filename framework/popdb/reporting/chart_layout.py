@@ -34,37 +34,39 @@ _STYLE: dict[Any, Any] = {
 }
 
 
-def literal(text: str) -> str:
+def _escaped(text: str) -> str:
     """Text between dollar signs would be set as a formula."""
     return text.replace("$", r"\$")
 
 
 def panels(count: int, height: float = 3.1) -> tuple[Figure, list[Axes]]:
-    columns = 1 if count == 1 else 2 if count in (2, 4) else 3
+    columns = {1: 1, 2: 2, 4: 2}.get(count, 3)
     rows = math.ceil(count / columns)
     size = (7.5, height + 1.7) if count == 1 else (4.3 * columns, height * rows + 1)
     figure = Figure(figsize=size, layout="constrained")
     return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
 
 
-def name(artist: Artist, label: str) -> None:
+def set_legend_label(artist: Artist, label: str) -> None:
     """Put an artist in the legend. The space keeps a name that begins with _ from being hidden."""
-    artist.set_label(f" {literal(label)}")
+    artist.set_label(f" {_escaped(label)}")
 
 
-def finish(figure: Figure, selection: Selection, caption: str = "") -> Figure:
+def add_title_and_legend(figure: Figure, selection: Selection, caption: str = "") -> Figure:
     names = list(dict.fromkeys(run["grid"] or run["run"] for run in selection.runs))
     title = selection.runs[0]["run"] if len(selection.runs) == 1 else ", ".join(names)
     width = int(figure.get_figwidth() * 10)
-    title = textwrap.shorten(title, 2 * width) + " (synthetic data)" * selection.synthetic
+    title = textwrap.shorten(title, 2 * width)
+    if selection.synthetic:
+        title += " (synthetic data)"
     lines = [textwrap.fill(title, width), *textwrap.wrap(caption, width + 15)]
-    figure.suptitle(literal("\n".join(lines)), x=0.01, ha="left", fontsize=11)
+    figure.suptitle(_escaped("\n".join(lines)), x=0.01, ha="left", fontsize=11)
     entries: dict[str, Artist] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         entries |= zip(labels, handles, strict=True)
-        axes.set_title(literal(textwrap.fill(axes.get_title("left"), 48)))
-        axes.set_ylabel(literal(textwrap.fill(axes.get_ylabel(), 36)))
+        axes.set_title(_escaped(textwrap.fill(axes.get_title("left"), 48)))
+        axes.set_ylabel(_escaped(textwrap.fill(axes.get_ylabel(), 36)))
     if entries:
         labels = [textwrap.fill(label, width, drop_whitespace=False) for label in entries]
         columns = max(1, min(len(entries), width // (max(map(len, entries)) + 2)))
@@ -75,12 +77,12 @@ def finish(figure: Figure, selection: Selection, caption: str = "") -> Figure:
     return figure
 
 
-def drawn(draw: Callable[[], Figure], path: Path | None, db: Database) -> Figure:
+def draw_and_save(draw: Callable[[], Figure], path: Path | None, db: Database) -> Figure:
     """Draw in popdb's style, and save if there is a path."""
     suffix = None if path is None else file_type(path, ("png", "svg", "pdf"))
     with rc_context(_STYLE):
         figure = draw()
         if path is not None:
-            with replacing(path, db) as draft:
-                figure.savefig(draft, format=suffix, dpi=130)
+            with replacing(path, db) as temporary:
+                figure.savefig(temporary, format=suffix, dpi=130)
     return figure

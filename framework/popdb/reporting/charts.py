@@ -11,9 +11,18 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from popdb.arrays import SEXES
 from popdb.errors import PopdbError
-from popdb.reporting.chart_layout import COLOURS, GREY, INK, finish, name, panels
+from popdb.reporting.chart_layout import (
+    COLOURS,
+    GREY,
+    INK,
+    add_title_and_legend,
+    panels,
+    set_legend_label,
+)
+from popdb.reporting.measure_choice import Measure
 from popdb.reporting.number_format import Scale
-from popdb.reporting.run_selection import Measure, Selection
+from popdb.reporting.run_selection import Selection
+from popdb.store.lookup import Row
 
 _BANDS = {95: "#dbebf4", 80: "#abd0e6", 50: "#78b4d6"}
 _YEARS_OF_HISTORY = 50
@@ -43,21 +52,24 @@ def _draw_runs(
         if count == 1:
             for width, shade in _BANDS.items():
                 limits = run[f"lower_{width}"] * factor, run[f"upper_{width}"] * factor
-                name(fill(run[x], *limits, color=shade, lw=0), f"{width}% interval")
+                set_legend_label(fill(run[x], *limits, color=shade, lw=0), f"{width}% interval")
         elif count <= _MOST_BANDS or index == 0:
             limits = run["lower_80"] * factor, run["upper_80"] * factor
             fill(run[x], *limits, color=colour, alpha=0.13, lw=0)
-        points = [run[x], run["median"] * factor][:: -1 if upright else 1]
+        median = run["median"] * factor
+        points = (median, run[x]) if upright else (run[x], median)
         style: dict[str, Any] = {"lw": 1.8, "zorder": 3 - index / 100} if named else {"lw": 0.7}
         assumed = selection.imposed(run_id, measure)
         stroke = "--" if assumed else "-"
         (line,) = axes.plot(*points, "o" if len(run) == 1 else stroke, color=colour, **style)
-        label = "Median" if count == 1 else selection.labels[run_id]
-        label = label if named else f"{count - 1} other runs"
-        name(line, f"{label} (assumed)" if assumed and named else label)
+        if named:
+            label = "Median" if count == 1 else selection.labels[run_id]
+            set_legend_label(line, f"{label} (assumed)" if assumed else label)
+        else:
+            set_legend_label(line, f"{count - 1} other runs")
 
 
-def _mark(selection: Selection, measure: Measure) -> str:
+def _assumed_suffix(selection: Selection, measure: Measure) -> str:
     """What a panel's title adds where medians were imposed."""
     count = sum(bool(selection.imposed(run_id, measure)) for run_id in measure.runs)
     if count == len(measure.runs):
@@ -70,12 +82,11 @@ def _caption(selection: Selection, measures: Sequence[Measure]) -> str:
     if count > 1:
         whose = "" if count <= _MOST_BANDS else " of the first run"
         sentences.append(f"Lines are medians; shading is the 80% interval{whose}.")
-    resting = {
-        run_id: kinds
-        for run_id in selection.ids
-        for each in measures
-        if (kinds := selection.rests_on(run_id, each.variable))
-    }
+    resting = {}
+    for run_id in selection.ids:
+        for measure in measures:
+            if kinds := selection.rests_on(run_id, measure.variable):
+                resting[run_id] = kinds
     if len(resting) == count and len(set(resting.values())) == 1:
         sentences.append(f"The population rests on the assumed {resting[selection.ids[0]]}.")
     elif resting:
@@ -91,20 +102,32 @@ def fan(selection: Selection, measures: Sequence[Measure]) -> Figure:
         scale = Scale.of(measure.unit, rows["median"])
         _draw_runs(axes, selection, measure, rows, "year", scale.factor)
         for run in {run["dataset"]: run for run in selection.runs}.values():
-            years, values = map(np.array, selection.history(run, measure))
-            shown = (years >= run["start_year"] - _YEARS_OF_HISTORY) & (years <= run["end_year"])
-            if shown.any():
-                # Reindexed, so that the line breaks where years are missing.
-                line = pd.Series(values[shown] * scale.factor, years[shown])
-                line = line.reindex(range(line.index[0], line.index[-1] + 1))
-                name(axes.plot(line.index, line, color=INK, lw=1.4, zorder=4)[0], "Observed")
-                first = rows[rows["run_id"] == run["run_id"]].head(1)
-                if len(first) and line.index[-1] < first["year"].iloc[0]:
-                    ends = [line.iloc[-1], first["median"].iloc[0] * scale.factor]
-                    axes.plot([line.index[-1], first["year"].iloc[0]], ends, ":", color=INK, lw=1)
-        axes.set(title=measure.title + _mark(selection, measure), ylabel=scale.axis(measure.unit))
+            _draw_history(axes, selection, run, measure, rows, scale.factor)
+        axes.set(
+            title=measure.title + _assumed_suffix(selection, measure),
+            ylabel=scale.axis(measure.unit),
+        )
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
-    return finish(figure, selection, _caption(selection, measures))
+    return add_title_and_legend(figure, selection, _caption(selection, measures))
+
+
+def _draw_history(
+    axes: Axes, selection: Selection, run: Row, measure: Measure, rows: pd.DataFrame, factor: float
+) -> None:
+    """The observed years, with dots across any gap to the run's first."""
+    years, values = map(np.array, selection.history(run, measure))
+    shown = (years >= run["start_year"] - _YEARS_OF_HISTORY) & (years <= run["end_year"])
+    if not shown.any():
+        return
+    # Reindexed, so that the line breaks where years are missing.
+    line = pd.Series(values[shown] * factor, years[shown])
+    line = line.reindex(range(line.index[0], line.index[-1] + 1))
+    (observed,) = axes.plot(line.index, line, color=INK, lw=1.4, zorder=4)
+    set_legend_label(observed, "Observed")
+    forecast = rows[rows["run_id"] == run["run_id"]]
+    if len(forecast) and line.index[-1] < forecast["year"].iloc[0]:
+        ends = [line.iloc[-1], forecast["median"].iloc[0] * factor]
+        axes.plot([line.index[-1], forecast["year"].iloc[0]], ends, ":", color=INK, lw=1)
 
 
 def _by_age(
@@ -128,17 +151,19 @@ def _by_age(
 
 def pyramid(selection: Selection, years: Sequence[int]) -> Figure:
     """A panel for each year, with the start population in outline."""
-    years, lead = list(years) or selection.years()[-1:], selection.runs[0]
-    rows, measures = _by_age(selection, "population", [lead["start_year"], *years], SEXES)
+    years, first_run = list(years) or selection.years()[-1:], selection.runs[0]
+    rows, measures = _by_age(selection, "population", [first_run["start_year"], *years], SEXES)
     figure, grid = panels(len(years), height=5.2)
     for axes, year in zip(grid, years, strict=True):
         for sex, side in (("male", -1), ("female", 1)):
             own = rows[rows["sex"] == sex]
             shown = own[own["year"] == year]
             _draw_runs(axes, selection, measures[0], shown, "age", side, upright=True)
-            start = own[(own["run_id"] == lead["run_id"]) & (own["year"] == lead["start_year"])]
+            start = own[
+                (own["run_id"] == first_run["run_id"]) & (own["year"] == first_run["start_year"])
+            ]
             (outline,) = axes.plot(side * start["median"], start["age"], color=INK, lw=1, zorder=4)
-            name(outline, f"Population of {lead['start_year']}")
+            set_legend_label(outline, f"Population of {first_run['start_year']}")
             where: dict[str, Any] = {"transform": axes.transAxes, "ha": "center", "color": INK}
             axes.text(0.5 + 0.4 * side, 0.95, "Men" if side < 0 else "Women", **where)
         reach = 1.05 * rows["upper_95" if len(selection.runs) == 1 else "upper_80"].max()
@@ -148,7 +173,7 @@ def pyramid(selection: Selection, years: Sequence[int]) -> Figure:
         axes.xaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{abs(x):,.0f}"))
         axes.xaxis.set_major_locator(MaxNLocator(5, symmetric=True))
     caption = f"{_caption(selection, measures[:1])} The top age is {rows['age'].max()} and over."
-    return finish(figure, selection, caption.strip())
+    return add_title_and_legend(figure, selection, caption.strip())
 
 
 def schedule(
@@ -158,15 +183,13 @@ def schedule(
     have = {each.variable for each in selection.measures}
     variables = variables or [each for each in ("death_rate", "fertility_rate") if each in have]
     years = list(years) or selection.years()[-1:]
-    views = [
-        (measures[cells["measure"].iloc[-1]], cells)
-        for rows, measures in (
-            _by_age(selection, v, years, [sex] if sex else SEXES) for v in variables
-        )
-        for _, cells in rows.groupby(["year", "sex"])
-    ]
+    views = []
+    for variable in variables:
+        rows, measures = _by_age(selection, variable, years, [sex] if sex else SEXES)
+        for _, cells in rows.groupby(["year", "sex"]):
+            views.append((measures[cells["measure"].iloc[-1]], cells))
     figure, grid = panels(len(views))
-    lead = selection.runs[0]
+    first_run = selection.runs[0]
     for axes, (measure, cells) in zip(grid, views, strict=True):
         _draw_runs(axes, selection, measure, cells, "age", 1)
         year, own = cells["year"].iloc[0], cells["sex"].iloc[0]
@@ -174,16 +197,18 @@ def schedule(
             {"age": each.age, "year": when, "value": value}
             for each in selection.measures
             if (each.variable, each.sex, each.group) == (measure.variable, own, None)
-            for when, value in zip(*selection.history(lead, each), strict=True)
-            if each.age is not None and when < lead["start_year"]
+            for when, value in zip(*selection.history(first_run, each), strict=True)
+            if each.age is not None and when < first_run["start_year"]
         )
         if len(observed):
             last = observed[observed["year"] == observed["year"].max()]
             (dots,) = axes.plot(last["age"], last["value"], ".", color=INK, ms=3.5, zorder=4)
-            name(dots, f"Observed in {last['year'].iloc[0]}")
+            set_legend_label(dots, f"Observed in {last['year'].iloc[0]}")
         who = {"female": ", women", "male": ", men"}.get(own, "")
-        title = f"{measure.name} in {year}{who}{_mark(selection, measure)}"
+        title = f"{measure.name} in {year}{who}{_assumed_suffix(selection, measure)}"
         axes.set(title=title, xlabel="age", ylabel=measure.unit)
         if measure.variable == "death_rate":
             axes.set_yscale("log", nonpositive="mask")
-    return finish(figure, selection, _caption(selection, [measure for measure, _ in views]))
+    return add_title_and_legend(
+        figure, selection, _caption(selection, [measure for measure, _ in views])
+    )

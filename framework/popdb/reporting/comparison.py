@@ -12,7 +12,8 @@ import pandas as pd
 from popdb.arrays import Floats
 from popdb.errors import PopdbError
 from popdb.plugin.expression import write
-from popdb.reporting.run_selection import KINDS, Measure, Selection
+from popdb.reporting.measure_choice import Measure
+from popdb.reporting.run_selection import KINDS, Selection
 
 INTERVALS = (50, 67, 80, 90, 95)
 
@@ -61,7 +62,9 @@ def _labelled(rows: pd.DataFrame, measures: Sequence[Measure]) -> pd.DataFrame:
     table = pd.DataFrame({name: [getattr(each, name) for each in chosen] for name in columns})
     table = table.astype({"age": "Int64"}).rename(columns={"group": "group_name"})
     table["year"] = rows["year"].to_numpy()
-    return table if table["group_name"].notna().any() else table.drop(columns="group_name")
+    if table["group_name"].isna().all():
+        return table.drop(columns="group_name")
+    return table
 
 
 def options(selection: Selection) -> pd.DataFrame:
@@ -106,7 +109,9 @@ def _text(value: Any) -> str:
             f"{k}={_text(v)}" for k, v in value.items() if k != "model" and v not in (None, [])
         ]
         return f"{value['model']}:{','.join(given)}".rstrip(":")
-    return "" if value is None else value if isinstance(value, str) else write(value)
+    if value is None:
+        return ""
+    return value if isinstance(value, str) else write(value)
 
 
 def spread(selection: Selection, measures: Sequence[Measure], years: Sequence[int]) -> pd.DataFrame:
@@ -133,7 +138,11 @@ def spread(selection: Selection, measures: Sequence[Measure], years: Sequence[in
 
 def _shares(cells: pd.DataFrame, choices: pd.DataFrame) -> dict[str, float]:
     means: Floats = cells["mean"].to_numpy()
-    means = means - means.mean() if np.ptp(means) > 1e-12 * np.abs(means).max() else 0 * means
+    if np.ptp(means) > 1e-12 * np.abs(means).max():
+        means = means - means.mean()
+    else:
+        # They differ by rounding alone.
+        means = np.zeros_like(means)
     within, between = float((cells["sd"] ** 2).mean()), float(means.var())
     dummies = {kind: pd.get_dummies(choices[kind]).to_numpy(float) for kind in KINDS}
 
@@ -142,8 +151,8 @@ def _shares(cells: pd.DataFrame, choices: pd.DataFrame) -> dict[str, float]:
         design = np.column_stack([np.ones(len(means)), *(dummies[kind] for kind in sorted(kinds))])
         return float((design @ np.linalg.lstsq(design, means)[0]).var())
 
-    # The mean gain over every order of adding the kinds. In a whole grid that is the main effect
-    # of an analysis of variance, and it stays fair when some combinations are missing.
+    # Shapley values: the mean gain over every order of adding the kinds. In a whole grid that is
+    # the main effect of an analysis of variance, and it stays fair when some runs are missing.
     parts, orders = dict.fromkeys(KINDS, 0.0), list(permutations(KINDS))
     for order in orders:
         for count, kind in enumerate(order):

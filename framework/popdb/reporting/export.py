@@ -26,12 +26,15 @@ def export(selection: Selection, path: Path, table: str, variables: Sequence[str
     if variables and not table.endswith(_FORECASTS):
         raise PopdbError(f"The table {table} has no variables. Leave out --variable.")
     selection.choose(variables)
-    with selection.db.read() as connection, replacing(path, selection.db) as draft:
+    with selection.db.read() as connection, replacing(path, selection.db) as temporary:
 
         def rows_of(name: str) -> Any:
-            chosen = "AND variable IN (SELECT unnest($2))" if variables and name == table else ""
-            text = f"FROM {name} WHERE run_id IN (SELECT unnest($1)) {chosen} ORDER BY ALL"
-            return connection.sql(text, params=[selection.ids, *[list(variables)] * bool(chosen)])
+            where = "run_id IN (SELECT unnest($1))"
+            values: list[object] = [selection.ids]
+            if variables and name == table:
+                where += " AND variable IN (SELECT unnest($2))"
+                values.append(list(variables))
+            return connection.sql(f"FROM {name} WHERE {where} ORDER BY ALL", params=values)
 
         rows = rows_of(table)
         count: int = rows.count("*").fetchall()[0][0]
@@ -39,16 +42,18 @@ def export(selection: Selection, path: Path, table: str, variables: Sequence[str
             hint = "Run them with --keep-paths." if "paths" in table else "Choose another --table."
             raise PopdbError(f"These runs have nothing in {table}. {hint}")
         if kind == "parquet":
-            rows.write_parquet(str(draft))
+            rows.write_parquet(str(temporary))
         elif kind == "csv":
-            rows.select(", ".join(map(_as_text, rows.columns, rows.types))).write_csv(str(draft))
+            rows.select(", ".join(map(_as_text, rows.columns, rows.types))).write_csv(
+                str(temporary)
+            )
         elif count > _SHEET_ROWS:
             raise PopdbError(
                 f"That is {count:,} rows, and a spreadsheet holds {_SHEET_ROWS:,}. Choose fewer "
                 "with --variable, or write .csv or .parquet."
             )
         else:
-            _write_sheets({name: pa.table(rows_of(name)) for name in (table, "runs")}, draft)
+            _write_sheets({name: pa.table(rows_of(name)) for name in (table, "runs")}, temporary)
     return count
 
 

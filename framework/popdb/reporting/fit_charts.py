@@ -4,12 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from popdb.errors import PopdbError
-from popdb.reporting.chart_layout import COLOURS, finish, name, panels
+from popdb.reporting.chart_layout import COLOURS, add_title_and_legend, panels, set_legend_label
 from popdb.reporting.run_selection import Selection
 
 _MOST_PANELS = 24
@@ -34,7 +35,7 @@ def _parameters(selection: Selection, component: str | None, where: str) -> pd.D
     return rows[rows["run_id"] == first]
 
 
-def _limit(groups: int, what: str, advice: str) -> None:
+def _check_panel_count(groups: int, what: str, advice: str) -> None:
     if groups == 0:
         raise PopdbError(
             f"These runs' models store no such {what}. "
@@ -49,32 +50,44 @@ def parameters(selection: Selection, component: str | None, names: Sequence[str]
     rows = _parameters(selection, component, "(age IS NULL) <> (year IS NULL)")
     rows = rows[rows["parameter"].isin(names)] if names else rows
     groups = rows.groupby(["component", "model", "parameter"], sort=False)
-    _limit(len(groups), "parameters", "--component or --parameter")
+    _check_panel_count(len(groups), "parameters", "--component or --parameter")
     figure, grid = panels(len(groups), height=2.6)
     for axes, ((kind, model, parameter), cells) in zip(grid, groups, strict=True):
         x = "age" if cells["age"].notna().all() else "year"
-        lines = list(dict.fromkeys(zip(cells["fit"], cells["term"], strict=True)))
-        handles: dict[str, Line2D] = {}
-        for (fit, term, sex), line in cells.groupby(["fit", "term", "sex"], sort=False):
-            index = lines.index((fit, term))
-            colour = COLOURS[index % len(COLOURS)] if lines[1:] else COLOURS[sex == "female"]
-            values = line.groupby(x)["value"].first()
-            if x == "year":
-                values = values.reindex(range(int(values.index[0]), int(values.index[-1]) + 1))
-            dashes = "--" if sex == "male" and lines[1:] else "-"
-            (drawn,) = axes.plot(values.index, values, dashes, color=colour, lw=1.3)
-            words = [fit * (cells["fit"].nunique() > 1), term] if lines[1:] else [sex]
-            handles.setdefault(" ".join(filter(None, words)), drawn)
-        if 1 < len(handles) <= 2 * len(COLOURS):
-            for label, drawn in handles.items():
-                name(drawn, label)
-            axes.legend(fontsize=7.5, frameon=False, ncols=1 + (len(handles) > 4))
-            for drawn in handles.values():
-                drawn.set_label("")
+        _draw_parameter(axes, cells, x)
         axes.set(title=f"{kind}, {model}: {parameter}", xlabel=x)
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
     dashed = any(line.get_linestyle() == "--" for axes in grid for line in axes.lines)
-    return finish(figure, selection, "Dashed lines are males." * dashed)
+    return add_title_and_legend(figure, selection, "Dashed lines are males." if dashed else "")
+
+
+def _draw_parameter(axes: Axes, cells: pd.DataFrame, x: str) -> None:
+    """Colours tell fits and terms apart, and dashes the sexes. With one fit and term, colours
+    tell the sexes apart."""
+    terms = list(dict.fromkeys(zip(cells["fit"], cells["term"], strict=True)))
+    several_fits = cells["fit"].nunique() > 1
+    handles: dict[str, Line2D] = {}
+    for (fit, term, sex), rows in cells.groupby(["fit", "term", "sex"], sort=False):
+        if len(terms) > 1:
+            colour = COLOURS[terms.index((fit, term)) % len(COLOURS)]
+            dashes = "--" if sex == "male" else "-"
+            words = [fit, term] if several_fits else [term]
+        else:
+            colour = COLOURS[1] if sex == "female" else COLOURS[0]
+            dashes = "-"
+            words = [sex]
+        values = rows.groupby(x)["value"].first()
+        if x == "year":
+            values = values.reindex(range(int(values.index[0]), int(values.index[-1]) + 1))
+        (line,) = axes.plot(values.index, values, dashes, color=colour, lw=1.3)
+        handles.setdefault(" ".join(filter(None, words)), line)
+    if 1 < len(handles) <= 2 * len(COLOURS):
+        for label, line in handles.items():
+            set_legend_label(line, label)
+        axes.legend(fontsize=7.5, frameon=False, ncols=2 if len(handles) > 4 else 1)
+        # Cleared, or the figure's own legend would repeat them.
+        for line in handles.values():
+            line.set_label("")
 
 
 def residuals(selection: Selection, component: str | None) -> Figure:
@@ -82,7 +95,7 @@ def residuals(selection: Selection, component: str | None) -> Figure:
     where = "parameter = 'residual' AND age IS NOT NULL AND year IS NOT NULL"
     rows = _parameters(selection, component, where)
     groups = rows.groupby(["component", "fit", "model", "term", "sex"], sort=False)
-    _limit(len(groups), "residuals", "--component, or fewer runs")
+    _check_panel_count(len(groups), "residuals", "--component, or fewer runs")
     figure, grid = panels(len(groups))
     for axes, ((kind, fit, model, term, sex), cells) in zip(grid, groups, strict=True):
         table = cells.pivot_table("value", "age", "year")
@@ -109,4 +122,4 @@ def residuals(selection: Selection, component: str | None) -> Figure:
     caption = (
         "Observed less fitted, on the model's scale: red is above the fit, and grey has no value."
     )
-    return finish(figure, selection, caption)
+    return add_title_and_legend(figure, selection, caption)

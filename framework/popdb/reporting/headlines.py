@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from popdb.reporting.measure_choice import Measure
 from popdb.reporting.number_format import Scale
-from popdb.reporting.run_selection import Measure, Selection
+from popdb.reporting.run_selection import Selection
 
 _MEANINGS = {
     "life_expectancy": "How long people would live if that year's death rates never changed.",
@@ -27,13 +28,16 @@ class Card:
 
 def title(selection: Selection) -> str:
     datasets = list(dict.fromkeys(run["dataset"] for run in selection.runs))
-    lead = selection.runs[0]
-    what = (
-        "Population"
-        if lead["projector"] or lead["dataset_version"] is None
-        else ("Mortality" if lead["mortality"] else "Fertility")
-    )
-    places = ", ".join(datasets[:4]) + " and others" * (len(datasets) > 4)
+    first_run = selection.runs[0]
+    if first_run["projector"] or first_run["dataset_version"] is None:
+        what = "Population"
+    elif first_run["mortality"]:
+        what = "Mortality"
+    else:
+        what = "Fertility"
+    places = ", ".join(datasets[:4])
+    if len(datasets) > 4:
+        places += " and others"
     if datasets == ["synthetic"] and selection.synthetic:
         places = "a synthetic country"
     return f"{what} forecast for {places}, to {max(run['end_year'] for run in selection.runs)}"
@@ -58,49 +62,72 @@ def cards(selection: Selection, measures: Sequence[Measure]) -> list[Card]:
 
 
 def _card(selection: Selection, measure: Measure, rows: pd.DataFrame) -> Card:
-    lead = selection.runs[0]
-    own = rows[rows["run_id"] == lead["run_id"]]
-    # A run can begin with years that were observed, and so have no spread.
-    known = int((own["sd"] == 0).cummin().sum())
-    first, last = own.iloc[known - 1 if 0 < known < len(own) else 0], own.iloc[-1]
+    own = rows[rows["run_id"] == selection.ids[0]]
+    last = own.iloc[-1]
     scale = Scale.of(measure.unit, own["median"])
-    past = [
-        pair
-        for pair in zip(*selection.history(lead, measure), strict=True)
-        if pair[0] <= first["year"]
-    ]
-    year, value = past[-1] if past else (first["year"], first["median"])
-    imposed = selection.imposed(lead["run_id"], measure)
-    sentences = [f"This is assumed, not forecast: the run was given {imposed}."] if imposed else []
-    if year < last["year"]:
-        change = "Up from" if last["median"] > value else "Down from"
-        if scale.text(last["median"]) == scale.text(value):
-            change = "Unchanged from"
-        sentences.append(f"{change} {scale.amount(value)} in {year}.")
-    kinds = selection.rests_on(lead["run_id"], measure.variable)
-    if scale.text(last["lower_80"]) != scale.text(last["upper_80"]):
-        sentences.append(_chance(last, scale, bool(imposed), kinds))
-    else:
-        if last["sd"] == 0 and lead["paths"] > 1:
-            sentences.append("It is the same in every simulated future.")
-        if kinds:
-            sentences.append(f"It rests on the assumed {kinds}.")
-    # Runs of other places are not other opinions about this one.
-    alike = [run["run_id"] for run in selection.runs if run["dataset"] == lead["dataset"]]
-    ends = rows[rows["run_id"].isin(alike) & (rows["year"] == last["year"])]
-    medians = ends["median"]
-    if scale.text(medians.min()) != scale.text(medians.max()):
-        given = sum(bool(selection.imposed(run_id, measure)) for run_id in ends["run_id"])
-        what = f"values of the {len(ends)} runs ({given} assumed)"
-        what = what if given else f"forecasts of the {len(ends)} runs"
-        sentences.append(
-            f"The middle {what} go from "
-            f"{scale.amount(medians.min())} to {scale.amount(medians.max())}."
-        )
+    imposed = selection.imposed(selection.ids[0], measure)
+    sentences = []
+    if imposed:
+        sentences.append(f"This is assumed, not forecast: the run was given {imposed}.")
+    sentences += _change(selection, measure, own, scale)
+    sentences += _uncertainty(selection, measure, last, scale)
+    sentences += _range_of_runs(selection, measure, rows[rows["year"] == last["year"]], scale)
     unit = "" if measure.unit in ("persons", "fraction") else measure.unit
     meaning = _MEANINGS.get(measure.variable, "")
     figure = scale.amount(last["median"])
     return Card(measure.title, int(last["year"]), figure, unit, sentences, meaning, bool(imposed))
+
+
+def _change(selection: Selection, measure: Measure, own: pd.DataFrame, scale: Scale) -> list[str]:
+    """Since the last observed year, or else the run's first."""
+    # A run can begin with years that were observed, and so have no spread.
+    observed_years = int((own["sd"] == 0).cummin().sum())
+    first = own.iloc[observed_years - 1] if 0 < observed_years < len(own) else own.iloc[0]
+    last = own.iloc[-1]
+    history = zip(*selection.history(selection.runs[0], measure), strict=True)
+    past = [(year, value) for year, value in history if year <= first["year"]]
+    year, value = past[-1] if past else (first["year"], first["median"])
+    if year >= last["year"]:
+        return []
+    if scale.text(last["median"]) == scale.text(value):
+        change = "Unchanged from"
+    elif last["median"] > value:
+        change = "Up from"
+    else:
+        change = "Down from"
+    return [f"{change} {scale.amount(value)} in {year}."]
+
+
+def _uncertainty(selection: Selection, measure: Measure, row: pd.Series, scale: Scale) -> list[str]:
+    run = selection.runs[0]
+    kinds = selection.rests_on(run["run_id"], measure.variable)
+    if scale.text(row["lower_80"]) != scale.text(row["upper_80"]):
+        return [_chance(row, scale, bool(selection.imposed(run["run_id"], measure)), kinds)]
+    sentences = []
+    if row["sd"] == 0 and run["paths"] > 1:
+        sentences.append("It is the same in every simulated future.")
+    if kinds:
+        sentences.append(f"It rests on the assumed {kinds}.")
+    return sentences
+
+
+def _range_of_runs(
+    selection: Selection, measure: Measure, rows: pd.DataFrame, scale: Scale
+) -> list[str]:
+    """The lowest and highest median in one year's rows, if they differ."""
+    # Runs of other places are not other opinions about this one.
+    dataset = selection.runs[0]["dataset"]
+    alike = [run["run_id"] for run in selection.runs if run["dataset"] == dataset]
+    rows = rows[rows["run_id"].isin(alike)]
+    lowest, highest = rows["median"].min(), rows["median"].max()
+    if scale.text(lowest) == scale.text(highest):
+        return []
+    imposed = [run_id for run_id in rows["run_id"] if selection.imposed(run_id, measure)]
+    if imposed:
+        what = f"values of the {len(rows)} runs ({len(imposed)} assumed)"
+    else:
+        what = f"forecasts of the {len(rows)} runs"
+    return [f"The middle {what} go from {scale.amount(lowest)} to {scale.amount(highest)}."]
 
 
 def _chance(row: pd.Series, scale: Scale, imposed: bool, rests_on: str) -> str:

@@ -22,19 +22,24 @@ class Scale:
             if size >= 10**power:
                 factor = 10.0 ** -(power - power % 3)
                 return cls(factor, max(0, 2 - int(math.log10(size * factor))), word)
-        if unit == "persons" or unit.startswith("years"):
-            return cls(1, int(unit != "persons"), "")
-        return cls(1, max(0, 2 - math.floor(math.log10(size))) if size else 0, "")
+        if unit.startswith("years"):
+            return cls(1, 1, "")
+        if unit == "persons" or size == 0:
+            return cls(1, 0, "")
+        return cls(1, max(0, 2 - math.floor(math.log10(size))), "")
 
     def text(self, value: float, signed: bool = False) -> str:
         # Adding zero turns a rounded -0.0 into 0.0.
         rounded = round(float(value) * self.factor, self.decimals) + 0.0
-        return f"{rounded:{'+' * (signed and rounded != 0)},.{self.decimals}f}"
+        sign = "+" if signed and rounded != 0 else ""
+        return f"{rounded:{sign},.{self.decimals}f}"
 
     def interval(self, median: float, lower: float, upper: float) -> str:
         low, high = self.text(lower), self.text(upper)
+        if low == high:
+            return self.text(median)
         dash = " to " if low.startswith("-") else "-"
-        return self.text(median) + ("" if low == high else f" ({low}{dash}{high})")
+        return f"{self.text(median)} ({low}{dash}{high})"
 
     def amount(self, value: float) -> str:
         return self.text(value) + (self.word if self.word in ("", "%") else f" {self.word}")

@@ -14,8 +14,9 @@ from popdb.engine.results.past_values import observed_variables
 from popdb.engine.results.standard_outputs import group_suffix
 from popdb.errors import PopdbError
 from popdb.plugin.options import Span
-from popdb.reporting.run_selection import Measure, Selection
-from popdb.reporting.user_table import Sheet
+from popdb.reporting.measure_choice import Measure
+from popdb.reporting.run_selection import Selection
+from popdb.reporting.user_table import UserTable
 from popdb.store.datasets import load_dataset
 
 if TYPE_CHECKING:
@@ -28,36 +29,37 @@ _IMPLAUSIBLE = 5
 
 
 def bands(
-    selection: Selection, sheet: Sheet, interval: int, note: Callable[[str], None]
+    selection: Selection, forecasts: UserTable, interval: int, note: Callable[[str], None]
 ) -> pd.DataFrame:
     if interval not in _TAILS:
         raise PopdbError(f"Choose an --interval from {', '.join(map(str, _TAILS))}.")
-    rows = pd.DataFrame({"year": sheet.years("year"), "value": sheet.numbers("value")})
-    rows["duration"] = rows["year"] - sheet.years("base_year")
-    rows["observed"] = sheet.numbers("observed", required=False)
-    for line in rows.index[rows["duration"] < 0][:1]:
-        raise sheet.error(line, "the year is before the base_year. Correct one of them.")
-    labels = [sheet.texts(column) for column in ("variable", "sex", "age")]
+    rows = pd.DataFrame({"year": forecasts.years("year"), "value": forecasts.numbers("value")})
+    rows["duration"] = rows["year"] - forecasts.years("base_year")
+    rows["observed"] = forecasts.numbers("observed", required=False)
+    negative = rows.index[rows["duration"] < 0]
+    if len(negative):
+        raise forecasts.error(negative[0], "the year is before the base_year. Correct one of them.")
+    labels = [forecasts.texts(column) for column in ("variable", "sex", "age")]
     tables = []
     for (variable, sex, age), cells in rows.groupby(labels, sort=False):
         try:
             measure, group = _measure(selection, variable, sex or "total", age)
         except (PopdbError, ValueError) as error:
-            raise sheet.error(cells.index[0], str(error)) from None
+            raise forecasts.error(cells.index[0], str(error)) from None
         observed = cells["observed"].fillna(cells["year"].map(_observed(selection, measure, group)))
         if unknown := int(observed.isna().sum()):
             note(f"{measure.title}: {unknown} of {len(cells)} values have no observation yet")
         relative = measure.unit == "persons" and measure.variable != "net_migration"
         ratio = (cells["value"] / observed).median() if observed.notna().any() else 1
         if measure.variable != "net_migration" and not 1 / _IMPLAUSIBLE < ratio < _IMPLAUSIBLE:
-            raise sheet.error(
+            raise forecasts.error(
                 cells.index[0],
                 f"the forecasts of {variable} are typically {ratio:.2g} times the observed. Give "
                 "counts in persons and rates per person.",
             )
-        errors = (cells["value"] - observed) * (
-            100 / observed.where(observed > 0) if relative else 1
-        )
+        errors = cells["value"] - observed
+        if relative:
+            errors *= 100 / observed.where(observed > 0)
         if errors.notna().any():
             table = _band(errors.dropna().groupby(cells["duration"]), _TAILS[interval])
             limits = _run_limits(selection, measure, group, interval, relative)
@@ -68,8 +70,8 @@ def bands(
             )
     if not tables:
         raise PopdbError(
-            f"{sheet.name} has no forecast for a year that is observed. Add a column `observed`, "
-            "or import later data and run again."
+            f"{forecasts.name} has no forecast for a year that is observed. Add a column "
+            "`observed`, or import later data and run again."
         )
     return pd.concat(tables).reset_index().astype({"age": "Int64"})
 
@@ -126,16 +128,21 @@ def _run_limits(
             rows = result.df()
     rows = rows.set_index(rows["year"] - run["start_year"] + 1)
     unit = 100 / rows["median"].where(rows["median"] > 0) if relative else 1
-    lower, upper = (
-        (rows["median"] - rows[f"{side}_{interval}"]) * unit for side in ("upper", "lower")
-    )
+    lower = (rows["median"] - rows[f"upper_{interval}"]) * unit
+    upper = (rows["median"] - rows[f"lower_{interval}"]) * unit
     return pd.DataFrame({"run_lower": lower, "run_upper": upper, "run_width": upper - lower})
 
 
 def chart(selection: Selection, table: pd.DataFrame, interval: int) -> "Figure":
     from matplotlib.ticker import MaxNLocator
 
-    from popdb.reporting.chart_layout import COLOURS, INK, finish, name, panels
+    from popdb.reporting.chart_layout import (
+        COLOURS,
+        INK,
+        add_title_and_legend,
+        panels,
+        set_legend_label,
+    )
 
     groups = table.groupby("title", sort=False)
     figure, grid = panels(len(groups))
@@ -144,11 +151,11 @@ def chart(selection: Selection, table: pd.DataFrame, interval: int) -> "Figure":
         run = axes.fill_between(
             x, rows["run_lower"], rows["run_upper"], color=COLOURS[0], alpha=0.25, lw=0
         )
-        name(run, f"The run's {interval}% interval, about its median")
+        set_legend_label(run, f"The run's {interval}% interval, about its median")
         past = axes.vlines(x, rows["error_lower"], rows["error_upper"], color=COLOURS[1], lw=2.5)
-        name(past, f"Central {interval}% of past errors")
-        name(axes.plot(x, rows["error_median"], ".", color=INK)[0], "Median past error")
+        set_legend_label(past, f"Central {interval}% of past errors")
+        set_legend_label(axes.plot(x, rows["error_median"], ".", color=INK)[0], "Median past error")
         axes.axhline(0, color=INK, lw=0.6)
         axes.set(title=title, xlabel="years after the base year", ylabel=rows["unit"].iloc[0])
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    return finish(figure, selection, "An error is the forecast less the outcome.")
+    return add_title_and_legend(figure, selection, "An error is the forecast less the outcome.")

@@ -32,19 +32,21 @@ def _titled(table: pd.DataFrame) -> pd.DataFrame:
     return table.loc[order.sort_values(kind="stable").index].reset_index(drop=True)
 
 
-def _used(table: pd.DataFrame) -> pd.DataFrame:
+def _without_unused_kinds(table: pd.DataFrame) -> pd.DataFrame:
     """Without the kinds of model that a backtest of one component lacks."""
-    return table.drop(columns=[kind for kind in KINDS if len(table) and table[kind].isna().all()])
+    if table.empty:
+        return table
+    return table.drop(columns=[kind for kind in KINDS if table[kind].isna().all()])
 
 
 def ranking(db: Database, backtest: Row, horizon: int | None) -> pd.DataFrame:
     query = "FROM ranking(?, at_horizon := ?::INTEGER)"
-    return _used(db.frame(query, backtest["backtest"], horizon))
+    return _without_unused_kinds(db.frame(query, backtest["backtest"], horizon))
 
 
 def measures(db: Database, backtest: Row, horizon: int | None) -> pd.DataFrame:
     query = "FROM measure_scores(?, at_horizon := ?::INTEGER) ORDER BY ALL"
-    return _used(_titled(db.frame(query, backtest["backtest"], horizon)))
+    return _without_unused_kinds(_titled(db.frame(query, backtest["backtest"], horizon)))
 
 
 def caveats(db: Database, backtest: Row) -> list[str]:
@@ -52,7 +54,8 @@ def caveats(db: Database, backtest: Row) -> list[str]:
     runs = db.frame("FROM backtest_runs WHERE backtest = ?", backtest["backtest"])
     texts = []
     for status, verb in (("skipped", "were skipped for too little data"), ("failed", "failed")):
-        if len(rows := runs[runs["status"] == status]):
+        rows = runs[runs["status"] == status]
+        if len(rows):
             first = rows.iloc[0]
             texts.append(
                 f"{len(rows)} of {len(runs)} forecasts {verb}, such as {first['dataset']} from "

@@ -12,8 +12,9 @@ import jinja2
 from popdb.arrays import SEXES
 from popdb.notes import merged
 from popdb.reporting import comparison, headlines
+from popdb.reporting.measure_choice import Measure, by_variable
 from popdb.reporting.number_format import Scale
-from popdb.reporting.run_selection import KINDS, Measure, Selection, by_variable
+from popdb.reporting.run_selection import KINDS, Selection
 
 _STATISTICS = ["lower_95", "lower_80", "median", "upper_80", "upper_95"]
 _YEARS_OF_HISTORY = 50
@@ -26,13 +27,13 @@ def render(selection: Selection | None, backtests: list[dict[str, Any]], title: 
     if selection is None:
         title = title or "Population forecasts tested against the past"
         return _page("base.html", {"title": title, "backtests": backtests})
-    headline, lead = selection.choose(), selection.runs[0]
+    headline, first_run = selection.choose(), selection.runs[0]
     spread = comparison.spread(selection, headline, selection.years()[-1:])
     context = {
         "title": title or headlines.title(selection),
         "backtests": backtests,
         "selection": selection,
-        "lead": lead,
+        "first_run": first_run,
         "cards": headlines.cards(selection, headline),
         "assumed": headlines.assumed(selection),
         "spread": comparison.records(spread.dropna(subset=["chance"])) if len(spread) else [],
@@ -73,7 +74,7 @@ def _page(template: str, context: dict[str, Any]) -> str:
     return environment.get_template(template).render(context, today=date.today().isoformat())
 
 
-def _short(values: Any, digits: int = 5) -> list[float]:
+def _rounded(values: Any, digits: int = 5) -> list[float]:
     rounded = (float(f"{value:.{digits}g}") for value in values)
     return [int(value) if value.is_integer() else value for value in rounded]
 
@@ -84,8 +85,12 @@ def _offered(measures: Sequence[Measure]) -> list[Measure]:
     for series in by_variable(measures).values():
         ages = sorted({each.age for each in series if each.age is not None})
         if len(ages) > 6:
-            together = any(each.age is None for each in series)
-            ages = [] if together else ages[:: 10 if len(ages) > 50 else math.ceil(len(ages) / 9)]
+            if any(each.age is None for each in series):
+                ages = []
+            elif len(ages) > 50:
+                ages = ages[::10]
+            else:
+                ages = ages[:: math.ceil(len(ages) / 9)]
         offered += [each for each in series if each.age is None or each.age in ages]
     return offered
 
@@ -101,14 +106,15 @@ def _measures(selection: Selection) -> list[dict[str, Any]]:
         for run_id, cells in rows.groupby("run_id"):
             run = selection.runs[position[run_id]]
             past = [
-                [year, *_short([value * scale.factor])]
+                [year, *_rounded([value * scale.factor])]
                 for year, value in zip(*selection.history(run, measure), strict=True)
                 if run["start_year"] - _YEARS_OF_HISTORY <= year <= run["end_year"]
             ]
-            histories += [past] * (past not in histories)
+            if past not in histories:
+                histories.append(past)
             runs[position[run_id]] = {
                 "years": cells["year"].tolist(),
-                "bands": [_short(cells[name] * scale.factor) for name in _STATISTICS],
+                "bands": [_rounded(cells[name] * scale.factor) for name in _STATISTICS],
                 "history": histories.index(past),
                 "assumed": selection.imposed(run_id, measure),
                 "restsOn": selection.rests_on(run_id, measure.variable),
@@ -149,7 +155,7 @@ def _pyramids(selection: Selection) -> dict[int, dict[int, Any]]:
     found: dict[int, dict[int, Any]] = {}
     for (run_id, year, sex), cells in rows.groupby(["run_id", "year", "sex"]):
         by_year = found.setdefault(selection.ids.index(run_id), {})
-        limits = [_short(cells[name].round(), 4) for name in _STATISTICS[1:4]]
+        limits = [_rounded(cells[name].round(), 4) for name in _STATISTICS[1:4]]
         by_year.setdefault(int(year), {})[sex] = limits
     return found
 

@@ -1,18 +1,17 @@
-"""Which runs and which of their series to show, and what to call them."""
+"""The runs that a command names: their labels, stored figures and observed history."""
 
 import json
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from functools import cached_property
-from itertools import groupby
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from popdb.errors import PopdbError, suggest
+from popdb.errors import PopdbError
 from popdb.notes import spans
 from popdb.reporting.assumptions import Assumption, assumptions
+from popdb.reporting.measure_choice import HEADLINE, Measure, choose_measures
 from popdb.store.database import Database
 from popdb.store.lookup import Row, find_runs
 
@@ -20,36 +19,6 @@ if TYPE_CHECKING:
     from popdb.engine.results.past_values import Observed
 
 KINDS = ("mortality", "fertility", "migration", "projector")
-_HEADLINE = ("population", "life_expectancy", "tfr", "old_age_ratio")
-
-
-@dataclass(frozen=True)
-class Measure:
-    """One series over the years: a variable for one sex, age and group."""
-
-    variable: str
-    sex: str
-    age: int | None
-    group: str | None
-    name: str
-    unit: str
-    added: bool
-    """Whether it is there by request: an age group, or an indicator's variable."""
-    runs: tuple[int, ...] = ()
-    """The ids of those that have it."""
-
-    @property
-    def key(self) -> tuple[str, str, int | None, str | None]:
-        return self.variable, self.sex, self.age, self.group
-
-    @property
-    def title(self) -> str:
-        title = self.name
-        if self.age is not None:
-            at_birth = self.age == 0 and self.name.endswith("expectancy")
-            title += " at birth" if at_birth else f" at age {self.age}"
-        title += {"female": ", women", "male": ", men"}.get(self.sex, "")
-        return f"{title}: {self.group}" if self.group else title
 
 
 class Selection:
@@ -68,14 +37,17 @@ class Selection:
         labels = {run["run_id"]: run["run"] for run in self.runs}
         for (grid, version), members in self.grids.items():
             varying = [kind for kind in KINDS if len({run[kind] for run in members}) > 1]
-            alone = len(members) == len(self.runs)
-            versioned = sum(name == grid for name, _ in self.grids) > 1
-            prefix = "" if alone else f"{grid}@{version}: " if versioned else f"{grid}: "
+            if len(members) == len(self.runs):
+                prefix = ""
+            elif sum(name == grid for name, _ in self.grids) > 1:
+                prefix = f"{grid}@{version}: "
+            else:
+                prefix = f"{grid}: "
             for run in members:
                 models = " / ".join(run[kind] for kind in varying)
-                labels[run["run_id"]] = prefix + (
-                    models if varying[1:] else f"{varying[0]} {models}"
-                )
+                if len(varying) == 1:
+                    models = f"{varying[0]} {models}"
+                labels[run["run_id"]] = prefix + models
         return labels
 
     @cached_property
@@ -117,7 +89,9 @@ class Selection:
         """The assumed components from which a variable is projected: `fertility and migration`."""
         assumed = {each.kind for each in self.assumptions[run_id] if each.underlies(variable)}
         kinds = [kind for kind in KINDS if kind in assumed]
-        return " and ".join(filter(None, [", ".join(kinds[:-1]), *kinds[-1:]]))
+        if len(kinds) > 1:
+            return f"{', '.join(kinds[:-1])} and {kinds[-1]}"
+        return "".join(kinds)
 
     @cached_property
     def measures(self) -> list[Measure]:
@@ -136,7 +110,7 @@ class Selection:
                         min(min(position)) OVER (PARTITION BY variable), variable,
                         group_name NULLS FIRST, age NULLS FIRST, sex = 'total' DESC, sex""",
             self.ids,
-            list(_HEADLINE),
+            list(HEADLINE),
         )
         return [Measure(runs=tuple(row.pop("runs")), **row) for row in rows]
 
@@ -147,42 +121,8 @@ class Selection:
         age: int | None = None,
         group: str | None = None,
     ) -> list[Measure]:
-        """The variables' series; by default the headline ones and those added by request.
-
-        Without a sex, it is the total (for life expectancy, each sex); without an age, all ages
-        together, or else the lowest (for life expectancy, at birth or else at every age). A run
-        that lacks that series adds the nearest that it has.
-        """
-        known = list(dict.fromkeys(each.variable for each in self.measures))
-        usual = [each.variable for each in self.measures if each.added and each.group == group]
-        default = [name for name in known if name in _HEADLINE or name in usual]
-        for run_id in self.ids:
-            names = [each.variable for each in self.measures if run_id in each.runs]
-            if not set(names) & set(default):
-                default += names[:1]
-        for axis, wanted in (("group", group), ("age", age)) if not variables else ():
-            offered = list(dict.fromkeys(getattr(each, axis) for each in self.measures))
-            if wanted is not None and wanted not in offered:
-                raise _not_offered("The forecast", axis, wanted, offered)
-        tops = {json.loads(run["spec"])["max_age"] for run in self.runs}
-        if age == min(tops) < max(tops) and set(variables or default) - {"life_expectancy"}:
-            raise PopdbError(f"Age {age} is the open group of some of these runs. Choose another.")
-        chosen = []
-        for variable in variables or default:
-            if variable not in known:
-                raise PopdbError(
-                    f"These runs have no variable '{variable}'.{suggest(variable, known)} "
-                    f"Choose from: {', '.join(known)}."
-                )
-            series = [each for each in self.measures if each.variable == variable]
-            asked = {"group": group, "age": age, "sex": sex}
-            picked = _narrowed(series, asked, strict=bool(variables))
-            for run_id in self.ids:
-                if not any(run_id in each.runs for each in picked):
-                    own = [each for each in series if run_id in each.runs]
-                    picked += [each for each in _narrowed(own, asked) if _is(each, asked)]
-            chosen += picked
-        return list(dict.fromkeys(chosen))
+        """The series to show; see `choose_measures`."""
+        return choose_measures(self.measures, self.runs, variables, sex, age, group)
 
     def years(self, wanted: Sequence[int] = ()) -> list[int]:
         """The given years, or the ends of those that the runs share and round years between."""
@@ -192,7 +132,12 @@ class Selection:
             return sorted(set(wanted))
         if first > last:
             return sorted({run["end_year"] for run in self.runs})
-        step = 10 if last - first >= 30 else 5 if last - first >= 15 else 1
+        if last - first >= 30:
+            step = 10
+        elif last - first >= 15:
+            step = 5
+        else:
+            step = 1
         between = [round((first + (last - first) * part) / step) * step for part in (0.3, 0.65)]
         return sorted({first, *between, last})
 
@@ -223,9 +168,14 @@ class Selection:
             ).df()
 
     def require_years(self, measures: Sequence[Measure], years: Sequence[int]) -> None:
-        have = set(self.figures(measures)["year"]) if years else set()
-        for year in set(years) - have:
-            raise PopdbError(f"These runs have no year {year}. Choose from {spans(have)}.")
+        if not years:
+            return
+        stored = set(self.figures(measures)["year"])
+        missing = set(years) - stored
+        if missing:
+            raise PopdbError(
+                f"These runs have no year {min(missing)}. Choose from {spans(stored)}."
+            )
 
     def history(self, run: Row, measure: Measure) -> tuple[list[int], list[float]]:
         """What the run's own version of the data says of the past, and of any later years."""
@@ -249,42 +199,3 @@ class Selection:
             )
         years, values = self._observed[key].get(measure.key[:3], (np.array([]), np.array([])))
         return years.tolist(), values.tolist()
-
-
-def _narrowed(
-    series: list[Measure], asked: Mapping[str, object], strict: bool = False
-) -> list[Measure]:
-    """Of one variable's series, those asked for on each axis, or else the usual ones."""
-    expectancy = any(each.variable == "life_expectancy" for each in series)
-    for axis, wanted in asked.items():
-        offered = list(dict.fromkeys(getattr(each, axis) for each in series))
-        if strict and wanted is not None and wanted not in offered:
-            raise _not_offered(series[0].variable, axis, wanted, offered)
-        apart = [each for each in offered if each != "total"]
-        if wanted in offered:
-            offered = [wanted]
-        elif axis == "age" and expectancy:
-            offered = [0] if 0 in offered else offered
-        elif axis == "sex" and apart and (expectancy or apart == offered):
-            offered = apart
-        else:
-            offered = offered[:1]
-        series = [each for each in series if getattr(each, axis) in offered]
-    return series
-
-
-def _is(measure: Measure, asked: Mapping[str, object]) -> bool:
-    return all(wanted in (None, getattr(measure, axis)) for axis, wanted in asked.items())
-
-
-def _not_offered(variable: str, axis: str, wanted: object, offered: list[object]) -> PopdbError:
-    named = [each for each in offered if each is not None]
-    if not named:
-        return PopdbError(f"{variable} is not given by {axis}. Leave out --{axis}.")
-    numbers = [each for each in named if isinstance(each, int)]
-    listed = spans(numbers) if numbers else ", ".join(map(str, named))
-    return PopdbError(f"{variable} has no {axis} {wanted}. Choose from: {listed}.")
-
-
-def by_variable(measures: Sequence[Measure]) -> dict[str, list[Measure]]:
-    return {name: list(group) for name, group in groupby(measures, lambda each: each.variable)}

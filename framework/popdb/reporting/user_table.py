@@ -16,7 +16,7 @@ from popdb.text_files import decode, read_bytes
 
 
 @dataclass(frozen=True, eq=False)
-class Sheet:
+class UserTable:
     name: str
     cells: pd.DataFrame
     """Trimmed text, indexed by line."""
@@ -46,11 +46,9 @@ class Sheet:
         return PopdbError(f"{self.name}, line {line}: {cause}")
 
     def texts(self, column: str) -> pd.Series:
-        return (
-            self.cells[column].str.lower()
-            if column in self.cells
-            else pd.Series("", self.cells.index)
-        )
+        if column not in self.cells:
+            return pd.Series("", self.cells.index)
+        return self.cells[column].str.lower()
 
     def numbers(self, column: str, required: bool = True) -> pd.Series:
         """A comma is a decimal mark, unless the column's marks could separate thousands."""
@@ -58,8 +56,9 @@ class Sheet:
         marked = texts[texts.str.contains("[.,]")]
         grouped = marked.str.fullmatch(r"-?[1-9]\d{0,2}([.,]\d{3})+")
         commas = marked.str.contains(",")
-        mixed = commas.any() and marked.str.contains(".", regex=False).any()
-        if grouped.any() and (mixed or (grouped.all() and (self.delimiter == ";" or commas.any()))):
+        both_marks = commas.any() and marked.str.contains(".", regex=False).any()
+        could_be_thousands = grouped.all() and (self.delimiter == ";" or commas.any())
+        if grouped.any() and (both_marks or could_be_thousands):
             marked = marked[grouped]
             raise self.error(
                 marked.index[0],
@@ -67,21 +66,27 @@ class Sheet:
                 "the file with a decimal point and without thousands separators.",
             )
         values = pd.to_numeric(texts.str.replace(",", "."), errors="coerce")
-        for line in texts.index[~np.isfinite(values) & ((texts != "") | required)][:1]:
+        invalid = ~np.isfinite(values)
+        if not required:
+            invalid &= texts != ""
+        if invalid.any():
+            line = invalid.idxmax()
             cause = f"{column} '{texts[line]}' is not a number. Write it as in 1234.5."
             raise self.error(line, cause)
         return values
 
     def years(self, column: str) -> pd.Series:
         values = self.numbers(column)
-        for line in values.index[(values % 1 != 0) | ~values.between(1000, 2999)][:1]:
+        invalid = (values % 1 != 0) | ~values.between(1000, 2999)
+        if invalid.any():
+            line = invalid.idxmax()
             raise self.error(line, f"{column} {values[line]:g} is not a year. Write it as in 2024.")
         return values.astype(int)
 
 
 def _frame(name: str, header: list[str], body: dict[int, list[str]]) -> pd.DataFrame:
     named = {column: index for index, column in enumerate(header) if column}
-    if not body or len(named) < sum(map(bool, header)):
+    if not body or len(named) < len([column for column in header if column]):
         raise PopdbError(f"{name} has no rows, or two columns of one name. Correct it.")
     for line, row in body.items():
         if any(row[len(header) :]):

@@ -1,0 +1,47 @@
+"""Stored runs side by side."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+import pandas as pd
+
+from popdb.api import File, as_list
+from popdb.errors import PopdbError
+from popdb.reporting import comparison
+from popdb.reporting.run_selection import Selection
+from popdb.store.database import Database
+from popdb.store.lookup import find_run
+
+
+def compare(
+    *runs: str | int,
+    variables: str | Sequence[str] = (),
+    years: int | Sequence[int] = (),
+    sex: str | None = None,
+    age: int | None = None,
+    group: str | None = None,
+    interval: int = 80,
+    baseline: str | int | None = None,
+    part: Literal["figures", "options", "spread"] = "figures",
+    db: File | None = None,
+) -> pd.DataFrame:
+    """Line runs up. The `part` is one of:
+
+    figures: medians, intervals, and differences from the `baseline`, by default the first run.
+    options: the settings in which the runs differ.
+    spread: for each grid, the shares of an outcome's variance that are due to the choice of each
+        kind of model, and to chance within the models.
+    """
+    database = Database(db)
+    first = [] if baseline is None else [find_run(database, baseline)["run_id"]]
+    selection = Selection(database, [*first, *runs])
+    if part == "options":
+        return comparison.options(selection)
+    measures = selection.choose(as_list(variables), sex, age, group)
+    selection.require_years(measures, as_list(years))
+    shown = selection.years(as_list(years))
+    if part == "figures":
+        return comparison.figures(selection, measures, shown, interval, selection.ids[0])
+    if part == "spread":
+        return comparison.spread(selection, measures, shown)
+    raise PopdbError(f"A comparison has no part '{part}'. Choose figures, options or spread.")

@@ -1,0 +1,27 @@
+"""The HTML report of runs and backtests."""
+
+from pathlib import Path
+
+from popdb.api import File
+from popdb.reporting.output_file import file_type, replacing
+from popdb.reporting.run_selection import Selection
+from popdb.store.database import Database
+from popdb.store.lookup import find_backtest, is_backtest
+
+
+def report(
+    *runs: str | int, output: File, title: str | None = None, db: File | None = None
+) -> Path:
+    """Write one self-contained HTML file of runs, grids and backtests, led by the first run."""
+    from popdb.reporting.ranking import for_report
+    from popdb.reporting.report import render
+
+    path, database = Path(output), Database(db)
+    backtest_names = [str(each) for each in runs if is_backtest(database, each)]
+    others = [each for each in runs if each not in backtest_names]
+    selection = Selection(database, others) if others or not backtest_names else None
+    backtests = [for_report(database, find_backtest(database, each)) for each in backtest_names]
+    file_type(path, ("html", "htm"))
+    with replacing(path, database) as temporary:
+        temporary.write_text(render(selection, backtests, title), encoding="utf-8")
+    return path
