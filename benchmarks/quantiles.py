@@ -3,7 +3,8 @@
     python benchmarks/quantiles.py [--repeat 5] [--paths 1000 10000]
 
 Times are CPU times, the least of several tries, so other work on the machine matters little. The
-last column is what segments would save a whole run. Prints a Markdown table.
+last column is the time that segments save over a sort in 50 years, against that of a whole default
+run. Prints a Markdown table.
 """
 
 import argparse
@@ -103,7 +104,7 @@ def main() -> None:
     tune_process()
     logging.getLogger("popdb").setLevel(logging.ERROR)
     others = [name for name in METHODS if name != "sort"]
-    print(f"| paths | {' | '.join(others)} | saved, as a share of a run |")
+    print(f"| paths | {' | '.join(others)} | saved, against a whole run |")
     print("|--:|--:|--:|--:|--:|")
     with tempfile.TemporaryDirectory() as folder:
         db = Path(folder, "quantiles.duckdb")
