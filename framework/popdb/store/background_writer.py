@@ -9,8 +9,8 @@ from threading import Event
 
 from popdb.data.result import Result
 from popdb.store.database import Database
+from popdb.store.new_records import Record
 from popdb.store.pending import PendingError
-from popdb.store.records import Record
 from popdb.store.runs import run_record
 
 _FLUSH_SECONDS = 1.5

@@ -7,7 +7,7 @@ import pandas as pd
 import pyarrow as pa
 
 from popdb.store.database import Database
-from popdb.store.records import Record
+from popdb.store.new_records import Record
 from popdb.store.table_definitions import metadata
 
 

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     import pandas as pd
     import sqlalchemy as sa
 
-    from popdb.store.records import Inserted, Record
+    from popdb.store.new_records import Inserted, Record
 
 __all__ = ["REVISION", "Database"]
 

@@ -13,7 +13,7 @@ from popdb.data.series import Series
 from popdb.errors import PopdbError
 from popdb.store.database import Database
 from popdb.store.lookup import find_dataset
-from popdb.store.records import Record
+from popdb.store.new_records import Record
 from popdb.store.table_definitions import dataset_cells, dataset_series, dataset_versions
 
 

@@ -11,7 +11,7 @@ import sqlalchemy as sa
 
 from popdb.errors import PopdbError
 from popdb.store.database_file import DatabaseFile
-from popdb.store.records import Inserted, Record
+from popdb.store.new_records import Inserted, Record
 from popdb.store.table_definitions import metadata
 from popdb.store.versioning import assign_key, claim_token
 

@@ -20,7 +20,7 @@ from popdb.errors import PopdbError
 from popdb.store.atomic_write import replace_file
 from popdb.store.database_file import DatabaseFile, InUseError
 from popdb.store.inserts import insert_records
-from popdb.store.records import Record
+from popdb.store.new_records import Record
 from popdb.store.table_definitions import metadata
 
 _MANIFEST = "parcel.json"

@@ -10,7 +10,7 @@ from popdb.data.result import Result
 from popdb.errors import PopdbError
 from popdb.store.database import Database
 from popdb.store.lookup import as_stored
-from popdb.store.records import Record
+from popdb.store.new_records import Record
 from popdb.store.table_definitions import metadata, run_parts
 
 

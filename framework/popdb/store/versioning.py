@@ -5,7 +5,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from popdb.errors import PopdbError
-from popdb.store.records import Inserted, Record
+from popdb.store.new_records import Inserted, Record
 from popdb.store.table_definitions import counters, dataset_versions, run_versions
 from popdb.store.unicode_names import KINDS, composed, find_spelling
 
