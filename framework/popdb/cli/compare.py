@@ -3,7 +3,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import popdb
-from popdb.cli.output import format_option, print_frame, print_rows, series_options
+from popdb.cli.flags import format_option, series_options
+from popdb.cli.output import print_frame, print_rows
 from popdb.cli.show import interval_cells, marked, print_assumptions
 
 if TYPE_CHECKING:
@@ -28,7 +29,7 @@ def command(
     db: str | None, /, runs: tuple[str, ...], part: Any, style: str, **options: Any
 ) -> None:
     """Line up runs or grids: figures, differing options, and the sources of a grid's spread."""
-    from popdb.reporting.selection import Selection
+    from popdb.reporting.run_selection import Selection
     from popdb.store.database import Database
 
     if Selection(Database(db), runs).synthetic:
@@ -42,7 +43,7 @@ def command(
 def print_comparison(
     db: str | None, runs: tuple[str, ...], part: str | None, **options: Any
 ) -> None:
-    from popdb.reporting.selection import Selection
+    from popdb.reporting.run_selection import Selection
     from popdb.store.database import Database
 
     # Everything is worked out first, so that a mistake prints no half of a comparison.
@@ -66,7 +67,7 @@ def print_comparison(
 
 
 def _print_figures(figures: "pd.DataFrame", width: int) -> None:
-    from popdb.reporting.numbers import Scale
+    from popdb.reporting.number_format import Scale
 
     click.echo(f"\nMedians with {width}% intervals. The baseline is {figures['label'].iloc[0]}.")
     for title, cells in figures.groupby("title", sort=False):
@@ -85,7 +86,8 @@ def _print_spread(spread: "pd.DataFrame", every_year: bool) -> None:
     for grid, rows in spread.dropna(subset=["chance"]).groupby("grid", sort=False):
         shown = rows if every_year else rows.groupby("title", sort=False).tail(1)
         shares = shown.loc[:, "mortality":"chance"]
-        shares = shares if shares["projector"].any() else shares.drop(columns="projector")
+        if not shares["projector"].any():
+            shares = shares.drop(columns="projector")
         click.echo(
             f"\nShares of the variance in {grid}, from the choice of models and from chance:\n"
         )

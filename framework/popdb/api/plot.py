@@ -1,0 +1,80 @@
+"""Charts of stored runs."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal
+
+from popdb.api import File, as_list, native
+from popdb.errors import PopdbError
+from popdb.reporting.run_selection import Selection
+from popdb.store.database import Database
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_OPTIONS = {
+    "fan": {"variables", "sex", "age", "group"},
+    "pyramid": {"years"},
+    "schedule": {"variables", "years", "sex"},
+    "parameters": {"component", "parameters"},
+    "residuals": {"component"},
+}
+"""Those that each kind of chart takes."""
+
+
+def plot(
+    *runs: str | int,
+    kind: Literal["fan", "pyramid", "schedule", "parameters", "residuals"] = "fan",
+    output: File | None = None,
+    variables: str | Sequence[str] = (),
+    years: int | Sequence[int] = (),
+    sex: str | None = None,
+    age: int | None = None,
+    group: str | None = None,
+    component: str | None = None,
+    parameters: str | Sequence[str] = (),
+    db: File | None = None,
+) -> "Figure":
+    """Draw runs, overlaid if there are several, and save to `output` (PNG, SVG or PDF) if given.
+
+    A fan takes `variables`, `sex`, `age` and `group`; a pyramid `years`; a schedule `variables`,
+    `years` and `sex`; parameters `component` and `parameters`; residuals `component`.
+    """
+    from popdb.reporting import chart_layout, charts, fit_charts
+
+    selection = Selection(Database(db), runs)
+    options = {
+        "variables": variables,
+        "years": years,
+        "sex": sex,
+        "age": age,
+        "group": group,
+        "component": component,
+        "parameters": parameters,
+    }
+    _check_options(kind, options)
+
+    def draw() -> "Figure":
+        if kind == "fan":
+            return charts.fan(selection, selection.choose(as_list(variables), sex, age, group))
+        if kind == "pyramid":
+            return charts.pyramid(selection, as_list(years))
+        if kind == "schedule":
+            return charts.schedule(selection, as_list(variables), as_list(years), sex)
+        if kind == "parameters":
+            return fit_charts.parameters(selection, component, as_list(parameters))
+        return fit_charts.residuals(selection, component)
+
+    return chart_layout.draw_and_save(draw, None if output is None else Path(output), selection.db)
+
+
+def _check_options(kind: str, options: Mapping[str, object]) -> None:
+    if kind not in _OPTIONS:
+        raise PopdbError(f"There is no chart '{kind}'. Choose from: {', '.join(_OPTIONS)}.")
+    given = {name for name, value in options.items() if native(value) not in (None, (), [])}
+    unused = given - _OPTIONS[kind]
+    if unused:
+        raise PopdbError(
+            f"The {kind} chart has no use for --{min(unused).removesuffix('s')}. Leave it out, or "
+            "choose another --kind."
+        )
