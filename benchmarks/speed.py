@@ -113,7 +113,7 @@ def fill(db: Path, count: int) -> None:
     """Store one grid-sized run many times over, through popdb's own writer."""
     from dataclasses import replace
 
-    from popdb.api.settings import loaded
+    from popdb.api.run_spec import load_data
     from popdb.engine.execution.workers import Workers
     from popdb.engine.grid import execute
     from popdb.engine.plan import plan
@@ -122,7 +122,7 @@ def fill(db: Path, count: int) -> None:
     from popdb.store.runs import save_run
 
     database, spec = Database(db), Spec.create({"dataset": "country", "keep_paths": 0})
-    ((_, result),) = execute(plan(spec, *loaded(database, spec)), Workers())
+    ((_, result),) = execute(plan(spec, *load_data(database, spec)), Workers())
     for number in range(count):
         save_run(database, replace(result, name=f"run {number}"))
 

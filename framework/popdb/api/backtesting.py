@@ -7,7 +7,7 @@ from typing import Any, Literal
 import pandas as pd
 
 from popdb.api import File, Files, as_list, log, native
-from popdb.api.settings import loaded, settled
+from popdb.api.run_spec import build_spec, load_data
 from popdb.engine.backtest import Trial, score_start
 from popdb.engine.execution.workers import Task, open_workers
 from popdb.engine.grid import Progress, silent
@@ -41,7 +41,7 @@ def backtest(
     starts, horizon = sorted(set(as_list(start))), native(horizon)
     if not datasets or not starts or horizon < 0:
         raise PopdbError("A backtest needs a dataset, a --start, and a --horizon of 0 or more.")
-    base = settled(settings | {"dataset": datasets[0]}, spec, plugin)
+    base = build_spec(settings | {"dataset": datasets[0]}, spec, plugin)
     if base.indicators:
         log.warning("indicators have no observations to be scored against, and are left out")
     database = Database(db)
@@ -90,7 +90,7 @@ def _plans(
     origins, names = [], set()
     for reference in dict.fromkeys(datasets):
         own = base.model_copy(update=fixed | {"dataset": type(base.dataset)(reference)})
-        data = loaded(database, own)
+        data = load_data(database, own)
         if (name := data[0][reference].name) in names:
             raise PopdbError(f"Dataset {name} is named twice. Test one version of it at a time.")
         names.add(name)

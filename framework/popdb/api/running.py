@@ -9,7 +9,7 @@ import pandas as pd
 
 from popdb.api import File, Files, load_plugins, log
 from popdb.api.combining import combined
-from popdb.api.settings import loaded, settled
+from popdb.api.run_spec import build_spec, load_data
 from popdb.data.result import Result
 from popdb.engine.combining import Combination
 from popdb.engine.execution.workers import Workers, open_workers
@@ -20,7 +20,7 @@ from popdb.engine.stored_spec import with_former_options
 from popdb.errors import PopdbError
 from popdb.notes import merged
 from popdb.store import runs as stored
-from popdb.store.background_writer import BackgroundWriter as Saver
+from popdb.store.background_writer import BackgroundWriter
 from popdb.store.database import Database
 from popdb.store.datasets import load_dataset
 from popdb.store.lookup import find_run, find_runs
@@ -59,23 +59,23 @@ def run(
     unfinished grid) or `failed`, with its `error`. A single run that fails raises instead.
     """
     given = {key: value for key, value in locals().items() if key in Spec.model_fields}
-    chosen = settled(given, spec, plugin)
+    chosen = build_spec(given, spec, plugin)
     database = Database(db)
-    plans = plan(chosen, *loaded(database, chosen))
+    plans = plan(chosen, *load_data(database, chosen))
     grid_version, kept = _unfinished(database, plans)
     outcomes: dict[str, int | PopdbError] = dict(kept)
     database.require_writable()
-    saver = Saver(database, grid_version)
-    with open_workers(chosen.workers, chosen.scheduler) as pool, saver:
+    writer = BackgroundWriter(database, grid_version)
+    with open_workers(chosen.workers, chosen.scheduler) as pool, writer:
         for each, result in execute([p for p in plans if p.name not in kept], pool, progress):
             if isinstance(result, Result):
-                saver.save(result)
+                writer.save(result)
             elif each.grid:
                 outcomes[each.name] = result
                 log.error("%s failed: %s", each.name, result)
             else:
                 raise result
-    return _report(database, plans, outcomes | saver.ids, kept)
+    return _report(database, plans, outcomes | writer.ids, kept)
 
 
 def _unfinished(database: Database, plans: list[Plan]) -> tuple[int | None, dict[str, int]]:

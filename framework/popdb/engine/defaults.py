@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from popdb.data.completion import completed
-from popdb.data.completion.oldest_ages import OPEN_AGE
+from popdb.data.completion.open_group import OPEN_AGE
 from popdb.data.dataset import Dataset
 from popdb.engine.known_rates import last_observed_year
 from popdb.engine.spec import Spec

@@ -11,7 +11,7 @@ from itertools import chain, islice
 import numpy as np
 
 from popdb.arrays import Floats, Ints
-from popdb.data.completion.oldest_ages import OPEN_AGE
+from popdb.data.completion.open_group import OPEN_AGE
 from popdb.data.dataset import Dataset
 from popdb.demography import fold, fold_rates, net_migrants, to_cohorts
 from popdb.notes import Notes, spans

@@ -102,16 +102,21 @@ def plain(value: Any, nested: Callable[[Composite], Any]) -> Any:
 
 
 def to_table(
-    plugins: tuple[Plugin, ...], settled: Callable[[Plugin], Plugin] = lambda plugin: plugin
+    plugins: tuple[Plugin, ...], as_fitted: Callable[[Plugin], Plugin] = lambda plugin: plugin
 ) -> dict[str, Any]:
     """A plugin and its adjustments as a spec's table, with every default written out.
 
-    `settled` gives each plugin as fitting left it: with its years, or as what it stands for.
+    `as_fitted` gives each plugin as fitting left it: with its years, or as what it stands for.
     """
-    first, adjustments = settled(plugins[0]), [to_table((each,), settled) for each in plugins[1:]]
+    first, adjustments = (
+        as_fitted(plugins[0]),
+        [to_table((each,), as_fitted) for each in plugins[1:]],
+    )
     table: dict[str, Any] = {"model": first.name}
     for name, field in option_names(type(first)).items():
-        table[name] = plain(getattr(first, field), lambda inner: to_table(inner.plugins(), settled))
+        table[name] = plain(
+            getattr(first, field), lambda inner: to_table(inner.plugins(), as_fitted)
+        )
     return table | ({"adjustments": adjustments} if adjustments else {})
 
 

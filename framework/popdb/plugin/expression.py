@@ -34,11 +34,9 @@ def check_brackets(value: object, what: str = "The model") -> None:
     level = [value]
     for _ in range(MAX_BRACKETS + 2):
         inner = {id(each): each for each in level if isinstance(each, Mapping | list | tuple)}
-        level = [
-            item
-            for each in inner.values()
-            for item in (each.values() if isinstance(each, Mapping) else each)
-        ]
+        level = []
+        for each in inner.values():
+            level += each.values() if isinstance(each, Mapping) else each
     if inner:
         raise too_deep(what)
 

@@ -9,7 +9,8 @@ from popdb.data.completion.coverage import WHOLE, Coverage
 from popdb.data.completion.fertility import whole_fertility
 from popdb.data.completion.mixed_open_ages import split_again
 from popdb.data.completion.mortality import whole_mortality
-from popdb.data.completion.oldest_ages import OPEN_AGE, extended, low_open_age
+from popdb.data.completion.oldest_ages import extended, low_open_age
+from popdb.data.completion.open_group import OPEN_AGE
 from popdb.data.dataset import Dataset
 from popdb.notes import Notes
 

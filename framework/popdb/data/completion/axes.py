@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from popdb.arrays import SEXES, Floats, Ints
-from popdb.data.completion.oldest_ages import OPEN_AGE
+from popdb.data.completion.open_group import OPEN_AGE
 from popdb.data.dataset import Dataset
 from popdb.data.derive import derive
 from popdb.data.series import Series

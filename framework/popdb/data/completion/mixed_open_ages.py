@@ -10,7 +10,8 @@ import numpy as np
 
 from popdb.arrays import Ints
 from popdb.data.completion.axes import estimated
-from popdb.data.completion.oldest_ages import LOWEST_OPEN_AGE, OPEN_AGE, extended
+from popdb.data.completion.oldest_ages import LOWEST_OPEN_AGE, extended
+from popdb.data.completion.open_group import OPEN_AGE
 from popdb.data.dataset import Dataset, per_person
 from popdb.data.series import Series
 from popdb.demography import fold
@@ -51,7 +52,7 @@ def split_again(dataset: Dataset, below: int, notes: Notes) -> Dataset:
 
 def _given_open_ages(population: Series) -> Ints:
     """Each year's age from which all is derived, if the single ages before it were given."""
-    derived = population.derived.all(axis=0)
+    derived = np.asarray(population.derived.all(axis=0))
     first_ages = len(derived) - derived[::-1].cumprod(axis=0).sum(axis=0)
     ages = np.arange(len(derived))[:, None]
     single = ~(derived & (ages < first_ages) & (ages >= LOWEST_OPEN_AGE - 5)).any(axis=0)

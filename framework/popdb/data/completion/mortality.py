@@ -10,7 +10,8 @@ from popdb.arrays import SEXES, Floats
 from popdb.data.completion import suppressed
 from popdb.data.completion.axes import derived_again, estimated, on_whole_axes
 from popdb.data.completion.coverage import WHOLE, Coverage
-from popdb.data.completion.oldest_ages import OPEN_AGE, extended
+from popdb.data.completion.oldest_ages import extended
+from popdb.data.completion.open_group import OPEN_AGE
 from popdb.data.dataset import Dataset, per_person
 from popdb.errors import PopdbError
 from popdb.notes import Notes, spans

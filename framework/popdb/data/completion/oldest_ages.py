@@ -1,25 +1,25 @@
 """A dataset that ends below age 100, carried on to 100+.
 
 One rate for everyone over 85 falls as the group grows younger and rises as it ages, and a model
-takes both for a change in mortality. So the group is split, year by year:
-
-- Its people are the cohorts that entered it, less their deaths. In the first year they are a
-  stable population, growing at the rate that explains the group's size.
-- Its rates follow Kannisto's curve, logit m(x) = level + slope x, through the five ages below the
-  group, with the slope that gives the group's own deaths. The curve bends toward a rate of one
-  half at 100+, since a straight line would pass on to the oldest the progress of the younger.
-
-Every total is kept.
+takes both for a change in mortality. So each series' open group is split, keeping its total, by
+the people and rates that `open_group` estimates.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import islice
 from typing import Self
 
 import numpy as np
 
 from popdb.arrays import Floats, Ints
+from popdb.data.completion.open_group import (
+    BAND,
+    OPEN_AGE,
+    first_year,
+    further_growth,
+    half_a_year_on,
+    stationary_population,
+    year_by_year,
+)
 from popdb.data.dataset import Dataset, per_person
 from popdb.data.derive import births_by_sex
 from popdb.data.derive.residual import residual
@@ -27,24 +27,10 @@ from popdb.data.series import Series
 from popdb.data.variables import BEFORE_CHANGE
 from popdb.notes import Notes
 
-OPEN_AGE = 100
 LOWEST_OPEN_AGE = 65
 
-_BAND = 5
-"""The number of ages below the group that anchor the curve."""
-_OLDEST_MEAN_AGE = 101.5
-"""The age whose death rate is about that of everyone aged 100 and over."""
-_OLDEST_LOGIT, _CONVERGENCE = 0.0, 0.4
-"""Populations differ little at that age. The curve bends this share of the way to that logit."""
-_USUAL_LOGIT_AT_85, _USUAL_SLOPE, _SLOPE_SD = -2.1, 0.12, 0.025
-_SLOPES = np.linspace(0.03, 0.24, 211)
-_CURVE_ERROR = 0.004
-"""How closely, in logs, the curve is asked to meet a rate that has no sampling error."""
-_GROWTH_RATES = np.linspace(-0.03, 0.08, 111)
 _SINGLE_AGE_STEP = 1.19
 """A rate that is less than this many times that of the age before is not of an open group."""
-_FIRST_YEARS, _USUAL_STEEPENING, _CORRECTED_SHARE = 12, 0.0006, 0.6
-"""The slope usually grows by this much a year. A departure from that is partly real."""
 _DEATHS_IF_UNKNOWN = 2000
 
 _ON_1_JANUARY = ("population", BEFORE_CHANGE)
@@ -114,8 +100,10 @@ def _deaths_and_people(dataset: Dataset, years: Ints, top: int) -> tuple[Floats,
     counted = per_person(*(dataset.counts(name, years, top) for name in ("deaths", "exposure")))
     rates = np.where(np.isfinite(counted), counted, rates)
     uncounted = np.isnan(people).all(axis=1, keepdims=True)
-    old = np.s_[:, top - 2 * _BAND :]
-    stationary = _lived(rates[old].swapaxes(1, 2)).swapaxes(1, 2) * _DEATHS_IF_UNKNOWN
+    old = np.s_[:, top - 2 * BAND :]
+    stationary = (
+        stationary_population(rates[old].swapaxes(1, 2)).swapaxes(1, 2) * _DEATHS_IF_UNKNOWN
+    )
     people[old] = np.where(uncounted, stationary, people[old])
     return np.where(people == 0, 0, rates * people), people
 
@@ -140,10 +128,10 @@ class _Oldest:
             if rates_alone:
                 # Each year is a life table, whose people owe nothing to the year before.
                 pairs = zip(deaths, people, strict=True)
-                sexes.append([_first_year(*pair, closed, None) for pair in pairs])
+                sexes.append([first_year(*pair, closed, None) for pair in pairs])
             else:
-                growth = None if closed else _further_growth(deaths, people)
-                sexes.append(list(_year_by_year(deaths, people, closed, growth)))
+                growth = None if closed else further_growth(deaths, people)
+                sexes.append(list(year_by_year(deaths, people, closed, growth)))
         rates, people = np.array(sexes).transpose(2, 0, 3, 1)
         return cls(years, rates, people, rates_alone)
 
@@ -159,7 +147,7 @@ class _Oldest:
             for _ in range(10 if self.stationary else 1):
                 mean = np.average(shape, axis=1, weights=people, keepdims=True)
                 split = total * shape / mean
-                people = _lived(np.nan_to_num(split).swapaxes(1, 2)).swapaxes(1, 2)
+                people = stationary_population(np.nan_to_num(split).swapaxes(1, 2)).swapaxes(1, 2)
         values = np.concatenate([series.values[:, :-1], split], axis=1)
         derived = np.concatenate([series.derived[:, :-1], np.isfinite(split)], axis=1)
         ages = np.arange(OPEN_AGE + 1.0)
@@ -172,161 +160,11 @@ class _Oldest:
             # That year's deaths are the future of a forecast that starts from it.
             before = np.maximum(at - 1, 0)
             rates, people = self.rates[..., before], self.people[..., before]
-            return np.where(at > 0, _half_a_year_on(people, rates), people[:, 1:])
+            return np.where(at > 0, half_a_year_on(people, rates), people[:, 1:])
         rates, people = self.rates[:, 1:, at], self.people[:, 1:, at]
         if series.variable == "death_rate":
             return rates
         return rates * people if series.variable == "deaths" else people
-
-
-def _further_growth(deaths: Floats, people: Floats) -> float:
-    """A correction to the first year's growth rate, from the years after it.
-
-    A first mix of ages that is wrong dies out in a decade, and meanwhile bends the curve's trend.
-    """
-    whole = np.isfinite(deaths + people)[:, -_BAND - 1 :].all(axis=1)
-    years = np.flatnonzero(whole)[:_FIRST_YEARS]
-    if len(years) < _FIRST_YEARS / 2:
-        return 0
-
-    def steepening(growth: float) -> float:
-        first = islice(_year_by_year(deaths, people, False, growth), years[-1] + 1)
-        rates = np.array([rates[:_FIRST_YEARS] for rates, _ in first])[years]
-        slopes = np.log(rates[:, -1] / rates[:, 0]) / (rates.shape[1] - 1)
-        return np.polyfit(years, slopes, 1)[0] - _USUAL_STEEPENING
-
-    now, nudged = steepening(0), steepening(0.01)
-    if nudged == now:
-        return 0
-    return float(np.clip(_CORRECTED_SHARE * 0.01 * now / (now - nudged), -0.03, 0.03))
-
-
-def _year_by_year(
-    deaths: Floats, people: Floats, closed: bool, growth: float | None
-) -> Iterator[tuple[Floats, Floats]]:
-    """From one sex's counts [year, age]: each year's rates and people, from the age below the
-    group to 100+. A year without deaths keeps the rates of the year before."""
-    rates = previous = None
-    for died, lived in zip(deaths, people, strict=True):
-        if rates is None or previous is None or not _known(lived):
-            rates, previous = _first_year(died, lived, closed, growth)
-        else:
-            members = _a_year_on(previous, rates)
-            if _known(died + lived):
-                rates = _fitted(died, lived, members, closed)
-            previous = _sized(members, lived, rates, closed)
-        yield rates, previous
-        if not _known(lived):
-            previous = None
-
-
-def _first_year(
-    died: Floats, lived: Floats, closed: bool, growth: float | None
-) -> tuple[Floats, Floats]:
-    """A stable population with that further `growth`, or without one, a stationary one."""
-    top = len(lived) - 1
-    rates = _curves(_usual_rate(top - 3), top)[np.abs(_SLOPES - _USUAL_SLOPE).argmin()]
-    # The people depend on the rates, and the rates on the people.
-    for _ in range(4):
-        members = _lived(rates[1:])
-        if growth is not None and _known(lived):
-            members = _stable(rates, lived) * np.exp(-growth * np.arange(len(members)))
-        if _known(died + lived):
-            rates = _fitted(died, lived, members, closed)
-    if not _known(lived):
-        return rates, _lived(rates)
-    return rates, _sized(members, lived, rates, closed)
-
-
-def _known(counts: Floats) -> bool:
-    return bool(np.isfinite(counts[-_BAND - 1 :]).all() and counts[-_BAND - 1 : -1].sum() > 0)
-
-
-def _sized(members: Floats, lived: Floats, rates: Floats, closed: bool) -> Floats:
-    """The people of the age below the group, and its `members` at the observed size."""
-    size = lived[-1] / (members[0] if closed else members.sum())
-    # A village can have nobody of an age, and the shares must stay defined.
-    return np.append(lived[-2], members * size) + 1e-6 * _lived(rates)
-
-
-def _fitted(died: Floats, lived: Floats, members: Floats, closed: bool) -> Floats:
-    """The curve whose slope best explains the deaths, drawn to the usual one where they are few."""
-    top, band = len(died) - 1, np.s_[-_BAND - 1 : -1]
-    anchor = top - _BAND + np.average(np.arange(_BAND), weights=lived[band] + 1e-9)
-    # Half a death at the usual rate, so that a year without deaths has a curve too.
-    rate = (died[band].sum() + 0.5) / (lived[band].sum() + 0.5 / _usual_rate(anchor))
-    curves = _curves(rate, top, anchor)
-    if closed:
-        # Nothing is known of those above the last age, so the slope is that of the ages below.
-        younger = np.s_[-2 * _BAND - 1 : -_BAND - 1]
-        observed, exposure = np.nansum(died[younger]), np.nansum(lived[younger])
-        implied = _logistic(_line(rate, np.array([-_BAND])))[:, 0]
-    else:
-        observed, exposure = died[-1], lived[-1]
-        implied = curves[:, 1:] @ members / members.sum()
-    miss = np.log((observed + 0.5) / (implied * exposure + 0.5))
-    variance = _CURVE_ERROR**2 + 1 / (observed + 0.5) + 1 / (died[band].sum() + 0.5)
-    loss = miss**2 / variance + ((_SLOPES - _USUAL_SLOPE) / _SLOPE_SD) ** 2
-    posterior = np.exp((loss.min() - loss) / 2)
-    return posterior @ curves / posterior.sum()
-
-
-def _curves(rate: float, top: int, anchor: float | None = None) -> Floats:
-    """[slope, age] from the age below the group to 100+, each with `rate` at the age `anchor`."""
-    ages = np.append(np.arange(top - 1, OPEN_AGE), _OLDEST_MEAN_AGE)
-    distances = ages - (top - 3 if anchor is None else anchor)
-    logits = _line(rate, distances)
-    bend = _CONVERGENCE * (distances / distances[-1]) ** 2
-    return _logistic(logits + bend * (_OLDEST_LOGIT - logits[:, -1:]))
-
-
-def _line(rate: float, distances: Floats | Ints) -> Floats:
-    """Logits [slope, distance], at distances in years from an age with that rate."""
-    rate = min(rate, 0.9)
-    return np.log(rate / (1 - rate)) + np.outer(_SLOPES, distances)
-
-
-def _logistic(logits: Floats) -> Floats:
-    return 1 / (1 + np.exp(-logits))
-
-
-def _usual_rate(age: float) -> float:
-    return 1 / (1 + np.exp(-_USUAL_LOGIT_AT_85 - _USUAL_SLOPE * (age - 85)))
-
-
-def _stable(rates: Floats, lived: Floats) -> Floats:
-    """The group as a stable population, as large beside the ages below it as is observed."""
-    # Five ages below and not one, since a single cohort can be of any size.
-    below = rates[0] * (rates[0] / rates[1]) ** np.arange(_BAND - 1, 0, -1)
-    stationary = _lived(np.append(below, rates))
-    stable = stationary * np.exp(-np.outer(_GROWTH_RATES, np.arange(len(stationary))))
-    sizes = stable[:, _BAND:].sum(axis=1) / stable[:, :_BAND].sum(axis=1)
-    observed = lived[-1] / lived[-_BAND - 1 : -1].sum()
-    return stable[np.abs(sizes - observed).argmin(), _BAND:]
-
-
-def _a_year_on(people: Floats, rates: Floats) -> Floats:
-    """The group's people, from last year's and those of the age below."""
-    members = people[:-1] * np.exp(-(rates[:-1] + np.append(rates[1:-1], rates[-2])) / 2)
-    members[-1] += people[-1] * np.exp(-rates[-1])
-    return members
-
-
-def _half_a_year_on(people: Floats, rates: Floats) -> Floats:
-    """The group [sex, age, year] at the end of the year, from its person-years."""
-    alive = people * np.exp(-rates / 2)
-    members = np.sqrt(alive[:, :-1] * alive[:, 1:])
-    members[:, -1] = alive[:, -1] + alive[:, -2] / 2
-    return members
-
-
-def _lived(rates: Floats) -> Floats:
-    """The stationary population [..., age] of rates whose last age is open."""
-    rates = np.clip(rates, 1e-9, 1.9)
-    survival = (2 - rates) / (2 + rates)
-    lived = 2 / (2 + rates)
-    lived[..., -1] = 1 / rates[..., -1]
-    return survival.cumprod(axis=-1) / survival * lived
 
 
 def _with_new_residual(dataset: Dataset, top: int) -> Series:

@@ -17,7 +17,7 @@ from popdb.store.datasets import load_dataset
 from popdb.store.lookup import find_backtest
 
 
-def settled(given: Mapping[str, Any], spec: File | None, plugin: Files) -> Spec:
+def build_spec(given: Mapping[str, Any], spec: File | None, plugin: Files) -> Spec:
     """The file's settings under those given. Loads the plugin files that either names."""
     settings = {} if spec is None else read_spec(Path(spec))
     listed = settings.pop("plugins", [])
@@ -40,7 +40,7 @@ def settled(given: Mapping[str, Any], spec: File | None, plugin: Files) -> Spec:
         raise type(error)(f"{spec}: {error}") from error
 
 
-def loaded(database: Database, spec: Spec) -> tuple[dict[str, Dataset], dict[str, pd.DataFrame]]:
+def load_data(database: Database, spec: Spec) -> tuple[dict[str, Dataset], dict[str, pd.DataFrame]]:
     """The datasets, and the scores of the backtests, that a spec refers to."""
     scores = {}
     # While one connection is open, the others need not open the file again.
