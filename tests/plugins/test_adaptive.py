@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from scipy.stats import median_abs_deviation, norm
 from statsmodels.tsa.statespace.kalman_filter import KalmanFilter
 
+import handmade
 import popdb
 from helpers import forecast, notes, parameter, store
 from popdb.data.synthetic import synthetic_country
@@ -276,3 +277,12 @@ def test_the_default_intervals_hold(real):
     ratios = scores["crps_percent"] / TEXTBOOK
     assert ratios.mean() <= 0.85
     assert ratios.max() <= 1.05
+
+
+def test_excluded_years_do_not_flatten_a_steady_fall_in_fertility(db):
+    falling = {year: 0.1 * np.exp(-0.03 * (year - 2000)) for year in range(2000, 2025)}
+    store(db, handmade.dataset("falling", handmade.fertility(falling)))
+    for name, model in (("all", "auto"), ("gap", "auto:exclude=2018-2022")):
+        popdb.run("falling", name=name, only="fertility", fertility=model, end=2025, paths=1, db=db)
+    assert parameter(db, "all", "momentum") == pytest.approx(0.7 * -0.03, rel=1e-3)
+    assert parameter(db, "gap", "momentum") == pytest.approx(parameter(db, "all", "momentum"))

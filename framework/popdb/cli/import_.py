@@ -90,6 +90,7 @@ def print_import(series: "pd.DataFrame", style: str) -> None:
     if {"population", "death_rate", "fertility_rate"} <= have:
         closed = "" if have & {"net_migration", "immigrants"} else " --migration none"
         suggest_commands(f"run {quoted(name)}{closed}")
-    elif rates := have & {"death_rate", "fertility_rate"}:
-        only = "mortality" if "death_rate" in rates else "fertility"
-        suggest_commands(f"run {quoted(name)} --only {only}")
+    elif "death_rate" in have or {"deaths", "exposure"} <= have:
+        suggest_commands(f"run {quoted(name)} --only mortality")
+    elif "fertility_rate" in have:
+        suggest_commands(f"run {quoted(name)} --only fertility")

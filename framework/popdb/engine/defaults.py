@@ -15,6 +15,7 @@ from popdb.plugin.inputs import Inputs
 from popdb.plugin.options import Span
 
 _HORIZON, _LONGEST_HORIZON = 50, 500
+_ENOUGH_FOR = {"mortality": {"death_rate", "deaths"}, "fertility": {"fertility_rate"}}
 _COARSE = 95
 """An open age below this distorts a forecast."""
 
@@ -51,8 +52,8 @@ def _latest_start(dataset: Dataset, only: str | None) -> int:
         # A model may be fitted to another dataset, but the years are those of the run's own.
         return int(dataset.require(rates).years[-1]) + 1
     if "population" not in dataset.series:
-        for component, rates in (("mortality", "death_rate"), ("fertility", "fertility_rate")):
-            if rates in dataset.series:
+        for component, variables in _ENOUGH_FOR.items():
+            if variables & dataset.series.keys():
                 raise PopdbError(
                     f"Dataset {dataset.name} has no population to project. Import one (HMD's "
                     "Population.txt, or a CSV with year, sex, age and population), or forecast "

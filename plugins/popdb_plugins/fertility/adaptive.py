@@ -214,9 +214,11 @@ class AdaptiveFertility(FertilityModel):
         """first_drift and drift_sd."""
         c = self.constants
         reliability = c.signal_sd**2 / (c.signal_sd**2 + v)
-        changes = np.diff(y)
+        # Years can be missing or excluded, so a change may be that of several.
+        elapsed = np.diff(years)
+        changes = np.diff(y) / elapsed
         limit = max(c.winsor_sds * robust_sd(changes), c.min_winsor_limit)
-        winsorised = np.concatenate([[0], changes.clip(-limit, limit).cumsum()])
+        winsorised = np.concatenate([[0], (changes.clip(-limit, limit) * elapsed).cumsum()])
         slope = slope_weights(years, exponential_weights(years, c.drift_half_life)) @ winsorised
         change_sd = robust_sd(changes[-c.variance_years :])
         first_drift = c.drift_shrinkage * reliability * float(slope)
