@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from popdb_plugins.readers.tabular.vocabulary import axis_labels, variable_names
+from popdb_plugins.readers.tabular.vocabulary import axis_values, variable_names
 
 OPEN = math.inf
 AGES = {
@@ -21,19 +21,19 @@ AGES = {
 
 @pytest.mark.parametrize(("meant", "texts"), AGES.items())
 def test_ages(meant, texts):
-    assert {text: axis_labels.age(text) for text in texts.split("|")} == dict.fromkeys(
+    assert {text: axis_values.age(text) for text in texts.split("|")} == dict.fromkeys(
         texts.split("|"), meant
     )
 
 
 @pytest.mark.parametrize("text", ["Total", "All ages", "Insgesamt", "Age, total", "Alder i alt"])
 def test_all_ages(text):
-    assert math.isnan(axis_labels.age(text)[0])
+    assert math.isnan(axis_values.age(text)[0])
 
 
 @pytest.mark.parametrize("text", ["6 months", "May-09", "-3", "3.5", "thirty", "2020"])
 def test_what_is_no_age(text):
-    assert not axis_labels.parses(axis_labels.age, text)
+    assert not axis_values.parses(axis_values.age, text)
 
 
 @pytest.mark.parametrize(
@@ -51,12 +51,12 @@ def test_what_is_no_age(text):
     ],
 )
 def test_dates(text, meant):
-    assert axis_labels.year(text) == meant
+    assert axis_values.year(text) == meant
 
 
 @pytest.mark.parametrize("text", ["2015-2020", "2020Q1", "2019/20", "31.12.20"])
 def test_what_is_no_calendar_year(text):
-    assert not axis_labels.parses(axis_labels.year, text)
+    assert not axis_values.parses(axis_values.year, text)
 
 
 @pytest.mark.parametrize(

@@ -10,9 +10,9 @@ from popdb.api import File, log
 from popdb.data.result import Result
 from popdb.engine import combining
 from popdb.engine.combining import Combination, Part
-from popdb.engine.defaults import check_ages
 from popdb.engine.software import library_versions
 from popdb.engine.spec import check_name
+from popdb.engine.years_and_ages import check_ages
 from popdb.errors import PopdbError
 from popdb.plugin.base import explain, plain
 from popdb.store.database import Database

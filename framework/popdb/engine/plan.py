@@ -8,12 +8,12 @@ from itertools import chain, product
 from typing import Any
 
 from popdb.data.dataset import Dataset
-from popdb.engine.defaults import check_ages, run_inputs
 from popdb.engine.execution.grid_cache import GridCache, ModelKey
 from popdb.engine.execution.memory import RunSize
 from popdb.engine.simulation.run_setup import Setup
 from popdb.engine.software import software
 from popdb.engine.spec import Spec, check_name
+from popdb.engine.years_and_ages import check_ages, run_inputs
 from popdb.errors import PopdbError
 from popdb.notes import Notes
 from popdb.plugin.base import Plugin, to_table, walk

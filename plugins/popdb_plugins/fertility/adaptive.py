@@ -14,9 +14,10 @@ Level. The state f(h) is the log TFR of year T + h. It is held between min_tfr a
     drift        ~ AR(drift_ar, drift_sd)
 
 Each path draws mu ~ N(long_run, long_run_sd^2), log scale ~ N(0, scale_log_sd^2), and
-f(0) ~ N(y(T), jump_off_se^2) once.
+f(0) ~ N(y(T), jump_off_se^2) once. The log scale is winsorised at scale_limit sds.
 
-Timing. The age pattern is the last year's, tilted so that its mean moves by about shift(h) years.
+Timing. jump_off(x), the last year's rates, is tilted so that its mean moves by about shift(h)
+years, and scaled to sum to exp f(h).
 
     rate(x, T + h) is proportional to jump_off(x) exp(tilt(x) max_shift tanh(shift(h) / max_shift))
     tilt(x)   = (x + 1/2 - mean age of jump_off, held within +-max_tilt_distance)
@@ -26,13 +27,16 @@ Timing. The age pattern is the last year's, tilted so that its mean moves by abo
 
 Estimation. y(t), the observed log TFR, has the sampling variance v = 1 / (births a year), and
 jump_off_se = 0. With few births, the rates are graduated first; then v = 0, and jump_off_se is the
-error of the graduation. Means and least-squares slopes have exponential weights.
+error of the graduation. Means and least-squares slopes have exponential weights. y's changes are
+per year, and their robust sd is 1.4826 MAD of the last variance_years of them.
 
     reliability  = signal_sd^2 / (signal_sd^2 + v)
     first_drift  = drift_shrinkage reliability (slope of y, with its yearly changes winsorised)
     drift_sd^2   = wander^2 + (drift_sd_per_change reliability (robust sd of y's changes))^2
     long_run     = log level + trust min(mean of y - log level, max_deviation)
     postponement = slope of the mean age at birth, held within +-max_postponement
+
+A run stores first_drift as `momentum`, drift_sd as `wander`, and postponement as `delay`.
 """
 
 from collections.abc import Iterator
@@ -77,7 +81,7 @@ class FertilityConstants:
     max_tfr: float = 9
     """The cap on a path's TFR."""
     drift_ar: float = 0.8
-    """The AR coefficient of the drift."""
+    """The AR coefficient of the drift: the share of the momentum that lasts to the next year."""
     innovation_sd: float = 0.014
     """The sd of the level's innovations."""
     long_run_sd: float = 0.25
@@ -141,7 +145,8 @@ class AdaptiveFertility(FertilityModel):
 
     log TFR(t) = log TFR(t - 1) + drift(t) + pull (mu - log TFR(t - 1)) + e(t). The drift, or
     momentum, is an AR(1) process that starts from the recent trend, and each path draws its own
-    long-run mean mu. The age pattern is the last one, moved later or earlier at an AR(1) pace.
+    long-run mean mu. Above replacement there is a further pull down, and all the pull is capped.
+    The age pattern is the last one, moved later or earlier at an AR(1) pace.
     """
 
     name = "adaptive"

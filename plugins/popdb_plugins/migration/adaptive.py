@@ -7,14 +7,15 @@ stationary standard deviation, which has `start` times that standard deviation i
 
 Estimation. y(t) is the observed net rate, and w(t) is y winsorised about its median. own is the
 mean of w, with weights that halve every half_life years. Its `weight` in the long run is 0 if
-migration comes in waves, as in nearly all countries, and 1 if the same moves repeat every year.
+migration comes in waves, as in nearly all countries, and 1 if the same moves repeat every year:
+it is the greater `stability` of the rates and of the counts, from 0 to 1.
 
     long_run        = typical_level + weight (own - typical_level), unless `level` gives it
     deviation       = trust (own - long_run)
     persistent_sd^2 = wander^2 + (persistent_sd_per_sd sd(w))^2
     transitory_sd^2 = min_transitory_sd^2 + transitory_sd_per_sd^2 sd(w) sd(y)
 
-Forecast. There are two independent factors: the net rate, and the men's excess over the women.
+Forecast. There are two independent factors j: 1 is the net rate, and 2 men's excess over women.
 
     mean(h)       = long_run + deviation_ar^h deviation
     noise(j, h)   = scale (persistent(j, h) + transitory(j, h))
@@ -23,15 +24,18 @@ Forecast. There are two independent factors: the net rate, and the men's excess 
     persistent    ~ AR(persistent_ar, persistent_sd, persistent_start)
     transitory    ~ AR(transitory_ar, transitory_sd, 0)
 
-Each path draws log scale ~ N(0, scale_log_sd^2) once. With P the start population in thousands,
-and the minus sign for women, the net migrants of each sex are
+Each path draws log scale ~ N(0, scale_log_sd^2) once, winsorised at scale_limit sds. With P the
+start population in thousands, and the minus sign for women, the net migrants of each sex are
 
     P (a(x) + b(x) (rate(h) +- sex_loading sex_gap(h)) + departure_ar^(h - 1) departure(x))
 
 Age pattern. It comes from the last years that were not winsorised, since an extreme year has a
 pattern of its own. b sums to 1/2 for each sex, and is the regression of each age on the total,
 shrunk toward a standard schedule. a sums to 0, and makes a + b rate the mean pattern at the mean
-rate. departure is the lasting part of the last year's residual, or 0 if jump_off is `fitted`.
+rate. departure is the lasting part of the residual in the last of those years (after an abrupt
+change, its median over three), or 0 if jump_off is `fitted`; see `recent_pattern`.
+
+A run stores persistent_sd as `wander`, and transitory_sd as `yearly_sd`.
 """
 
 from collections.abc import Iterator

@@ -62,11 +62,11 @@ def _records(file: SourceFile, dataset: dict[str, Any]) -> "tabular.Records":
         index = dimension["category"].get("index", list(shown))
         codes = sorted(index, key=index.__getitem__) if isinstance(index, dict) else index
         role = tabular.words.role(name) or tabular.words.role(dimension.get("label", ""))
-        if role in tabular.axis_labels.PARSERS:
-            parse = tabular.axis_labels.PARSERS[role]
+        if role in tabular.axis_values.PARSERS:
+            parse = tabular.axis_values.PARSERS[role]
             names = [shown.get(code, code) for code in codes]
             names = [
-                text if tabular.axis_labels.parses(parse, text) else code
+                text if tabular.axis_values.parses(parse, text) else code
                 for text, code in zip(names, codes, strict=True)
             ]
             key = role

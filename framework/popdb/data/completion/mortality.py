@@ -71,7 +71,7 @@ def whole_mortality(dataset: Dataset, notes: Notes, stand_ins: bool) -> tuple[Da
         stale = {"deaths", "net_migration"} if migration and migration.derived.all() else {"deaths"}
         series = {name: each for name, each in dataset.series.items() if name not in stale} | series
     result = derived_again(dataset, series)
-    return extended(result, notes, closed=True) if until == last < top else result, coverage
+    return extended(result, notes, last_is_single=True) if until == last < top else result, coverage
 
 
 def _has_gaps(dataset: Dataset) -> bool:

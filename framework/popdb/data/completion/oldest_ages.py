@@ -57,8 +57,8 @@ def _ends_in_single_age(dataset: Dataset, top: int) -> bool:
     return bool(people[1] < people[0])
 
 
-def extended(dataset: Dataset, notes: Notes, closed: bool = False) -> Dataset:
-    """The dataset with single ages up to 100+. If `closed`, its last age is a single one."""
+def extended(dataset: Dataset, notes: Notes, last_is_single: bool = False) -> Dataset:
+    """The dataset with single ages up to 100+."""
     top = low_open_age(dataset)
     if top is None:
         return dataset
@@ -67,16 +67,16 @@ def extended(dataset: Dataset, notes: Notes, closed: bool = False) -> Dataset:
         for name, series in dataset.series.items()
         if series.whole_of_life and series.ages[-1] == top
     }
-    closed = closed or _ends_in_single_age(dataset, top)
+    last_is_single = last_is_single or _ends_in_single_age(dataset, top)
     first = min(series.years[0] for series in own.values())
     years = np.arange(first, max(series.years[-1] for series in own.values()) + 1)
-    oldest = _Oldest.of(dataset, years, top, closed)
-    split = {name: oldest.split(series, closed) for name, series in own.items()}
+    oldest = _Oldest.of(dataset, years, top, last_is_single)
+    split = {name: oldest.split(series, last_is_single) for name, series in own.items()}
     result = replace(dataset, series={**dataset.series, **split})
     if "net_migration" in split:
         migration = _with_new_residual(result, top)
         result = replace(result, series={**result.series, "net_migration": migration})
-    if closed:
+    if last_is_single:
         notes.add(
             f"dataset {dataset.name} stops at age {top} and has nobody older, so ages {top + 1} "
             f"to {OPEN_AGE}+ are estimated by Kannisto's old-age curve"
@@ -120,7 +120,7 @@ class _Oldest:
     """Whether the people are those of each year's life table, and so change with its rates."""
 
     @classmethod
-    def of(cls, dataset: Dataset, years: Ints, top: int, closed: bool) -> Self:
+    def of(cls, dataset: Dataset, years: Ints, top: int, last_is_single: bool) -> Self:
         counts = (each.swapaxes(1, 2) for each in _deaths_and_people(dataset, years, top))
         rates_alone = not {"exposure", "population"} & dataset.series.keys()
         sexes = []
@@ -128,17 +128,17 @@ class _Oldest:
             if rates_alone:
                 # Each year is a life table, whose people owe nothing to the year before.
                 pairs = zip(deaths, people, strict=True)
-                sexes.append([first_year(*pair, closed, None) for pair in pairs])
+                sexes.append([first_year(*pair, last_is_single, None) for pair in pairs])
             else:
-                growth = None if closed else further_growth(deaths, people)
-                sexes.append(list(year_by_year(deaths, people, closed, growth)))
+                growth = None if last_is_single else further_growth(deaths, people)
+                sexes.append(list(year_by_year(deaths, people, last_is_single, growth)))
         rates, people = np.array(sexes).transpose(2, 0, 3, 1)
         return cls(years, rates, people, rates_alone)
 
-    def split(self, series: Series, closed: bool) -> Series:
+    def split(self, series: Series, last_is_single: bool) -> Series:
         """The series with its last age spread over the ages from there to 100+."""
         shape, total = self._shape(series), series.values[:, -1:]
-        if closed:
+        if last_is_single:
             split = total * shape / shape[:, :1]
         elif series.variable != "death_rate":
             split = total * shape / shape.sum(axis=1, keepdims=True)

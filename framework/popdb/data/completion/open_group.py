@@ -1,12 +1,19 @@
 """The people and death rates within an open age group, for one sex, year by year.
 
-- Its people are the cohorts that entered it, less their deaths. In the first year they are a
-  stable population, growing at the rate that explains the group's size.
-- Its rates follow Kannisto's curve, logit m(x) = level + slope x, through the five ages below the
-  group, with the slope that gives the group's own deaths. The curve bends toward a rate of one
-  half at 100+, since a straight line would pass on to the oldest the progress of the younger.
+Rates. m5 is the pooled death rate of the five ages below the group, and a is their mean age. The
+curve is Kannisto's, bent toward a rate of one half at 100+, since a straight line would pass on to
+the oldest the progress of the younger:
 
-If the table is `closed`, its last age is a single one, and nothing is known of those above it.
+    line(x)    = logit m5 + slope (x - a)
+    logit m(x) = line(x) - 0.4 ((x - a) / (101.5 - a))^2 line(101.5)
+
+The slope has the prior N(0.12, 0.025^2), and the group's own death rate is the evidence for it.
+The rates are the curve's posterior mean. The caller scales them to the group's deaths.
+
+People. They are the cohorts that entered the group, less their deaths. In the first year they are
+a stable population, whose growth rate explains the group's size, plus `further_growth`.
+
+If `last_is_single`, the table's last age is one year wide, and nothing is known of those above it.
 """
 
 from collections.abc import Iterator
@@ -28,8 +35,12 @@ _SLOPES = np.linspace(0.03, 0.24, 211)
 _CURVE_ERROR = 0.004
 """How closely, in logs, the curve is asked to meet a rate that has no sampling error."""
 _GROWTH_RATES = np.linspace(-0.03, 0.08, 111)
-_FIRST_YEARS, _USUAL_STEEPENING, _CORRECTED_SHARE = 12, 0.0006, 0.6
-"""The slope usually grows by this much a year. A departure from that is partly real."""
+_FIRST_YEARS, _SLOPE_AGES = 12, 12
+"""The years, and the ages from the group's first, over which the slope's trend is measured."""
+_USUAL_STEEPENING = 0.0006
+"""The usual yearly growth of that slope."""
+_CORRECTED_SHARE = 0.6
+"""The share of a departure from it that is put down to a wrong first mix of ages."""
 
 
 def further_growth(deaths: Floats, people: Floats) -> float:
@@ -44,90 +55,92 @@ def further_growth(deaths: Floats, people: Floats) -> float:
 
     def steepening(growth: float) -> float:
         first = islice(year_by_year(deaths, people, False, growth), years[-1] + 1)
-        rates = np.array([rates[:_FIRST_YEARS] for rates, _ in first])[years]
+        rates = np.array([rates[:_SLOPE_AGES] for rates, _ in first])[years]
         slopes = np.log(rates[:, -1] / rates[:, 0]) / (rates.shape[1] - 1)
         return np.polyfit(years, slopes, 1)[0] - _USUAL_STEEPENING
 
-    now, nudged = steepening(0), steepening(0.01)
-    if nudged == now:
+    now, at_higher_growth = steepening(0), steepening(0.01)
+    if at_higher_growth == now:
         return 0
-    return float(np.clip(_CORRECTED_SHARE * 0.01 * now / (now - nudged), -0.03, 0.03))
+    return float(np.clip(_CORRECTED_SHARE * 0.01 * now / (now - at_higher_growth), -0.03, 0.03))
 
 
 def year_by_year(
-    deaths: Floats, people: Floats, closed: bool, growth: float | None
+    deaths: Floats, people: Floats, last_is_single: bool, growth: float | None
 ) -> Iterator[tuple[Floats, Floats]]:
     """From one sex's counts [year, age]: each year's rates and people, from the age below the
     group to 100+. A year without deaths keeps the rates of the year before."""
     rates = previous = None
-    for died, lived in zip(deaths, people, strict=True):
-        if rates is None or previous is None or not _known(lived):
-            rates, previous = first_year(died, lived, closed, growth)
+    for died, exposure in zip(deaths, people, strict=True):
+        if rates is None or previous is None or not _known(exposure):
+            rates, previous = first_year(died, exposure, last_is_single, growth)
         else:
-            members = _a_year_on(previous, rates)
-            if _known(died + lived):
-                rates = _fitted(died, lived, members, closed)
-            previous = _sized(members, lived, rates, closed)
+            by_age = _a_year_on(previous, rates)
+            if _known(died + exposure):
+                rates = _fitted(died, exposure, by_age, last_is_single)
+            previous = _scaled_to_total(by_age, exposure, rates, last_is_single)
         yield rates, previous
-        if not _known(lived):
+        if not _known(exposure):
             previous = None
 
 
 def first_year(
-    died: Floats, lived: Floats, closed: bool, growth: float | None
+    died: Floats, exposure: Floats, last_is_single: bool, growth: float | None
 ) -> tuple[Floats, Floats]:
     """A stable population with that further `growth`, or without one, a stationary one."""
-    top = len(lived) - 1
-    rates = _curves(_usual_rate(top - 3), top)[np.abs(_SLOPES - _USUAL_SLOPE).argmin()]
+    open_age = len(exposure) - 1
+    rates = _curves(_usual_rate(open_age - 3), open_age)[np.abs(_SLOPES - _USUAL_SLOPE).argmin()]
     # The people depend on the rates, and the rates on the people.
     for _ in range(4):
-        members = stationary_population(rates[1:])
-        if growth is not None and _known(lived):
-            members = _stable(rates, lived) * np.exp(-growth * np.arange(len(members)))
-        if _known(died + lived):
-            rates = _fitted(died, lived, members, closed)
-    if not _known(lived):
+        by_age = stationary_population(rates[1:])
+        if growth is not None and _known(exposure):
+            by_age = _stable(rates, exposure) * np.exp(-growth * np.arange(len(by_age)))
+        if _known(died + exposure):
+            rates = _fitted(died, exposure, by_age, last_is_single)
+    if not _known(exposure):
         return rates, stationary_population(rates)
-    return rates, _sized(members, lived, rates, closed)
+    return rates, _scaled_to_total(by_age, exposure, rates, last_is_single)
 
 
 def _known(counts: Floats) -> bool:
     return bool(np.isfinite(counts[-BAND - 1 :]).all() and counts[-BAND - 1 : -1].sum() > 0)
 
 
-def _sized(members: Floats, lived: Floats, rates: Floats, closed: bool) -> Floats:
-    """The people of the age below the group, and its `members` at the observed size."""
-    size = lived[-1] / (members[0] if closed else members.sum())
+def _scaled_to_total(
+    by_age: Floats, exposure: Floats, rates: Floats, last_is_single: bool
+) -> Floats:
+    """The people of the age below the group, and then `by_age` at the group's observed size."""
+    size = exposure[-1] / (by_age[0] if last_is_single else by_age.sum())
     # A village can have nobody of an age, and the shares must stay defined.
-    return np.append(lived[-2], members * size) + 1e-6 * stationary_population(rates)
+    return np.append(exposure[-2], by_age * size) + 1e-6 * stationary_population(rates)
 
 
-def _fitted(died: Floats, lived: Floats, members: Floats, closed: bool) -> Floats:
+def _fitted(died: Floats, exposure: Floats, by_age: Floats, last_is_single: bool) -> Floats:
     """The curve whose slope best explains the deaths, drawn to the usual one where they are few."""
-    top, band = len(died) - 1, np.s_[-BAND - 1 : -1]
-    anchor = top - BAND + np.average(np.arange(BAND), weights=lived[band] + 1e-9)
+    open_age, band = len(died) - 1, np.s_[-BAND - 1 : -1]
+    anchor = open_age - BAND + np.average(np.arange(BAND), weights=exposure[band] + 1e-9)
     # Half a death at the usual rate, so that a year without deaths has a curve too.
-    rate = (died[band].sum() + 0.5) / (lived[band].sum() + 0.5 / _usual_rate(anchor))
-    curves = _curves(rate, top, anchor)
-    if closed:
+    rate = (died[band].sum() + 0.5) / (exposure[band].sum() + 0.5 / _usual_rate(anchor))
+    curves = _curves(rate, open_age, anchor)
+    if last_is_single:
         # Nothing is known of those above the last age, so the slope is that of the ages below.
         younger = np.s_[-2 * BAND - 1 : -BAND - 1]
-        observed, exposure = np.nansum(died[younger]), np.nansum(lived[younger])
+        observed, at_risk = np.nansum(died[younger]), np.nansum(exposure[younger])
         implied = _logistic(_line(rate, np.array([-BAND])))[:, 0]
     else:
-        observed, exposure = died[-1], lived[-1]
-        implied = curves[:, 1:] @ members / members.sum()
-    miss = np.log((observed + 0.5) / (implied * exposure + 0.5))
+        observed, at_risk = died[-1], exposure[-1]
+        implied = curves[:, 1:] @ by_age / by_age.sum()
+    miss = np.log((observed + 0.5) / (implied * at_risk + 0.5))
     variance = _CURVE_ERROR**2 + 1 / (observed + 0.5) + 1 / (died[band].sum() + 0.5)
     loss = miss**2 / variance + ((_SLOPES - _USUAL_SLOPE) / _SLOPE_SD) ** 2
     posterior = np.exp((loss.min() - loss) / 2)
     return posterior @ curves / posterior.sum()
 
 
-def _curves(rate: float, top: int, anchor: float | None = None) -> Floats:
+def _curves(rate: float, open_age: int, anchor: float | None = None) -> Floats:
     """[slope, age] from the age below the group to 100+, each with `rate` at the age `anchor`."""
-    ages = np.append(np.arange(top - 1, OPEN_AGE), _OLDEST_MEAN_AGE)
-    distances = ages - (top - 3 if anchor is None else anchor)
+    ages = np.append(np.arange(open_age - 1, OPEN_AGE), _OLDEST_MEAN_AGE)
+    distances = ages - (open_age - 3 if anchor is None else anchor)
     logits = _line(rate, distances)
     bend = _CONVERGENCE * (distances / distances[-1]) ** 2
     return _logistic(logits + bend * (_OLDEST_LOGIT - logits[:, -1:]))
@@ -147,30 +160,30 @@ def _usual_rate(age: float) -> float:
     return 1 / (1 + np.exp(-_USUAL_LOGIT_AT_85 - _USUAL_SLOPE * (age - 85)))
 
 
-def _stable(rates: Floats, lived: Floats) -> Floats:
+def _stable(rates: Floats, exposure: Floats) -> Floats:
     """The group as a stable population, as large beside the ages below it as is observed."""
     # Five ages below and not one, since a single cohort can be of any size.
     below = rates[0] * (rates[0] / rates[1]) ** np.arange(BAND - 1, 0, -1)
     stationary = stationary_population(np.append(below, rates))
     stable = stationary * np.exp(-np.outer(_GROWTH_RATES, np.arange(len(stationary))))
     sizes = stable[:, BAND:].sum(axis=1) / stable[:, :BAND].sum(axis=1)
-    observed = lived[-1] / lived[-BAND - 1 : -1].sum()
+    observed = exposure[-1] / exposure[-BAND - 1 : -1].sum()
     return stable[np.abs(sizes - observed).argmin(), BAND:]
 
 
 def _a_year_on(people: Floats, rates: Floats) -> Floats:
     """The group's people, from last year's and those of the age below."""
-    members = people[:-1] * np.exp(-(rates[:-1] + np.append(rates[1:-1], rates[-2])) / 2)
-    members[-1] += people[-1] * np.exp(-rates[-1])
-    return members
+    by_age = people[:-1] * np.exp(-(rates[:-1] + np.append(rates[1:-1], rates[-2])) / 2)
+    by_age[-1] += people[-1] * np.exp(-rates[-1])
+    return by_age
 
 
 def half_a_year_on(people: Floats, rates: Floats) -> Floats:
     """The group [sex, age, year] at the end of the year, from its person-years."""
     alive = people * np.exp(-rates / 2)
-    members = np.sqrt(alive[:, :-1] * alive[:, 1:])
-    members[:, -1] = alive[:, -1] + alive[:, -2] / 2
-    return members
+    by_age = np.sqrt(alive[:, :-1] * alive[:, 1:])
+    by_age[:, -1] = alive[:, -1] + alive[:, -2] / 2
+    return by_age
 
 
 def stationary_population(rates: Floats) -> Floats:

@@ -15,11 +15,14 @@ class RecordingQueue:
         self._waiting: list[tuple[Future[list[Measured]], Indicator | None]] = []
 
     def start(
-        self, work: Callable[[], list[Measured]], here: bool = False, of: Indicator | None = None
+        self,
+        work: Callable[[], list[Measured]],
+        inline: bool = False,
+        indicator: Indicator | None = None,
     ) -> Future[list[Measured]]:
-        """Begin the work in the pool, or do it `here`. `of` is the indicator whose work it is."""
-        future = (INLINE if here else self._pool).submit(work)
-        self._waiting.append((future, of))
+        """Begin the work in the pool, or do it `inline`. It may be an `indicator`'s."""
+        future = (INLINE if inline else self._pool).submit(work)
+        self._waiting.append((future, indicator))
         return future
 
     def record(self) -> None:

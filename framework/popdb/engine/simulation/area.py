@@ -23,7 +23,11 @@ _ARRAY_NAMES = {"mortality": "death_rates", "fertility": "fertility_rates"}
 
 
 class Area:
-    """A run of one component has no `population`, and no `zero_migration` to look out for."""
+    """One population with its models.
+
+    `zero_migration` looks out for a total of zero that still moves people. A run of one component
+    has neither that nor a `population`.
+    """
 
     def __init__(
         self,
@@ -44,7 +48,7 @@ class Area:
         self._queue = RecordingQueue(recorder, pool)
 
     def rates(self) -> AreaRates:
-        """Those of the next year."""
+        """The rates of the year that is about to be projected."""
         return self._rates.next()
 
     def project(self, year: int, rates: AreaRates) -> ProjectedYear | None:
@@ -55,19 +59,19 @@ class Area:
         if projected:
             self._recorder.add_population(year, projected.population)
             self._queue.start(partial(self._measure_population, year, rates, projected))
-        of_rates = []
+        rate_summaries = []
         for kind, model in self._models.items():
             if kind != "migration":
                 work = partial(model.measure, year, rates.models[kind], self._recorder)
-                of_rates.append(self._queue.start(work, here=model.ready))
+                rate_summaries.append(self._queue.start(work, inline=model.ready))
         if self._zero_migration:
             self._zero_migration.add(year, rates.models["migration"].values)
         for each in self._indicators:
             work = partial(each.measure, Year(year, _arrays(rates, projected)), self._recorder)
-            self._queue.start(work, here=True, of=each.indicator)
+            self._queue.start(work, inline=True, indicator=each.indicator)
         # The population's summaries may go on during the next year, but not those of the rates,
         # whose arrays a model may use again.
-        for future in of_rates:
+        for future in rate_summaries:
             future.result()
 
     def finish(self) -> tuple[dict[str, pa.Table], list[str]]:

@@ -46,6 +46,8 @@ to M, and C is the part of it that is due to Poisson chance:
     drift_sd^2      = wander^2 + (drift_sd_per_deviation (root mean square of adults' deviation))^2
     innovation_sd^2 = min_innovation_sd^2 + innovation_share max(V - C, 0)
     transitory_sd^2 = max(transitory_share V, min_transitory_sd^2)
+
+A run stores these three as `wander`, `step_sd` and `yearly_sd`.
 """
 
 from collections.abc import Iterator

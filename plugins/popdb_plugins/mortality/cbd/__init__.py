@@ -31,6 +31,9 @@ from popdb_plugins.mortality.cbd.estimation_error import estimation_variance, wa
 _FEWEST_AGES = 5
 _LAST_AGE = 110
 """The line runs at least this far, so that the run's open group gets the rate of all its ages."""
+_LONGEST_JOIN = 30
+_DEPARTURE_PENALTY = 4
+"""On the squared differences between neighbouring ages."""
 _NOMINAL_EXPOSURE = 1e4
 """The people at each age that weigh the jump-off's departure in a dataset of rates alone."""
 
@@ -39,9 +42,15 @@ class Cbd(MortalityModel):
     """Cairns-Blake-Dowd: older ages lie on a line whose level and slope follow a random walk.
 
     logit q(x, t) = k1(t) + (x - mean age) k2(t), or the same for log m, and k(t) = k(t - 1) +
-    drift + e(t). The line continues above the fitted ages. Below them another model takes over,
-    gradually. The four indices of the two sexes have correlated e, and each path draws its own
-    drifts.
+    drift + e(t). The four indices of the two sexes have correlated e, net of their sampling
+    variance, and each path draws its own drifts. The forecast is
+
+        m = (m of the line * departure(x))^s(x) * (m of the model below)^(1 - s(x))
+
+    where departure is (deaths + 1) / (deaths on the line + 1) in the last year, both smoothed over
+    age, and s rises from 0 to 1 over the `join` ages below the fitted ones. The line continues
+    above them. A small population's rates are graduated first, and the line's rates are then
+    multiplied by that graduation's error.
     """
 
     name = "cbd"
@@ -53,7 +62,10 @@ class Cbd(MortalityModel):
     )
     below: MortalityChain = option("lee-carter", "The model for the younger ages, in brackets.")
     join: int = option(
-        10, "Over how many ages below the fitted ones the two models are blended.", ge=0, le=30
+        10,
+        "Over how many ages below the fitted ones the two models are blended.",
+        ge=0,
+        le=_LONGEST_JOIN,
     )
     jump_off: Literal["observed", "fitted"] = option(
         "observed", "Keep the last year's smoothed departure from the line, or start on the line."
@@ -66,9 +78,15 @@ class Cbd(MortalityModel):
     @model_validator(mode="after")
     def _older_ages(self) -> Self:
         first, last = self.ages.first, self.ages.last
-        if last is None or first < 31 or last >= _LAST_AGE or last - first + 1 < _FEWEST_AGES:
+        if (
+            last is None
+            or first <= _LONGEST_JOIN
+            or last >= _LAST_AGE
+            or last - first + 1 < _FEWEST_AGES
+        ):
             raise ValueError(
-                f"ages should be {_FEWEST_AGES} or more of the ages 31-{_LAST_AGE - 1}, as in 55-89"
+                f"ages should be {_FEWEST_AGES} or more of the ages "
+                f"{_LONGEST_JOIN + 1}-{_LAST_AGE - 1}, as in 55-89"
             )
         return self
 
@@ -88,8 +106,8 @@ class Cbd(MortalityModel):
         self._check_below(below, data)
 
         all_ages = np.arange(max(_LAST_AGE, history.max_age) + 1)
-        x = all_ages - ages.mean()
-        on_line = self._rates(evaluate((k1, k2), x[: len(data.ages)]))
+        centred = all_ages - ages.mean()
+        on_line = self._rates(evaluate((k1, k2), centred[: len(data.ages)]))
         # The line is used from this age, at first blended with the model below.
         first = self.ages.first - self.join
         departure = np.ones((2, len(all_ages) - first))
@@ -109,7 +127,7 @@ class Cbd(MortalityModel):
                 sim.tally("lines fall with age", (kt2 < 0).sum(), kt2.size)
                 rates = np.empty((2, len(all_ages), sim.paths))
                 rates[:, :first] = young[:, :first]
-                line = self._rates(evaluate((kt1, kt2), x[first:]))
+                line = self._rates(evaluate((kt1, kt2), centred[first:]))
                 np.multiply(line, departure[..., None], out=rates[:, first:])
                 if factors:
                     rates[:, first:] *= next(factors)
@@ -223,7 +241,7 @@ def _departure(data: MortalityData, on_line: Floats, ages: Ints) -> Floats:
     people = np.where(np.isnan(observed), 0, exposure[:, known, -1])
     # Smoothing the counts, not their ratio, keeps empty cells from pulling it down; the added
     # death draws an age with hardly anyone to the line.
-    deaths = smooth(people * np.nan_to_num(observed), 4, order=1)
-    fitted = smooth(people * expected, 4, order=1)
+    deaths = smooth(people * np.nan_to_num(observed), _DEPARTURE_PENALTY, order=1)
+    fitted = smooth(people * expected, _DEPARTURE_PENALTY, order=1)
     ratio = (deaths + 1) / (fitted + 1)
     return ratio[:, np.minimum(ages, known[-1]) - ages[0]]

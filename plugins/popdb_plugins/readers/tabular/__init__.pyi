@@ -10,11 +10,11 @@ from .cell_grid.workbook import is_workbook as is_workbook
 from .guessing.layout_guess import guess_layout as guess_layout
 from .guessing.layout_guess import has_table as has_table
 from .guessing.meanings import guess_meanings as guess_meanings
-from .tidy_cells.layout_reading import read_layout as read_layout
-from .tidy_cells.record_parsing import BY_COHORT as BY_COHORT
-from .tidy_cells.record_parsing import no_cells as no_cells
-from .tidy_cells.record_parsing import to_cells as to_cells
-from .tidy_cells.records import Records as Records
-from .vocabulary import axis_labels as axis_labels
+from .layout_reading.layout_reading import read_layout as read_layout
+from .layout_reading.record_parsing import BY_COHORT as BY_COHORT
+from .layout_reading.record_parsing import no_cells as no_cells
+from .layout_reading.record_parsing import to_cells as to_cells
+from .layout_reading.records import Records as Records
+from .vocabulary import axis_values as axis_values
 from .vocabulary import variable_names as variable_names
 from .vocabulary import words as words

@@ -8,7 +8,7 @@ from popdb_plugins.readers.tabular.cell_grid.text_column import Column, Index, c
 from popdb_plugins.readers.tabular.cell_grid.text_grid import Grid
 from popdb_plugins.readers.tabular.guessing.label_columns import ColumnRoles
 from popdb_plugins.readers.tabular.layout import Section
-from popdb_plugins.readers.tabular.vocabulary import axis_labels, variable_names
+from popdb_plugins.readers.tabular.vocabulary import axis_values, variable_names
 
 
 def find_data_rows(body: Grid, roles: ColumnRoles) -> tuple[Index, int]:
@@ -16,9 +16,9 @@ def find_data_rows(body: Grid, roles: ColumnRoles) -> tuple[Index, int]:
     values = roles.numbers
     valued, counted = body.filled[values].max(axis=0), body.numeric[values].max(axis=0)
     labelled, blank = np.zeros(len(body), dtype=bool), np.ones(len(body), dtype=bool)
-    for axis in axis_labels.PARSERS.keys() & roles.labels.keys():
+    for axis in axis_values.PARSERS.keys() & roles.labels.keys():
         column = body.columns[roles.labels[axis]]
-        parses = column.map(partial(axis_labels.parses, axis_labels.PARSERS[axis]))
+        parses = column.map(partial(axis_values.parses, axis_values.PARSERS[axis]))
         labelled |= column.filled & parses
         blank &= ~column.filled
     rows, filled = np.arange(len(body)), body.filled.sum(axis=0)
@@ -61,11 +61,11 @@ def find_sections(body: Grid, rows: Index, taken: set[str]) -> tuple[Section, ..
 def _section_name(text: str) -> str | None:
     if variable_names.named(text):
         return "variable"
-    if axis_labels.parses(axis_labels.sex, text):
+    if axis_values.parses(axis_values.sex, text):
         return "sex"
-    if axis_labels.parses(axis_labels.year, text):
+    if axis_values.parses(axis_values.year, text):
         return "year"
-    return None if axis_labels.parses(axis_labels.age, text) else "section"
+    return None if axis_values.parses(axis_values.age, text) else "section"
 
 
 def labels_to_fill_down(labels: dict[str, Column], length: int) -> list[str]:

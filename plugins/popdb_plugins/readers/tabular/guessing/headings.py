@@ -4,14 +4,14 @@ import re
 from collections.abc import Collection
 
 from popdb_plugins.readers.tabular.guessing.table_bounds import Row
-from popdb_plugins.readers.tabular.vocabulary import axis_labels, variable_names, words
+from popdb_plugins.readers.tabular.vocabulary import axis_values, variable_names, words
 from popdb_plugins.readers.tabular.vocabulary.words import any_of, fold
 
 Heading = dict[str, str]
 """The labels under `year`, `sex` and `age`, what is left under `rest`, and the whole `text`."""
 
 _SEX = re.compile(any_of((words.FEMALE | words.MALE | {"both sexes"}) - {"man"}))
-_DATE = re.compile(rf"\d\d?[./]\d\d?[./]\d{{4}}|\d{{4}}-\d\d-\d\d|{axis_labels.YEAR}\*?")
+_DATE = re.compile(rf"\d\d?[./]\d\d?[./]\d{{4}}|\d{{4}}-\d\d-\d\d|{axis_values.YEAR}\*?")
 
 
 def read_heading(cells: Row, taken: Collection[str]) -> Heading:
@@ -21,12 +21,12 @@ def read_heading(cells: Row, taken: Collection[str]) -> Heading:
         if fold(cell) in words.TOTAL | words.UNKNOWN:
             found["unknown" if fold(cell) in words.UNKNOWN else "total"] = cell
         elif (
-            words.role(cell) in axis_labels.PARSERS
+            words.role(cell) in axis_values.PARSERS
             and not variable_names.unit(cell)
             and len(cells) > 1
         ):
             continue
-        elif variable_names.named(cell) and not re.search(axis_labels.YEAR, cell):
+        elif variable_names.named(cell) and not re.search(axis_values.YEAR, cell):
             rest.append(cell)
         else:
             rest.append(_split(cell, found, taken))
@@ -35,10 +35,10 @@ def read_heading(cells: Row, taken: Collection[str]) -> Heading:
 
 def _split(cell: str, found: Heading, taken: Collection[str]) -> str:
     def whole(text: str) -> bool:
-        for axis, parse in axis_labels.PARSERS.items():
+        for axis, parse in axis_values.PARSERS.items():
             free = axis not in taken and axis not in found
             known = (
-                free and text and fold(text) not in words.TOTAL and axis_labels.parses(parse, text)
+                free and text and fold(text) not in words.TOTAL and axis_values.parses(parse, text)
             )
             if known and parse(text) != "total":
                 found[axis] = text
@@ -90,7 +90,7 @@ def upper_rows(above: list[Row], headings: Row, columns: list[int]) -> list[int]
 def _says_something(cell: str) -> bool:
     known = words.role(cell) or variable_names.named(cell) or variable_names.unit(cell)
     return bool(known) or any(
-        axis_labels.parses(parse, cell) for parse in axis_labels.PARSERS.values()
+        axis_values.parses(parse, cell) for parse in axis_values.PARSERS.values()
     )
 
 
@@ -109,8 +109,8 @@ def title_and_labels(rows: list[Row]) -> tuple[str, dict[str, str]]:
         cells = [cell for cell in row[:3] if cell]
         pair = cells[:2] if len(cells) > 1 else re.split(r": +", "".join(cells), maxsplit=1)
         role = words.role(pair[0]) if len(pair) == 2 else None
-        if role in axis_labels.PARSERS and not axis_labels.parses(
-            axis_labels.PARSERS[role], pair[1]
+        if role in axis_values.PARSERS and not axis_values.parses(
+            axis_values.PARSERS[role], pair[1]
         ):
             role = None
         if role and role != "remark":

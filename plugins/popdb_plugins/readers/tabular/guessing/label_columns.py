@@ -9,8 +9,8 @@ from popdb import SourceFile
 from popdb_plugins.readers.tabular.cell_grid.text_column import Column, combinations
 from popdb_plugins.readers.tabular.cell_grid.text_grid import Grid
 from popdb_plugins.readers.tabular.guessing.table_bounds import Block
-from popdb_plugins.readers.tabular.tidy_cells.records import AXES
-from popdb_plugins.readers.tabular.vocabulary import axis_labels, variable_names, words
+from popdb_plugins.readers.tabular.layout_reading.records import AXES
+from popdb_plugins.readers.tabular.vocabulary import axis_values, variable_names, words
 
 _SAMPLE = 2000
 
@@ -55,10 +55,10 @@ def find_roles(file: SourceFile, block: Block) -> ColumnRoles:
             roles.numbers.append(index)
             continue
         texts = [text for text in body.columns[index].take(rows).distinct if text][:_SAMPLE]
-        fits = role not in axis_labels.PARSERS or _share(role, texts) >= 0.5
+        fits = role not in axis_values.PARSERS or _share(role, texts) >= 0.5
         if role in AXES and fits and not words.is_code(name):
             roles.add(index, name, role)
-        elif name or not roles.numbers or _axis(texts, numeric) in axis_labels.PARSERS:
+        elif name or not roles.numbers or _axis(texts, numeric) in axis_values.PARSERS:
             by_content[index] = texts
     _add_by_content(block, by_content, roles)
     return roles
@@ -76,26 +76,26 @@ def _add_by_content(block: Block, samples: dict[int, list[str]], roles: ColumnRo
         name, numeric = block.names[index], all(map(str.isdecimal, texts))
         role = words.role(name)
         axis = None if role in ("place", "group", "unit", "cohort") else _axis(texts, numeric)
-        if role in axis_labels.PARSERS and axis in roles.labels:
+        if role in axis_values.PARSERS and axis in roles.labels:
             axis = None
         if (
             not axis
-            and role in axis_labels.PARSERS
+            and role in axis_values.PARSERS
             and not (role == "year" and _has_years_across(block))
         ):
             axis = role
-        if axis or role not in axis_labels.PARSERS or not numeric:
+        if axis or role not in axis_values.PARSERS or not numeric:
             roles.add(index, "unit" if role == "unit" else name, axis)
         else:
             roles.numbers.insert(0, index)
 
 
 def _has_years_across(block: Block) -> bool:
-    return any(re.search(axis_labels.YEAR, cell) for cell in block.headings)
+    return any(re.search(axis_values.YEAR, cell) for cell in block.headings)
 
 
 def _share(axis: str, texts: list[str]) -> float:
-    known = [text for text in texts if axis_labels.parses(axis_labels.PARSERS[axis], text)]
+    known = [text for text in texts if axis_values.parses(axis_values.PARSERS[axis], text)]
     return len(known) / len(texts) if texts else 1
 
 
@@ -106,7 +106,7 @@ def _axis(texts: list[str], numeric: bool) -> str | None:
         return None
     if all(map(variable_names.named, telling)) and all(len(text) > 2 for text in telling):
         return "variable"
-    sexes = {axis_labels.sex(text) for text in telling if axis_labels.parses(axis_labels.sex, text)}
+    sexes = {axis_values.sex(text) for text in telling if axis_values.parses(axis_values.sex, text)}
     if _share("sex", telling) > 0.6 and (len(sexes) > 1 or all(len(x) > 2 for x in telling)):
         return "sex" if sexes - {"unknown"} else None
     return next((axis for axis in ("year", "age") if _share(axis, telling) >= 0.8), None)
@@ -116,7 +116,7 @@ def numbered_axis(column: Column, roles: ColumnRoles, body: Grid, across: set[st
     """The axis of a column of bare numbers without a telling heading."""
     texts = [text for text in column.distinct if text and not words.is_total(text)]
     have = {*roles.labels, *across}
-    if "year" not in have and all(re.fullmatch(f"{axis_labels.YEAR}.?", text) for text in texts):
+    if "year" not in have and all(re.fullmatch(f"{axis_values.YEAR}.?", text) for text in texts):
         return "year"
     if "age" not in have and _share("age", texts) > 0.9:
         others = [body.columns[index].fill_down() for index in roles.labels.values()]

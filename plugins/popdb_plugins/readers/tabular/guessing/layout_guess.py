@@ -21,8 +21,8 @@ from popdb_plugins.readers.tabular.guessing.value_columns import (
     values_only,
 )
 from popdb_plugins.readers.tabular.layout import LabelColumn, Layout, Table
-from popdb_plugins.readers.tabular.tidy_cells.layout_reading import section_labels, to_records
-from popdb_plugins.readers.tabular.tidy_cells.records import AXES, Records
+from popdb_plugins.readers.tabular.layout_reading.layout_reading import section_labels, to_records
+from popdb_plugins.readers.tabular.layout_reading.records import AXES, Records
 from popdb_plugins.readers.tabular.vocabulary import words
 
 _FOOTNOTE_ROWS = 200

@@ -6,10 +6,10 @@ from pathlib import PurePath
 from popdb import SourceFile
 from popdb_plugins.readers.tabular.cell_grid.text_column import distinct_rows
 from popdb_plugins.readers.tabular.layout import Meaning
-from popdb_plugins.readers.tabular.tidy_cells.record_parsing import is_by_cohort
-from popdb_plugins.readers.tabular.tidy_cells.records import CONTEXT, Records
-from popdb_plugins.readers.tabular.tidy_cells.row_choice import choose
-from popdb_plugins.readers.tabular.vocabulary import axis_labels, variable_names, words
+from popdb_plugins.readers.tabular.layout_reading.record_parsing import is_by_cohort
+from popdb_plugins.readers.tabular.layout_reading.records import CONTEXT, Records
+from popdb_plugins.readers.tabular.layout_reading.row_choice import choose
+from popdb_plugins.readers.tabular.vocabulary import axis_values, variable_names, words
 from popdb_plugins.readers.tabular.vocabulary.words import any_of, fold
 
 _VARIABLES = (
@@ -116,9 +116,9 @@ def _in_that_unit(file: SourceFile, variable: str, unit: str) -> str:
 
 def _date(heading: str, title: str, footnotes: str) -> str:
     """The day on which a population was counted. A whole date in a footnote is of other things."""
-    dates = rf"\d\S* \S+,? {axis_labels.YEAR}|\d+\.\d+\.\d+"
+    dates = rf"\d\S* \S+,? {axis_values.YEAR}|\d+\.\d+\.\d+"
     footnotes = re.sub(dates, "", _without_stamps(footnotes))
-    days = (axis_labels.day_in(fold(text)) for text in (heading, title, footnotes))
+    days = (axis_values.day_in(fold(text)) for text in (heading, title, footnotes))
     return next(filter(None, days), "")
 
 
@@ -183,7 +183,7 @@ def _year(file: SourceFile, sheet: str, title: str) -> str:
     name = PurePath(file.name).stem
     for place, text in (("the name of its sheet", sheet), ("its title", title), ("its name", name)):
         # A date in a file's name is that of the download.
-        years = set(re.findall(rf"{axis_labels.YEAR}(?![-_]\d\d[-_]\d\d)", text.replace(".", " ")))
+        years = set(re.findall(rf"{axis_values.YEAR}(?![-_]\d\d[-_]\d\d)", text.replace(".", " ")))
         if len(years) == 1:
             file.note(f"has no years, and is taken to be of {min(years)}, going by {place}")
             return min(years)

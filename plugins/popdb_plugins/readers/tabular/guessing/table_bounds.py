@@ -9,7 +9,7 @@ import numpy as np
 
 from popdb_plugins.readers.tabular.cell_grid.text_column import Index
 from popdb_plugins.readers.tabular.cell_grid.text_grid import HEAD, Grid
-from popdb_plugins.readers.tabular.vocabulary import axis_labels, variable_names, words
+from popdb_plugins.readers.tabular.vocabulary import axis_values, variable_names, words
 
 Row = list[str]
 _UNITS = words.spellings(
@@ -134,7 +134,7 @@ def _is_units(row: Row) -> bool:
 def _has_label(row: Row) -> bool:
     """Whether a row has a year or an age, and not as the value of a name before it."""
     return not words.role(row[0]) and any(
-        axis_labels.parses(axis_labels.age, cell) or axis_labels.parses(axis_labels.year, cell)
+        axis_values.parses(axis_values.age, cell) or axis_values.parses(axis_values.year, cell)
         for cell in row[:1] + row[2:]
         if re.search(r"\d", cell)
     )
@@ -144,13 +144,13 @@ def _axis_across(row: Row, numbers: list[str], dated: bool, room: int) -> str | 
     """Whether a row's numbers are the years or the ages that head its columns."""
     # In `2015 F` the letter is a sex, though it looks like a flag.
     bare = [re.sub(" ?[fFmM]$", "", cell) for cell in numbers]
-    if all(axis_labels.parses(axis_labels.year, cell) for cell in bare):
-        years = [axis_labels.year(cell)[0] for cell in bare]
+    if all(axis_values.parses(axis_values.year, cell) for cell in bare):
+        years = [axis_values.year(cell)[0] for cell in bare]
         aged = any(
-            re.search(r"\d", cell) and axis_labels.parses(axis_labels.age, cell)
+            re.search(r"\d", cell) and axis_values.parses(axis_values.age, cell)
             for cell in row[: row.index(numbers[0])]
         )
-        plausible = all(re.fullmatch(axis_labels.YEAR, str(year)) for year in years)
+        plausible = all(re.fullmatch(axis_values.YEAR, str(year)) for year in years)
         # Under a heading `year`, only a row without a label is still a heading.
         below = dated and bool(row[0] or room < len(row))
         alone = len(numbers) == 1 and row[0] in numbers
@@ -159,7 +159,7 @@ def _axis_across(row: Row, numbers: list[str], dated: bool, room: int) -> str | 
         ages = sorted(set(map(int, numbers)))
         steps = set(np.diff(ages[2:]))
         labelled = any(
-            axis_labels.parses(axis_labels.year, cell) for cell in row if re.search(r"\d", cell)
+            axis_values.parses(axis_values.year, cell) for cell in row if re.search(r"\d", cell)
         )
         if (
             len(ages) >= 4

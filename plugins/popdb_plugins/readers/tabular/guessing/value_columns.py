@@ -10,7 +10,7 @@ from popdb_plugins.readers.tabular.guessing.headings import Heading, read_headin
 from popdb_plugins.readers.tabular.guessing.label_columns import ColumnRoles, numbered_axis
 from popdb_plugins.readers.tabular.guessing.table_bounds import Block
 from popdb_plugins.readers.tabular.layout import ValueColumn
-from popdb_plugins.readers.tabular.tidy_cells.records import AXES
+from popdb_plugins.readers.tabular.layout_reading.records import AXES
 from popdb_plugins.readers.tabular.vocabulary import variable_names, words
 
 _FLAGS = re.compile("flags?|flag and footnotes|obs flag|obs status")
@@ -99,7 +99,7 @@ def describe_values(
 ) -> tuple[ValueColumn, ...]:
     """The columns as a layout has them. `has_variable` says whether the rows name the variable."""
     headings = list(columns.values())
-    labels = _axis_labels(headings)
+    labels = _axis_values(headings)
     labels |= _variable_labels(file, headings, title, has_variable, by_sex="sex" in labels)
     return tuple(
         ValueColumn(
@@ -125,7 +125,7 @@ def _flag_column(block: Block, body: Grid, roles: ColumnRoles, index: int) -> in
     return 0
 
 
-def _axis_labels(headings: list[Heading]) -> dict[str, list[str]]:
+def _axis_values(headings: list[Heading]) -> dict[str, list[str]]:
     """The year, age and sex of each column, where any heading gives them."""
     labels: dict[str, list[str]] = {}
     for axis in ("year", "age", "sex"):

@@ -9,9 +9,9 @@ from popdb import SourceFile
 from popdb_plugins.readers.tabular.cell_grid.text_column import Column, Index
 from popdb_plugins.readers.tabular.cell_grid.text_grid import Grid, check_size
 from popdb_plugins.readers.tabular.layout import Layout, Section, Table
-from popdb_plugins.readers.tabular.tidy_cells.record_parsing import to_cells
-from popdb_plugins.readers.tabular.tidy_cells.records import Records
-from popdb_plugins.readers.tabular.tidy_cells.row_choice import narrow
+from popdb_plugins.readers.tabular.layout_reading.record_parsing import to_cells
+from popdb_plugins.readers.tabular.layout_reading.records import Records
+from popdb_plugins.readers.tabular.layout_reading.row_choice import narrow
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -10,11 +10,11 @@ import numpy as np
 from popdb import PopdbError, SourceFile
 from popdb_plugins.readers.tabular.cell_grid.text_column import Column, Index, combinations
 from popdb_plugins.readers.tabular.layout import Meaning
-from popdb_plugins.readers.tabular.tidy_cells import age_definitions, number_parsing
-from popdb_plugins.readers.tabular.tidy_cells.given_meanings import with_meanings
-from popdb_plugins.readers.tabular.tidy_cells.records import AXES, Records
-from popdb_plugins.readers.tabular.tidy_cells.row_choice import choose, repeated_total
-from popdb_plugins.readers.tabular.vocabulary import axis_labels, variable_names, words
+from popdb_plugins.readers.tabular.layout_reading import age_definitions, number_parsing
+from popdb_plugins.readers.tabular.layout_reading.given_meanings import with_meanings
+from popdb_plugins.readers.tabular.layout_reading.records import AXES, Records
+from popdb_plugins.readers.tabular.layout_reading.row_choice import choose, repeated_total
+from popdb_plugins.readers.tabular.vocabulary import axis_values, variable_names, words
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -62,7 +62,7 @@ def _parse(file: SourceFile, records: Records, counts: Index) -> "pd.DataFrame":
     """A cell for each record. `counts` marks those that are numbers of people."""
     import pandas as pd
 
-    year = _read(file, records, "year", lambda text: axis_labels.year(text)[0])
+    year = _read(file, records, "year", lambda text: axis_values.year(text)[0])
     day = _days(records)
     fault = partial(_fault, file, records)
     value = number_parsing.to_numbers(file, records.values, records.delimiter, counts, fault)
@@ -95,11 +95,11 @@ def _parse(file: SourceFile, records: Records, counts: Index) -> "pd.DataFrame":
 
 
 def _days(records: Records) -> Column:
-    return records.labels["year"].relabel(lambda text: axis_labels.year(text)[1])
+    return records.labels["year"].relabel(lambda text: axis_values.year(text)[1])
 
 
 def _without_mean_ages(records: Records) -> Records:
-    summary = records.get("age").map(axis_labels.is_summary, bool)
+    summary = records.get("age").map(axis_values.is_summary, bool)
     return records.take(~summary) if summary.any() else records
 
 
@@ -151,11 +151,11 @@ def _read(file: SourceFile, records: Records, name: str, parse: Callable[[str], 
 
 def _one_day_a_year(file: SourceFile, records: Records) -> Records:
     """Without totals over years, or the other days of a table that has several in a year."""
-    keep = _read(file, records, "year", lambda text: axis_labels.year(text)[0] > 0)
+    keep = _read(file, records, "year", lambda text: axis_values.year(text)[0] > 0)
     day = _days(records)
     stock = records.labels["variable"].equals("population")
     days = set(day.take(stock).distinct) - {"", "before"}
-    dates = [axis_labels.year(text) for text in records.labels["year"].take(stock).distinct]
+    dates = [axis_values.year(text) for text in records.labels["year"].take(stock).distinct]
     if len(days) > 1 and len(set(dates)) > len({year for year, _ in dates}):
         wanted = next((x for x in (file.date, "1-january", "31-december") if x in days), "mid-year")
         file.note(f"has several days in a year, of which {wanted} is taken")
@@ -191,24 +191,24 @@ def _dates(file: SourceFile, records: Records, day: Column) -> Any:
 
 def _sexes(file: SourceFile, records: Records) -> Column:
     column = records.labels["sex"]
-    codes = axis_labels.sex_codes(column.distinct)
+    codes = axis_values.sex_codes(column.distinct)
     if "1" in codes:
         file.note("sex is coded 1 and 2, which are taken as male and female, as in ISO 5218")
 
     def sex(text: str) -> str:
-        return codes.get(words.fold(text)) or axis_labels.sex(text)
+        return codes.get(words.fold(text)) or axis_values.sex(text)
 
     _read(file, records, "sex", lambda text: bool(sex(text)))
     return column.relabel(sex)
 
 
 def _ages(file: SourceFile, records: Records) -> tuple[Index, Index]:
-    age, end = _read(file, records, "age", axis_labels.age).T.copy()
-    over = records.get("age").map(axis_labels.is_over, bool)
+    age, end = _read(file, records, "age", axis_values.age).T.copy()
+    over = records.get("age").map(axis_values.is_over, bool)
     # `over 85` starts at 86 where another group ends at 85.
     age[over] = np.where(np.isin(age[over], end), age[over] + 1, age[over])
     if "age_end" in records.labels:
-        end = _read(file, records, "age_end", lambda text: axis_labels.age(text)[1])
+        end = _read(file, records, "age_end", lambda text: axis_values.age(text)[1])
         end = np.where(np.isnan(end) & ~np.isnan(age), np.inf, end)
     return age, end
 
@@ -266,7 +266,7 @@ def _added_up(
 
 def _open_ended(cells: "pd.DataFrame") -> "pd.DataFrame":
     """Eurostat's open group begins wherever a year's single ages end."""
-    open_ = cells["age"] == axis_labels.OPEN_ENDED[0]
+    open_ = cells["age"] == axis_values.OPEN_ENDED[0]
     if not open_.any():
         return cells
     ends = cells["age_end"].where(

@@ -6,8 +6,8 @@ import numpy as np
 
 from popdb import SourceFile, spans
 from popdb_plugins.readers.tabular.cell_grid.text_column import Column, Index
-from popdb_plugins.readers.tabular.tidy_cells.records import Records
-from popdb_plugins.readers.tabular.vocabulary import axis_labels
+from popdb_plugins.readers.tabular.layout_reading.records import Records
+from popdb_plugins.readers.tabular.vocabulary import axis_values
 from popdb_plugins.readers.tabular.vocabulary.words import fold
 
 _COMPLETED = re.compile(r"^complet\b|completed (years|age)|age completed|last birthday")
@@ -42,9 +42,9 @@ def choose(file: SourceFile, records: Records, key: str) -> Records:
     for name, rows in (("completed age", ~is_reached), ("age reached", is_reached)):
         texts = records.get("year").take(rows & kept & known).distinct
         if years := [
-            axis_labels.year(text)[0]
+            axis_values.year(text)[0]
             for text in texts
-            if axis_labels.parses(axis_labels.year, text)
+            if axis_values.parses(axis_values.year, text)
         ]:
             parts.append(f"{name} for {spans(years)}")
     if parts:
@@ -53,7 +53,7 @@ def choose(file: SourceFile, records: Records, key: str) -> Records:
 
 
 def _is_an_age(text: str) -> bool:
-    return axis_labels.parses(axis_labels.age, text) and axis_labels.age(text)[1] >= 0
+    return axis_values.parses(axis_values.age, text) and axis_values.age(text)[1] >= 0
 
 
 def reached(records: Records) -> Index:

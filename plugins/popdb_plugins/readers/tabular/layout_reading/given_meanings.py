@@ -6,7 +6,7 @@ from dataclasses import replace
 from popdb import SourceFile
 from popdb_plugins.readers.tabular.cell_grid.text_column import Column, distinct_rows
 from popdb_plugins.readers.tabular.layout import Meaning
-from popdb_plugins.readers.tabular.tidy_cells.records import CONTEXT, Records
+from popdb_plugins.readers.tabular.layout_reading.records import CONTEXT, Records
 
 
 def with_meanings(file: SourceFile, records: Records, meanings: Sequence[Meaning]) -> Records:

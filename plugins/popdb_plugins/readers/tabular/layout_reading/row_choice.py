@@ -8,9 +8,9 @@ import numpy as np
 
 from popdb import PopdbError, SourceFile
 from popdb_plugins.readers.tabular.cell_grid.text_column import Column, Index, combinations
-from popdb_plugins.readers.tabular.tidy_cells import age_definitions
-from popdb_plugins.readers.tabular.tidy_cells.records import AXES, Records
-from popdb_plugins.readers.tabular.vocabulary import axis_labels, words
+from popdb_plugins.readers.tabular.layout_reading import age_definitions
+from popdb_plugins.readers.tabular.layout_reading.records import AXES, Records
+from popdb_plugins.readers.tabular.vocabulary import axis_values, words
 from popdb_plugins.readers.tabular.vocabulary.words import fold
 
 
@@ -182,11 +182,11 @@ def _matching(column: Column, key: str, wanted: str) -> Index:
     exact = column.map(lambda text: fold(text) == fold(wanted), bool)
     if exact.any():
         return exact
-    parse = axis_labels.PARSERS.get(key)
-    if parse and axis_labels.parses(parse, wanted):
+    parse = axis_values.PARSERS.get(key)
+    if parse and axis_values.parses(parse, wanted):
         meant = repr(parse(wanted)).split(",")[0] if key == "year" else repr(parse(wanted))
         return column.map(
-            lambda x: axis_labels.parses(parse, x) and repr(parse(x)).startswith(meant), bool
+            lambda x: axis_values.parses(parse, x) and repr(parse(x)).startswith(meant), bool
         )
     # `NO: Norway` and `0301 Oslo` answer to the code and to the name.
     halves = re.compile(r": ?|(?<=\d) ")
