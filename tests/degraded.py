@@ -17,7 +17,7 @@ from popdb.testing import trial
 def given(dataset, *variables, since=0):
     """Those series alone, as if read from a file; nothing is derived yet."""
     chosen = [dataset.series[name] for name in variables if name in dataset.series]
-    chosen = [each.select(each.years >= since) for each in chosen]
+    chosen = [each.select(each.years >= since) for each in chosen if each.years[-1] >= since]
     return {each.variable: with_values(each, each.values) for each in chosen}
 
 

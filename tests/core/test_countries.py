@@ -25,9 +25,10 @@ def observed(db, code, variable, where="true"):
 @pytest.mark.parametrize("models", [{}, CLASSIC], ids=["auto", "classic"])
 def test_every_country_is_believable_fifty_years_on(real, code, models):
     db, name = real(code), f"believable-{code}"
-    popdb.run(code, name=name, db=db, **models)
+    # With a given start, every figure below is the models' and none an observed rate.
+    start = int(observed(db, code, "population").index[-1])
+    popdb.run(code, name=name, start=start, db=db, **models)
     people = forecast(db, name, "population")
-    start = people.index[0]
     assert people["median"][start] == pytest.approx(observed(db, code, "population")[start])
     assert 0.6 < people["median"].iloc[-1] / people["median"][start] < 1.7
     assert 1.1 < people["upper_80"].iloc[-1] / people["lower_80"].iloc[-1] < 3.2

@@ -134,7 +134,8 @@ def test_the_papers_forecast(real):
 def test_every_country(real, country):
     db = real(country)
     models = dict.fromkeys(("mortality", "fertility", "migration"), "functional")
-    popdb.run(country, name="functional", paths=200, db=db, **models)
+    start = int(load_dataset(Database(db), country).series["population"].years[-1])
+    popdb.run(country, name="functional", start=start, paths=200, db=db, **models)
     assert forecast(db, "functional", "life_expectancy", age=0)["median"].between(74, 95).all()
     assert forecast(db, "functional", "tfr")["median"].between(1.1, 2.5).all()
     people = forecast(db, "functional", "population")["median"]

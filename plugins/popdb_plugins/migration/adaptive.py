@@ -8,7 +8,8 @@ stationary standard deviation, which has `start` times that standard deviation i
 Estimation. y(t) is the observed net rate, and w(t) is y winsorised about its median. own is the
 mean of w, with weights that halve every half_life years. Its `weight` in the long run is 0 if
 migration comes in waves, as in nearly all countries, and 1 if the same moves repeat every year:
-it is the greater `stability` of the rates and of the counts, from 0 to 1.
+it is the greater `stability` of the rates and of the counts, from 0 to 1, and falls to 0 over
+national_sizes.
 
     long_run        = typical_level + weight (own - typical_level), unless `level` gives it
     deviation       = trust (own - long_run)
@@ -74,6 +75,8 @@ class MigrationConstants:
     """...and that sd is taken to be at least this."""
     typical_level: float = 1.5
     """The long-run rate of a typical country."""
+    national_sizes: tuple[float, float] = (1e6, 2e6)
+    """In so many people, steady decades are luck, and not the work of a college or a barracks."""
     persistent_sd_per_sd: float = 0.4
     """A population whose migration has varied much has the less predictable level."""
     transitory_sd_per_sd: float = 0.7
@@ -154,7 +157,7 @@ class AdaptiveMigration(MigrationModel):
 
         own = float(exponential_weights(years, self.half_life) @ w)
         long_run = self._long_run(
-            own, rates_by_age[..., ordinary], data.counts[..., ordinary], history
+            own, rates_by_age[..., ordinary], data.counts[..., ordinary], population[-1], history
         )
         deviation = self.trust * (own - long_run)
         persistent_sd = np.hypot(self.wander, c.persistent_sd_per_sd * w.std())
@@ -204,13 +207,16 @@ class AdaptiveMigration(MigrationModel):
             history.note(f"net migration in {spans(years[w != y])} is cut back as extreme")
         return w
 
-    def _long_run(self, own: float, rates: Floats, counts: Floats, history: History) -> float:
+    def _long_run(
+        self, own: float, rates: Floats, counts: Floats, size: float, history: History
+    ) -> float:
         """What is typical of countries says nothing of a place whose moves repeat every year,
         whether as rates or as counts [sex, age, year]."""
         if self.level is not None:
             return self.level
         typical_level = self.constants.typical_level
         weight = max(stability(rates), stability(counts))
+        weight *= float(np.interp(size, self.constants.national_sizes, (1, 0)))
         long_run = typical_level + weight * (own - typical_level)
         if weight > 0:
             history.note(
