@@ -22,7 +22,7 @@ from numpy.typing import NDArray
 import popdb
 from popdb.data.synthetic import synthetic_country
 from popdb.process_tuning import tune_process
-from popdb.stats.order_statistics import SortedRows, SortedSegments
+from popdb.stats.order_statistics import SortedRows, SortedSegments, sorter
 from popdb.stats.summary import LEVELS
 from popdb.store.database import Database
 from popdb.store.datasets import save_dataset
@@ -45,7 +45,7 @@ def ranks_of(values: Array) -> Array:
     return np.array([np.floor(position), np.ceil(position)], np.int64).T
 
 
-def by_sorter(kind: type[SortedRows | SortedSegments], values: Array) -> Array:
+def by_sorter(kind: Callable[..., SortedRows | SortedSegments], values: Array) -> Array:
     ordered = kind(len(values), values.shape[1], values.dtype)
     ordered.fill(slice(None), values)
     return ordered.at(np.broadcast_to(ranks_of(values), (len(values), len(LEVELS), 2)))
@@ -62,6 +62,7 @@ def by_quantile(values: Array) -> Array:
 
 METHODS: dict[str, Callable[[Array], Array]] = {
     "sort": partial(by_sorter, SortedRows),
+    "chosen": partial(by_sorter, sorter),
     "segments": partial(by_sorter, SortedSegments),
     "np.partition": by_partition,
     "np.quantile": by_quantile,
@@ -105,7 +106,7 @@ def main() -> None:
     logging.getLogger("popdb").setLevel(logging.ERROR)
     others = [name for name in METHODS if name != "sort"]
     print(f"| paths | {' | '.join(others)} | saved, against a whole run |")
-    print("|--:|--:|--:|--:|--:|")
+    print("|--:" * (len(others) + 2) + "|")
     with tempfile.TemporaryDirectory() as folder:
         db = Path(folder, "quantiles.duckdb")
         save_dataset(Database(db), synthetic_country(), {})
@@ -114,7 +115,7 @@ def main() -> None:
         for paths in options.paths:
             seconds = seconds_by_method(one_year(paths), options.repeat)
             ratios = " | ".join(f"{seconds[name] / seconds['sort']:.2f}" for name in others)
-            saved = YEARS * (seconds["sort"] - seconds["segments"]) / seconds_of_a_run(db, paths)
+            saved = YEARS * (seconds["sort"] - seconds["chosen"]) / seconds_of_a_run(db, paths)
             print(f"| {paths:,} | {ratios} | {saved:z.0%} |", flush=True)
 
 

@@ -89,9 +89,15 @@ def test_smoothing_keeps_the_sum_and_a_straight_line():
     assert_allclose(smooth(np.arange(50.0), 1e3), np.arange(50), atol=1e-7)
 
 
+@pytest.fixture(autouse=True)
+def _every_way_of_sorting(monkeypatch):
+    """Without AVX-512, only the plain sort would be tested."""
+    monkeypatch.setattr("popdb.stats.order_statistics._AVX512", True)
+
+
 @pytest.mark.parametrize("paths", [1, 2, 509, 999, 2000, 6001, 90_001])
 def test_summaries_are_exactly_those_of_numpy(paths):
-    values = np.exp(rng().normal(size=(40, paths)) * np.linspace(0.01, 6, 40)[:, None])
+    values = np.exp(rng().normal(size=(64, paths)) * np.linspace(0.01, 6, 64)[:, None])
     values[3], values[4], values[5] = 0.1, values[4] > 1, -values[5]
     result = summarise(values)
     assert_allclose(result[:, 2:], np.quantile(values, LEVELS, axis=1).T, rtol=1e-13)

@@ -1,7 +1,7 @@
 """A few exact order statistics of each row of [row, path].
 
-Short rows are simply sorted. With AVX-512, NumPy sorts a few hundred values several times as fast
-per value as it does thousands, so long rows are sorted in segments. benchmarks/quantiles.py
+Rows are simply sorted, except with AVX-512. NumPy then sorts a few hundred values several times as
+fast per value as it does more, so longer rows are sorted in parts. benchmarks/quantiles.py
 measures where that pays.
 """
 
@@ -20,13 +20,19 @@ _SEGMENT_BYTES = 2048
 """The most that NumPy sorts within the processor's registers."""
 _HALF_WINDOW = 6
 """How many values of each segment are looked at on either side of an estimated quantile."""
+_SIMD = np.show_config(mode="dicts").get("SIMD Extensions", {})
+_AVX512 = bool({"AVX512_SKX", "X86_V4"} & {*_SIMD.get("baseline", ()), *_SIMD.get("found", ())})
 
 
 def sorter(rows: int, paths: int, dtype: DTypeLike) -> "SortedRows | SortedSegments":
-    """The faster of the two for an array of this shape. They give the same numbers."""
-    if paths < _FEWEST_PATHS or rows * paths < _FEWEST_VALUES:
-        return SortedRows(rows, paths, dtype)
-    return SortedSegments(rows, paths, dtype)
+    """The fastest for an array of this shape on this processor. All give the same numbers."""
+    if _AVX512 and rows * paths >= _FEWEST_VALUES:
+        width = _SEGMENT_BYTES // np.dtype(dtype).itemsize
+        if width < paths <= 2 * width:
+            return MergedHalves(rows, 2 * width, dtype)
+        if paths >= _FEWEST_PATHS:
+            return SortedSegments(rows, paths, dtype)
+    return SortedRows(rows, paths, dtype)
 
 
 class SortedRows:
@@ -42,6 +48,22 @@ class SortedRows:
     def at(self, ranks: Ints) -> NDArray[Any]:
         """The order statistics at `ranks` [row, level, 2], counted from 0."""
         return _take(self._rows, ranks)
+
+
+class MergedHalves(SortedRows):
+    """Rows padded with infinities, and sorted as two halves by one step of Batcher's merge."""
+
+    def fill(self, rows: slice, values: Floats) -> None:
+        padded = self._rows[rows]
+        padded[:, : values.shape[1]] = values
+        padded[:, values.shape[1] :] = np.inf
+        halves = padded.reshape(len(padded), 2, -1)
+        halves.sort()
+        # With one half reversed, the smaller of each pair are the lower half of all.
+        falling = halves[:, 1, ::-1].copy()
+        np.maximum(halves[:, 0], falling, out=halves[:, 1])
+        np.minimum(halves[:, 0], falling, out=halves[:, 0])
+        halves.sort()
 
 
 class SortedSegments:
