@@ -9,6 +9,9 @@ from numpy.typing import ArrayLike
 from popdb.arrays import SEXES, Bools, Floats, Ints
 from popdb.notes import spans
 
+USUAL_MOTHERS = (18, 42)
+"""The ages that a year of fertility must have. At others, a missing rate is taken for no births."""
+
 
 @dataclass(frozen=True, eq=False)
 class Series:
@@ -77,6 +80,10 @@ class Series:
 
     def describe_years(self) -> str:
         return spans(self.years)
+
+
+def of_usual_mothers(ages: Floats | Ints) -> Bools:
+    return (ages >= USUAL_MOTHERS[0]) & (ages <= USUAL_MOTHERS[1])
 
 
 def age_label(age: float, age_end: float) -> str:

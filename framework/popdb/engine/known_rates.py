@@ -13,6 +13,7 @@ import numpy as np
 from popdb.arrays import Floats, Ints
 from popdb.data.completion.open_group import OPEN_AGE
 from popdb.data.dataset import Dataset
+from popdb.data.series import of_usual_mothers
 from popdb.demography import fold, fold_rates, net_migrants, to_cohorts
 from popdb.notes import Notes, spans
 from popdb.plugin.fit import Fit, Simulation
@@ -100,7 +101,7 @@ def _observed(inputs: Inputs, component: str) -> tuple[Ints, Ints, Floats]:
     if component == "mortality":
         values = dataset.life_table_rates(years, max(inputs.max_age, OPEN_AGE))
     elif component == "fertility":
-        rare = (ages < 18) | (ages > 42)
+        rare = ~of_usual_mothers(ages)
         values = np.where(rare[:, None], np.nan_to_num(series.values[0]), series.values[0])
         fertile = (ages >= 10) & (ages < 65)
         ages, values = ages[fertile], values[fertile]

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from popdb.arrays import SEXES, Bools, Floats, Ints
 from popdb.data.dataset import Dataset, per_person
 from popdb.data.derive import births_by_sex, women
-from popdb.data.series import Series
+from popdb.data.series import Series, of_usual_mothers
 from popdb.demography import SEX_RATIO_AT_BIRTH, close_rates, fold, fold_rates, to_cohorts
 from popdb.errors import MissingDataError, PopdbError
 from popdb.notes import spans
@@ -159,7 +159,7 @@ def _has_a_rate(deaths: Floats, exposure: Floats) -> bool:
 
 def fertility(dataset: Dataset, choose: ChooseYears, note: Note) -> FertilityData:
     series = dataset.require("fertility_rate")
-    common = (series.ages >= 18) & (series.ages <= 42)
+    common = of_usual_mothers(series.ages)
     if common.sum() < 25:
         raise PopdbError(
             f"Dataset {dataset.name} has fertility_rate for ages {series.describe_ages()}. A "

@@ -9,12 +9,10 @@ from popdb.data.completion.axes import on_whole_axes
 from popdb.data.completion.coverage import WHOLE, Coverage
 from popdb.data.dataset import Dataset, per_person
 from popdb.data.derive import women
-from popdb.data.series import Series
+from popdb.data.series import USUAL_MOTHERS, Series, of_usual_mothers
 from popdb.notes import Notes, spans
 
 _MOTHERS = np.arange(15, 50)
-_YOUNGEST, _OLDEST = 18, 42
-"""Outside these ages, a missing rate is taken for no births."""
 
 
 def whole_fertility(dataset: Dataset, notes: Notes, stand_ins: bool) -> tuple[Dataset, Coverage]:
@@ -30,7 +28,7 @@ def whole_fertility(dataset: Dataset, notes: Notes, stand_ins: bool) -> tuple[Da
     rates = np.full((1, len(ages), len(given.years)), np.nan)
     rates[:, np.isin(ages, given.ages)] = given.values
     exposure = women(whole, ages, given.years)[None]
-    usual = (ages >= _YOUNGEST) & (ages <= _OLDEST)
+    usual = of_usual_mothers(ages)
     if not suppressed.often((np.isnan(rates) & (exposure != 0))[:, usual]):
         return _with(dataset, given), WHOLE
 
@@ -38,7 +36,7 @@ def whole_fertility(dataset: Dataset, notes: Notes, stand_ins: bool) -> tuple[Da
     table = suppressed.Table.of(rates, exposure, standard)
     first, last = table.covered_ages()
     coverage = WHOLE
-    if ages[first] > _YOUNGEST or ages[last] < _OLDEST:
+    if ages[first] > USUAL_MOTHERS[0] or ages[last] < USUAL_MOTHERS[1]:
         coverage = Coverage(first_age=int(ages[first]), last_age=int(ages[last]))
     if last - first + 1 < suppressed.FEWEST_AGES or (coverage != WHOLE and not stand_ins):
         return _with(dataset, given), WHOLE

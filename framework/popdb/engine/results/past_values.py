@@ -9,6 +9,7 @@ from popdb.data.completion import completed
 from popdb.data.completion.oldest_ages import low_open_age
 from popdb.data.dataset import Dataset
 from popdb.data.derive import births_by_sex
+from popdb.data.series import of_usual_mothers
 from popdb.engine.results import standard_outputs
 from popdb.notes import Notes
 from popdb.plugin.kinds.indicator import Output
@@ -66,7 +67,7 @@ def _outputs(
     yield years, standard_outputs.mortality_variables(rates, finest, first_age)
     fertility = dataset.series.get("fertility_rate")
     if fertility and fertility.by_age:
-        common = (fertility.ages >= 18) & (fertility.ages <= 42)
+        common = of_usual_mothers(fertility.ages)
         rates = np.where(common[:, None], fertility.values[0], np.nan_to_num(fertility.values[0]))
         years, rates = _complete(fertility.years, rates)
         yield (
