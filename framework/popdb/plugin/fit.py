@@ -82,6 +82,7 @@ class Simulation:
     start: int
     end: int
     _labels: tuple[object, ...]
+    """The seed, the dataset, and then the model's place in the run."""
     _notes: Notes
     _population: Callable[[], Floats] | None = None
     _label: str = ""
@@ -99,6 +100,13 @@ class Simulation:
     def stream(self, label: str) -> np.random.Generator:
         """A further generator, independent of `rng` and of those with other labels."""
         return random_stream(*self._labels, "stream", label)
+
+    def shared_stream(self, label: str) -> np.random.Generator:
+        """A generator that is the same for every dataset, for shocks that populations share.
+
+        Fits can end in different years, so put the year in the label.
+        """
+        return random_stream(*self._labels[:1], "", *self._labels[2:], "shared", label)
 
     def population(self) -> Floats:
         """For migration models: [sex, age, path] on 1 January of the year about to be yielded.
