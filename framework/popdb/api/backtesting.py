@@ -2,22 +2,25 @@
 
 import json
 from collections.abc import Sequence
+from itertools import chain
 from typing import Any, Literal
 
 import pandas as pd
 
 from popdb.api import File, Files, as_list, log, native
 from popdb.api.run_spec import build_spec, load_data
-from popdb.engine.backtest import Trial, score_start
+from popdb.engine.backtest import Trial, case_digests, score_start
 from popdb.engine.execution.workers import Task, open_workers
 from popdb.engine.grid import Progress, silent
 from popdb.engine.plan import Plan, plan
 from popdb.engine.spec import Spec, check_name
-from popdb.errors import PopdbError
+from popdb.errors import MissingDataError, PopdbError
 from popdb.reporting import ranking
+from popdb.store.backtest_cases import Case, FinishedCases
 from popdb.store.backtests import save_backtest
 from popdb.store.database import Database
 from popdb.store.lookup import find_backtest
+from popdb.store.pending import PendingError
 
 
 def backtest(
@@ -35,7 +38,8 @@ def backtest(
     """Forecast each dataset from each past `start`, store the scores, and return the ranking.
 
     `settings` are those of `run`; lists of models make a grid. Every horizon from 0 to `horizon`
-    is scored, and with `by_age` the rates and the population at each age too.
+    is scored, and with `by_age` the rates and the population at each age too. If it is
+    interrupted, the same call scores only the datasets and starts that are left.
     """
     check_name(name, "backtest")
     starts, horizon = sorted(set(as_list(start))), native(horizon)
@@ -47,37 +51,69 @@ def backtest(
     database = Database(db)
     origins = _plans(database, base, datasets, starts, horizon)
 
-    stage = f"Scoring {len(origins[0]) * len(origins)} forecasts"
-    results: dict[int, list[tuple[Plan, Trial]]] = {}
     database.require_writable()
-    with open_workers(base.workers, base.scheduler) as pool:
-        pool.require_memory(origins[0][0].size, len(origins))
-        progress(stage, 0, len(origins))
-        tasks = [Task(score_start, (plans, by_age, pool.threads)) for plans in origins]
-        for index, trials in pool.map(tasks):
-            if isinstance(trials, PopdbError):
-                trials = [Trial(each.settings(), trials) for each in origins[index]]
-            results[index] = list(zip(origins[index], trials, strict=True))
-            progress(stage, len(results), len(origins))
-    done = [pair for index in sorted(results) for pair in results[index]]
-    scored = [t.scores.assign(trial=n) for n, (_, t) in enumerate(done, 1) if t.scores is not None]
+    finished = FinishedCases(database, name)
+    cases, lost = _score_cases(origins, base, by_age, finished, progress)
     # The population at the start is known, and scores nothing.
-    if not any((rows["crps"] > 0).any() for rows in scored):
-        first, trial = done[0]
+    if not any((case.scores["crps"] > 0).any() for case in cases):
+        finished.clear()
+        first = cases[0].trials[0]
         raise PopdbError(
-            f"Nothing could be scored. For {first.dataset.name} from {first.inputs.start}: "
-            f"{trial.error or 'Nothing after the start is observed. Give an earlier --start.'}"
+            f"Nothing could be scored. For {first['dataset']} from {first['start_year']}: "
+            f"{first['reason'] or 'Nothing after the start is observed. Give an earlier --start.'}"
         )
     versions = {key: value for each in origins[0] for key, value in each.software().items()}
     about = {"name": name, "horizon": horizon, "paths": base.paths, "seed": base.seed}
-    save_backtest(
-        database,
-        about | {"software": json.dumps(versions, ensure_ascii=False)},
-        (used for each, _ in done for used in each.dataset_versions().values()),
-        [trial.row(each) for each, trial in done],
-        pd.concat(scored, ignore_index=True),
-    )
+    about["software"] = json.dumps(versions, ensure_ascii=False)
+    inputs = (used for each in chain(*origins) for used in each.dataset_versions().values())
+    try:
+        save_backtest(database, about, inputs, cases)
+    except PendingError:
+        finished.clear()
+        raise
+    if not lost:
+        finished.clear()
     return backtests(name, db=db)
+
+
+def _score_cases(
+    origins: Sequence[Sequence[Plan]],
+    base: Spec,
+    by_age: bool,
+    finished: FinishedCases,
+    progress: Progress,
+) -> tuple[list[Case], bool]:
+    """Each origin's case, and whether any was lost with its worker and is worth another try."""
+    digests = case_digests(origins, by_age)
+    cases = {at: case for at, digest in enumerate(digests) if (case := finished.load(digest))}
+    if cases:
+        log.info(
+            f"Resuming: {len(cases)} of {len(origins)} cases were finished before. To start "
+            f"afresh, delete {finished.folder}."
+        )
+    missing = [at for at in range(len(origins)) if at not in cases]
+    stage, lost = f"Scoring {len(origins[0]) * len(origins)} forecasts", False
+    with open_workers(base.workers, base.scheduler) as pool:
+        pool.require_memory(origins[0][0].size, len(missing))
+        progress(stage, len(cases), len(origins))
+        tasks = [Task(score_start, (origins[at], by_age, pool.threads)) for at in missing]
+        for index, trials in pool.map(tasks):
+            at = missing[index]
+            if isinstance(trials, PopdbError):
+                lost = lost or not isinstance(trials, MissingDataError)
+                trials = [Trial(each.settings(), trials) for each in origins[at]]
+            cases[at] = _case(origins[at], trials)
+            # A failure may be the machine's, such as a lack of memory, so it is tried again.
+            if all(row["status"] != "failed" for row in cases[at].trials):
+                finished.save(digests[at], cases[at])
+            progress(stage, len(cases), len(origins))
+    return [cases[at] for at in range(len(origins))], lost
+
+
+def _case(plans: Sequence[Plan], trials: Sequence[Trial]) -> Case:
+    rows = [trial.row(each) for each, trial in zip(plans, trials, strict=True)]
+    scored = [t.scores.assign(trial=n) for n, t in enumerate(trials, 1) if t.scores is not None]
+    return Case(rows, pd.concat(scored) if scored else pd.DataFrame(columns=["crps"]))
 
 
 def _plans(

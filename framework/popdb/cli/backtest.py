@@ -38,7 +38,8 @@ class _Command(click.Command):
 def command(db: str | None, /, datasets: tuple[str, ...], style: str, **settings: Any) -> None:
     """Forecast from past years, score against what happened, and rank the models.
 
-    The models are given as for `popdb run`; repeat any to rank every combination.
+    The models are given as for `popdb run`; repeat any to rank every combination. If it is
+    interrupted, the same command scores what is left.
     """
     name = settings["name"]
     with progress_shown() as progress:

@@ -4,6 +4,7 @@ The plans are those of any run, so their models see nothing from the start year 
 go only to the scorer.
 """
 
+import hashlib
 import json
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -93,6 +94,24 @@ def _outcomes(plan: Plan) -> dict[Cell, float]:
         for (variable, sex, age), (years, values) in observed.items()
         for at in range(*np.searchsorted(years, [inputs.start, inputs.end + 1]))
     }
+
+
+def case_digests(origins: Sequence[Sequence[Plan]], by_age: bool) -> list[str]:
+    """For the plans of each dataset and start, a digest of all that decides their scores."""
+    versions = [each.software() for each in origins[0]]
+    # A database that is made anew gives out the same version numbers for other data.
+    contents: dict[tuple[str, int], str] = {}
+    digests = []
+    for plans in origins:
+        parts = [str(by_age)]
+        for plan, software in zip(plans, versions, strict=True):
+            parts.append(plan.digest(software))
+            for dataset in plan.datasets().values():
+                if (key := (dataset.name, dataset.version)) not in contents:
+                    contents[key] = dataset.digest()
+                parts.append(contents[key])
+        digests.append(hashlib.sha256(" ".join(parts).encode()).hexdigest())
+    return digests
 
 
 def score_start(plans: Sequence[Plan], by_age: bool, threads: int | None) -> list[Trial]:

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
+from popdb.store.backtest_cases import Case
 from popdb.store.database import Database
 from popdb.store.new_records import Record
 from popdb.store.table_definitions import metadata
@@ -15,10 +16,15 @@ def save_backtest(
     db: Database,
     about: Mapping[str, Any],
     inputs: Iterable[tuple[str, int]],
-    trials: Sequence[Mapping[str, Any]],
-    scores: pd.DataFrame,
+    cases: Sequence[Case],
 ) -> None:
-    """The scores' column `trial` counts the trials from 1."""
+    trials: list[dict[str, Any]] = []
+    scored = []
+    for case in cases:
+        if len(case.scores):
+            scored.append(case.scores.assign(trial=case.scores["trial"] + len(trials)))
+        trials += case.trials
+    scores = pd.concat(scored, ignore_index=True)
     used = [{"dataset": name, "version": version} for name, version in sorted(set(inputs))]
     numbered = [{"trial": number, **row} for number, row in enumerate(trials, 1)]
     children = {

@@ -41,6 +41,7 @@ class DatabaseFile:
         """Where `path` leads, so that every name of the file means the same."""
         named = self.file if self.path.is_symlink() else self.path
         self.pending = named.with_name(f"{named.name}.pending")
+        self.unfinished = named.with_name(f"{named.name}.unfinished")
         """The folder of work that was finished while the file was locked."""
         self.waits_for_lock = True
 
@@ -49,7 +50,7 @@ class DatabaseFile:
         real = Path(os.path.realpath(path))
         if real == self.file or same_file(real, self.file):
             return True
-        beside = re.escape(self.file.name) + r"\.(wal|tmp|pending|schema-[\d-]+\.backup)"
+        beside = re.escape(self.file.name) + r"\.(wal|tmp|pending|unfinished|schema-[\d-]+\.backup)"
         return real.parent == self.file.parent and bool(re.fullmatch(beside, real.name))
 
     def check_permissions(self) -> None:
