@@ -22,7 +22,7 @@ FAULTS = [
     ("\ufeff\n <html>\nyear,age\n2020,1".encode("utf-16"), "is a web page"),
     (gzip.compress(HEAD.encode())[:-12], "cannot be unpacked"),
     (b"PK\x03\x04 cut short", "cannot be unpacked"),
-    (b"\xd0\xcf\x11\xe0\0\0", "save it as xlsx"),
+    (b"\xd0\xcf\x11\xe0\0\0", "is a damaged workbook"),
     ("year,sex,age,deaths\n", "no data to import"),
     (HEAD + "2020,male,0,-3", r"line 3: deaths in 2020 \(male, age 0\) is -3, and cannot be neg"),
     (HEAD + "2020,female,0,6", "line 3: .* is 6, but file.csv, line 2 gives 5"),
