@@ -5,11 +5,11 @@ from .api.backtesting import backtests as backtests
 from .api.combining import combine as combine
 from .api.compare import compare as compare
 from .api.data import datasets as datasets
-from .api.data import import_ as import_
 from .api.delete import delete as delete
 from .api.demo import demo as demo
 from .api.export import export as export
 from .api.fetch import fetch as fetch
+from .api.import_ import import_ as import_
 from .api.past_errors import past_errors as past_errors
 from .api.plot import plot as plot
 from .api.plugins import plugin_check as plugin_check
@@ -30,6 +30,7 @@ from .data.series import Series as Series
 from .errors import MissingDataError as MissingDataError
 from .errors import PluginError as PluginError
 from .errors import PopdbError as PopdbError
+from .notes import short_list as short_list
 from .notes import spans as spans
 from .plugin.fit import Fit as Fit
 from .plugin.fit import Parameter as Parameter

@@ -1,5 +1,6 @@
 """The record of what was done to the data or to the paths."""
 
+import difflib
 import re
 from collections.abc import Iterable
 from threading import Lock
@@ -73,3 +74,24 @@ def spans(numbers: Iterable[int]) -> str:
         else:
             ranges.append([number, number])
     return ", ".join(str(first) if first == last else f"{first}-{last}" for first, last in ranges)
+
+
+def short_list(texts: Iterable[object], near: str = "", width: int = 90) -> str:
+    """A list for a message, of about `width` characters at most: 'Oslo, Bergen and 354 more'.
+
+    Those that are most like `near`, such as a mistyped name, come first.
+    """
+    names = list(dict.fromkeys(" ".join(str(text).split()) or "(blank)" for text in texts))
+    if near:
+        word = near.casefold()
+        by_case = {name.casefold(): name for name in names[:20_000]}
+        holding = sorted((name for key, name in by_case.items() if word in key), key=len)
+        alike = [by_case[key] for key in difflib.get_close_matches(word, by_case, n=5)]
+        names = list(dict.fromkeys([*holding, *alike, *names]))
+    shown: list[str] = []
+    for name in names:
+        cut = name if len(name) <= 50 else f"{name[:47]}..."
+        if shown and len(", ".join([*shown, cut])) > width:
+            return f"{', '.join(shown)} and {len(names) - len(shown):,} more"
+        shown.append(cut)
+    return ", ".join(shown)

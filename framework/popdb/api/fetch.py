@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import pandas as pd
 
 from popdb.api import File, Files, load_plugins, log
-from popdb.api.data import store_files
+from popdb.api.import_ import store_files
 from popdb.engine.spec import check_name
 from popdb.errors import PopdbError, suggest
 from popdb.plugin.boundary import blame

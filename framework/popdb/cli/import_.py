@@ -37,28 +37,28 @@ def storing_options(command: Any) -> Any:
     return command
 
 
-def _pairs(ctx: click.Context, param: click.Parameter, given: tuple[str, ...]) -> dict[str, str]:
-    if not all("=" in each for each in given):
-        raise click.BadParameter("write it as COLUMN=VALUE, such as Code=NOR")
-    return dict(each.split("=", 1) for each in given)
-
-
 @click.command("import")
 @click.argument("name")
 @click.argument("paths", nargs=-1, required=True, metavar="PATH...")
 @click.option("--variable", help="What the values are, if a file does not say.")
 @click.option(
-    "--where", multiple=True, callback=_pairs, metavar="COLUMN=VALUE", help="Keep only these rows."
+    "--where",
+    multiple=True,
+    metavar="[COLUMN=]VALUE",
+    help="Keep only the values with this label, such as Norway or geo=NO.",
 )
 @click.option("--group", metavar="COLUMN", help="Keep every value of this column, as groups.")
 @click.option("--sum", multiple=True, metavar="COLUMN", help="Add up over this column.")
-@click.option("--sheet", help="The sheet of a workbook, by name or number.")
+@click.option("--sheet", multiple=True, help="A sheet of a workbook, by name or number.")
 @click.option("--year", type=int, help="The year, if a file has none.")
 @click.option("--sex", type=_choice("female", "male", "total"), help="The sex, if a file has none.")
 @click.option("--date", type=_choice(*DATES), help="The day of the population; else 1 January.")
 @click.option("--unit", type=_choice(*UNITS), help="The unit, if a file does not say.")
 @click.option("--decimal", type=_choice(".", ","), help="The decimal mark, where it is in doubt.")
 @click.option("--encoding", help="The code page of a file that is not Unicode, such as cp1250.")
+@click.option(
+    "--accept", multiple=True, metavar="CHECK", help="Import data that this check questions."
+)
 @storing_options
 @click.pass_obj
 def command(

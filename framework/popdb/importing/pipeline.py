@@ -45,7 +45,7 @@ def read_cells(reader: Reader, file: SourceFile) -> pd.DataFrame:
             cells = convert_dates(cells, file)
             return to_death_rates(cells, file)
     except PluginError as error:
-        raise PluginError(f"{file.name}: {error}") from error
+        raise PluginError(f"{file.short_name}: {error}") from error
     except PopdbError as error:
         # A fault in the file is the file's, whichever reader found it.
         raise (error.__cause__ or error) from None
@@ -55,22 +55,25 @@ def _read_files(
     files: Iterable[tuple[SourceFile, bool]], years: tuple[int, int] | None, notes: Notes
 ) -> tuple[pd.DataFrame, dict[str, Source]]:
     """The cells of all the files, with a column `file`, and under that name a record of each."""
-    frames, sources = [], {}
+    frames, sources, names = [], {}, set()
     for file, incidental in files:
         for text in file._notes.messages():
             notes.add(text)
         file = replace(file, _notes=notes)
+        if file.short_name in names:
+            file = replace(file, _short_name=file.name)
+        names.add(file.short_name)
         reader = reader_for(file, incidental)
         if reader is None:
             file.note("skipped, as it is not a data file that popdb knows")
             continue
         cells = read_cells(reader, file)
-        explained = not len(cells) and any(file.name in text for text in notes.messages())
+        explained = not len(cells) and any(file.short_name in text for text in notes.messages())
         if years:
             cells = within_years(cells, *years)
         if cells["value"].notna().any():
-            frames.append(cells.assign(file=pd.Series(file.name, cells.index, "category")))
-            sources[file.name] = describe_source(file, reader.name, years)
+            frames.append(cells.assign(file=pd.Series(file.short_name, cells.index, "category")))
+            sources[file.short_name] = describe_source(file, reader.name, years)
         elif not explained:
             file.note(f"skipped, as it holds no values{' in those --years' if years else ''}")
     if not frames:

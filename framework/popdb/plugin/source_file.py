@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
+from pathlib import PurePath
 
 from popdb.errors import PopdbError
 from popdb.notes import Notes
@@ -26,7 +27,12 @@ class SourceFile:
     """From --group: the column whose values are all kept, as groups."""
     sum: tuple[str, ...] = ()
     """From --sum: the columns to add up over."""
+    labels: tuple[str, ...] = ()
+    """From --where without a column: the labels to keep, wherever they stand."""
     sheet: str | None = None
+    """From --sheet, if it was given once."""
+    sheets: tuple[str, ...] = ()
+    """From --sheet, however often it was given."""
     year: int | None = None
     """From --year, for a file without one; `sex` likewise."""
     sex: str | None = None
@@ -35,8 +41,20 @@ class SourceFile:
     unit: str | None = None
     decimal: str | None = None
     encoding: str | None = None
+    accept: tuple[str, ...] = ()
+    """From --accept: the checks that the data need not pass. The core applies it."""
     origin: Mapping[str, str] = field(default_factory=dict)
     """Where and when a download was made, which is stored with the dataset."""
+    _short_name: str = ""
+
+    def __post_init__(self) -> None:
+        if self.sheet is not None:
+            object.__setattr__(self, "sheets", (self.sheet,))
+
+    @property
+    def short_name(self) -> str:
+        """The name for messages, with no more of the path than tells it from the other files."""
+        return self._short_name or PurePath(self.name).name
 
     @cached_property
     def text(self) -> str:
@@ -53,9 +71,9 @@ class SourceFile:
 
     def note(self, text: str) -> None:
         """Record something assumed or left out. It is printed, and stored with the dataset."""
-        self._notes.add(f"{self.name}: {text}")
+        self._notes.add(f"{self.short_name}: {text}")
 
     def error(self, cause: str, line: int | None = None) -> PopdbError:
         """An error to raise, which names the file and the line. End `cause` with the next step."""
-        place = f"{self.name}, line {line}" if line else self.name
+        place = f"{self.short_name}, line {line}" if line else self.short_name
         return PopdbError(f"{place}: {cause}")

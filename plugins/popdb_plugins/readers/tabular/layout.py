@@ -24,6 +24,9 @@ class LabelColumn(_PlainData):
     name: str
     fill_down: bool = False
     """Whether a blank repeats the label above it. If not, a blank sex or age means all."""
+    translate: Mapping[str, str] = {}
+    """The label for a cell's text, where that is not the text itself. So one column can give
+    several labels, as `M30` gives a sex and an age."""
 
 
 class ValueColumn(_PlainData):

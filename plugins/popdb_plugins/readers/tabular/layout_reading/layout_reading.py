@@ -1,6 +1,7 @@
 """The values that a layout points to in a grid, each with the labels that the layout gives it."""
 
 from collections.abc import Sequence
+from itertools import chain
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from popdb import SourceFile
 from popdb_plugins.readers.tabular.cell_grid.text_column import Column, Index
 from popdb_plugins.readers.tabular.cell_grid.text_grid import Grid, check_size
-from popdb_plugins.readers.tabular.layout import Layout, Section, Table
+from popdb_plugins.readers.tabular.layout import LabelColumn, Layout, Section, Table
 from popdb_plugins.readers.tabular.layout_reading.record_parsing import to_cells
 from popdb_plugins.readers.tabular.layout_reading.records import Records
 from popdb_plugins.readers.tabular.layout_reading.row_choice import narrow
@@ -36,9 +37,10 @@ def to_records(file: SourceFile, grid: Grid, table: Table) -> Records:
     row_labels = section_labels(table.sections, body.lines)
     for label in table.labels:
         column = body.columns[label.column - 1]
-        row_labels[label.name] = column.fill_down() if label.fill_down else column
+        row_labels[label.name] = label_texts(column, label)
     aliases = dict(table.aliases)
-    rows = narrow(file, row_labels, aliases, len(body))
+    across = _column_labels(table)
+    rows = narrow(file, row_labels, aliases, len(body), chain(*across.values()))
     check_size(file, len(rows), len(table.values))
 
     row_of = np.tile(rows, len(table.values))
@@ -47,12 +49,20 @@ def to_records(file: SourceFile, grid: Grid, table: Table) -> Records:
     context = {"_title": table.title, "_sheet": table.sheet, "_footnotes": table.footnotes}
     for name, text in {**context, **table.stated}.items():
         labels[name] = Column.constant(text, len(row_of))
-    for name, texts in _column_labels(table).items():
+    for name, texts in across.items():
         labels[name] = Column.of(texts).take(column_of)
     if any(value.flags for value in table.values):
         labels["_flag"] = _stacked(body, [value.flags for value in table.values], rows)
     values = _stacked(body, [value.column for value in table.values], rows)
     return Records(labels, values, body.lines[row_of], body.delimiter, aliases)
+
+
+def label_texts(column: Column, label: LabelColumn) -> Column:
+    if label.fill_down:
+        column = column.fill_down()
+    if label.translate:
+        column = column.relabel(lambda text: label.translate.get(text, text))
+    return column
 
 
 def section_labels(sections: Sequence[Section], lines: Index) -> dict[str, Column]:

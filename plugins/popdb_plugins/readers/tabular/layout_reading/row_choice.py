@@ -1,29 +1,51 @@
 """Choosing among a table's regions, definitions and other columns: --where, --group and --sum."""
 
-import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
 
-from popdb import PopdbError, SourceFile
+from popdb import PopdbError, SourceFile, short_list
 from popdb_plugins.readers.tabular.cell_grid.text_column import Column, Index, combinations
 from popdb_plugins.readers.tabular.layout_reading import age_definitions
+from popdb_plugins.readers.tabular.layout_reading.label_search import (
+    keep_labels,
+    matching,
+    quoted,
+    same_label,
+)
 from popdb_plugins.readers.tabular.layout_reading.records import AXES, Records
-from popdb_plugins.readers.tabular.vocabulary import axis_values, words
+from popdb_plugins.readers.tabular.vocabulary import words
 from popdb_plugins.readers.tabular.vocabulary.words import fold
 
 
 def narrow(
-    file: SourceFile, labels: Mapping[str, Column], aliases: Mapping[str, str], length: int
+    file: SourceFile,
+    labels: Mapping[str, Column],
+    aliases: Mapping[str, str],
+    length: int,
+    across: Iterable[str] = (),
 ) -> Index:
-    """The rows that --where does not plainly exclude, which spares work on a large file."""
+    """The rows that --where does not plainly exclude, which spares work on a large file.
+
+    `across` are the labels that the headings give.
+    """
     rows = np.arange(length, dtype=np.int32)
     for name, wanted in file.where.items():
         key = _meant(name, aliases)
         if key in labels:
-            kept = _matching(labels[key].take(rows), key, wanted)
+            kept = matching(labels[key].take(rows), key, wanted)
             rows = rows[kept] if kept.any() else rows
+    headed = Column.of(list(across))
+    found: dict[str, Index] = {}
+    for wanted in file.labels:
+        places = {key: same_label(column.take(rows), wanted) for key, column in labels.items()}
+        keys = [key for key, kept in places.items() if kept.any()]
+        if len(keys) != 1 or same_label(headed, wanted).any():
+            return rows
+        found[keys[0]] = found.get(keys[0], False) | places[keys[0]]
+    if found and (kept := np.all(list(found.values()), axis=0)).any():
+        return rows[kept]
     return rows
 
 
@@ -58,15 +80,15 @@ def _apply_where(file: SourceFile, records: Records) -> tuple[Records, list[str]
         if key is None:
             unused.append(name)
             continue
-        kept = _matching(records.labels[key], key, wanted)
+        kept = matching(records.labels[key], key, wanted)
         if not kept.any():
-            choices = _listed(records.labels[key])
+            choices = short_list(records.labels[key].distinct, near=wanted)
             raise file.error(f"has no rows with {name}={wanted}. Choose from: {choices}.")
         if not kept.all():
             records = records.take(kept)
         if key in ("group", "path"):
             records = replace(records, labels={k: v for k, v in records.labels.items() if k != key})
-    return records, unused
+    return keep_labels(file, records), unused
 
 
 def _apply_group(file: SourceFile, records: Records) -> Records:
@@ -111,7 +133,9 @@ def _decide_one(file: SourceFile, records: Records, keys: list[str], unused: lis
     if _detail(records, chosen) < _detail(records, ~chosen) / 2:
         # A line of totals at the foot of the table is no substitute for it.
         return records.take(~chosen)
-    file.note(f"of {_name(key)} ({_listed(records.labels[key], 6)}), {label} is taken")
+    file.note(
+        f"of {_name(key)} ({short_list(records.labels[key].distinct, width=60)}), {label} is taken"
+    )
     return records.take(chosen)
 
 
@@ -129,8 +153,8 @@ def _ask(file: SourceFile, records: Records, keys: list[str], unused: list[str])
     if keys == ["_sheet"]:
         sheets = records.labels["_sheet"]
         return file.error(
-            f"has several sheets for the same years and ages: {_listed(sheets)}. Choose one, as "
-            f"in --sheet {_quoted(sheets.distinct[0])}"
+            f"has several sheets for the same years and ages: {short_list(sheets.distinct)}. "
+            f"Choose one, as in --sheet {quoted(sheets.distinct[0])}"
         )
     shown: list[str] = []
     # Of a code and its label, the label is the one to offer.
@@ -141,13 +165,16 @@ def _ask(file: SourceFile, records: Records, keys: list[str], unused: list[str])
         pairs = (combinations([column, records.labels[other]], len(records)) for other in shown)
         if key != "_sheet" and len(column.distinct) not in pairs:
             shown.append(key)
-    found = "; and in the column ".join(f"{key}: {_listed(records.labels[key])}" for key in shown)
+    width = 100 // len(shown[:2])
+    found = "; and in the column ".join(
+        f"{key}: {short_list(records.labels[key].distinct, width=width)}" for key in shown[:2]
+    )
     key, label = shown[0], records.labels[shown[0]].distinct[0]
     lacking = f"has no column {unused[0]}. It " if unused else ""
     return file.error(
         f"{lacking}has several values in the "
-        f"column {found}. Choose one, as in --where {_quoted(f'{key}={label}')}; keep them all "
-        f"with --group {_quoted(key)}; or add them up with --sum {_quoted(key)}"
+        f"column {found}. Choose one, as in --where {quoted(f'{key}={label}')}; keep them all "
+        f"with --group {quoted(key)}; or add them up with --sum {quoted(key)}"
     )
 
 
@@ -174,36 +201,12 @@ def _meant(name: str, aliases: Mapping[str, str]) -> str:
 
 def _column_with(records: Records, wanted: str) -> str | None:
     """The one column with a value, for a --where that calls it by another name."""
-    keys = [key for key in _others(records) if _matching(records.labels[key], key, wanted).any()]
+    keys = [key for key in _others(records) if matching(records.labels[key], key, wanted).any()]
     return keys[0] if len(keys) == 1 else None
-
-
-def _matching(column: Column, key: str, wanted: str) -> Index:
-    exact = column.map(lambda text: fold(text) == fold(wanted), bool)
-    if exact.any():
-        return exact
-    parse = axis_values.PARSERS.get(key)
-    if parse and axis_values.parses(parse, wanted):
-        meant = repr(parse(wanted)).split(",")[0] if key == "year" else repr(parse(wanted))
-        return column.map(
-            lambda x: axis_values.parses(parse, x) and repr(parse(x)).startswith(meant), bool
-        )
-    # `NO: Norway` and `0301 Oslo` answer to the code and to the name.
-    halves = re.compile(r": ?|(?<=\d) ")
-    return column.map(lambda text: fold(wanted) in halves.split(fold(text), maxsplit=1), bool)
 
 
 def _name(key: str) -> str:
     return "the columns" if key == "column" else key
-
-
-def _quoted(text: str) -> str:
-    return f'"{text}"' if re.search(r"[^\w=.:-]", text) else text
-
-
-def _listed(column: Column, most: int = 60) -> str:
-    texts = column.distinct
-    return ", ".join(texts[:most]) + (f" and {len(texts) - most} more" if texts[most:] else "")
 
 
 def repeated_total(sizes: dict[str, float]) -> str | None:
