@@ -38,7 +38,7 @@ def is_workbook(file: SourceFile) -> bool:
 
 def grids_of_workbook(file: SourceFile, sheets: Sequence[str] = ()) -> list[Grid]:
     """The `sheets`, by name or number; else those that --sheet names; else all that are visible."""
-    wanted = sheets or ([] if file.sheet is None else [file.sheet])
+    wanted = sheets or file.sheets
     with _opened(file) as book:
         return [
             replace(grid_of_rows(file, enumerate(book.rows(name), 1), ""), sheet=name)
