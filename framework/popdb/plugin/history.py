@@ -3,6 +3,7 @@
 `inputs` keeps the future out of it, `fitted_years` chooses the years, and `model_data` shapes them.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Literal, Protocol, Self
 
@@ -54,6 +55,7 @@ class History:
     _group: str | None = None
     _years: YearChoice = field(default_factory=YearChoice)
     _plugin: Plugin | None = None
+    _in_pool: bool = False
 
     @property
     def start(self) -> int:
@@ -91,6 +93,14 @@ class History:
                 f"it uses the dataset {dataset}, which no DatasetName option names"
             )
         return replace(self, _source=dataset, _group=None)
+
+    def pool(self, datasets: Iterable[str]) -> list[Self]:
+        """Views of `DatasetName`s to learn constants from, with all their years before the start.
+
+        What is read from them is not noted, and does not count among the model's fitted years.
+        """
+        apart = replace(self, _years=YearChoice(), _notes=Notes(), _in_pool=True)
+        return [apart.other(dataset) for dataset in datasets]
 
     def groups(self) -> dict[str, Self]:
         """The same view of each of the dataset's regions or other groups, by name."""
@@ -185,7 +195,8 @@ class History:
         def choose(series: Series, complete: ArrayLike) -> Ints:
             usable = series.select(complete)
             years = self._years.among(usable, self.name, span, at_least, self.note)
-            self._fitter.record_years(self._plugin, Span(int(years[0]), int(years[-1])))
+            if not self._in_pool:
+                self._fitter.record_years(self._plugin, Span(int(years[0]), int(years[-1])))
             return years
 
         return choose
