@@ -37,6 +37,8 @@ from .plugin.fit import Parameter as Parameter
 from .plugin.fit import Simulation as Simulation
 from .plugin.history import History as History
 from .plugin.hooks import hookimpl as hookimpl
+from .plugin.kinds.coupling import Coupling as Coupling
+from .plugin.kinds.coupling import JointStep as JointStep
 from .plugin.kinds.indicator import Indicator as Indicator
 from .plugin.kinds.indicator import IndicatorFunction as IndicatorFunction
 from .plugin.kinds.indicator import Output as Output

@@ -65,6 +65,13 @@ def _percent(share: float) -> str:
     return "under 0.01%" if share < 1e-4 else f"{100 * share:.3g}%"
 
 
+def listed(names: Iterable[str], most: int = 5) -> str:
+    """The first few: 'A, B, C and 7 more'."""
+    every = list(names)
+    more = f" and {len(every) - most} more" if len(every) > most else ""
+    return ", ".join(every[:most]) + more
+
+
 def spans(numbers: Iterable[int]) -> str:
     """Years or ages in short: '1970-1999, 2005'."""
     ranges: list[list[int]] = []

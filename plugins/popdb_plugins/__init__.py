@@ -49,6 +49,11 @@ def popdb_projectors() -> Iterator[Any]:
 
 
 @hookimpl
+def popdb_couplings() -> Iterator[Any]:
+    return _plugins("couplings")
+
+
+@hookimpl
 def popdb_indicators() -> Iterator[Any]:
     return _plugins("indicators")
 

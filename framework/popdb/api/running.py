@@ -7,9 +7,11 @@ from typing import Any
 
 import pandas as pd
 
-from popdb.api import File, Files, load_plugins, log
+from popdb.api import File, Files, as_list, load_plugins, log
 from popdb.api.combining import combined
-from popdb.api.run_spec import build_spec, load_data
+from popdb.api.run_spec import gather_settings, load_data, validated
+from popdb.api.set_request import SET_SETTINGS, is_set, single_settings
+from popdb.api.set_running import run_set_and_store
 from popdb.data.result import Result
 from popdb.engine.combining import Combination
 from popdb.engine.execution.workers import Workers, open_workers
@@ -27,8 +29,8 @@ from popdb.store.lookup import find_run, find_runs
 
 
 def run(
-    dataset: str | None = None,
-    *,
+    dataset: str | Sequence[str] | None = None,
+    *datasets: str,
     spec: File | None = None,
     name: str | None = None,
     start: int | None = None,
@@ -46,6 +48,10 @@ def run(
     only: str | None = None,
     working_ages: str | None = None,
     diagnostics: bool | None = None,
+    closed: bool | None = None,
+    coupling: Any = None,
+    sets: File | Mapping[str, Sequence[str]] | None = None,
+    without: str | Sequence[str] | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     plugin: Files = (),
@@ -57,10 +63,19 @@ def run(
     A model is an expression, a spec's table, or a plugin's class or instance. Arguments override
     the `spec` file. Returns a row for each run, whose `status` is `stored`, `kept` (from an
     unfinished grid) or `failed`, with its `error`. A single run that fails raises instead.
+
+    Several datasets, or a pattern such as "*", are a set. They step through the years together,
+    and are stored under `name` with their sum, and with the sums that `sets` names: a two-column
+    file, or the datasets of each. A set is stored whole, or raises.
     """
-    given = {key: value for key, value in locals().items() if key in Spec.model_fields}
-    chosen = build_spec(given, spec, plugin)
+    given = {k: v for k, v in locals().items() if k in Spec.model_fields or k in SET_SETTINGS}
+    if datasets:
+        given["dataset"] = [*as_list(dataset or ()), *datasets]
+    settings = gather_settings(given, spec, plugin)
     database = Database(db)
+    if is_set(database, settings):
+        return run_set_and_store(database, settings, spec, progress)
+    chosen = validated(single_settings(settings), spec)
     plans = plan(chosen, *load_data(database, chosen))
     grid_version, kept = _unfinished(database, plans)
     outcomes: dict[str, int | PopdbError] = dict(kept)

@@ -4,7 +4,16 @@ import popdb
 from popdb.cli.flags import format_option, plugin_option
 from popdb.cli.output import print_frame
 
-_KINDS = ["mortality", "fertility", "migration", "adjustment", "projector", "indicator", "reader"]
+_KINDS = [
+    "mortality",
+    "fertility",
+    "migration",
+    "adjustment",
+    "projector",
+    "coupling",
+    "indicator",
+    "reader",
+]
 
 
 @click.group("plugin")

@@ -7,34 +7,66 @@ from popdb.cli.flags import forecast_options
 from popdb.cli.output import print_frame, quoted, suggest_commands
 from popdb.cli.progress_bar import progress_shown
 from popdb.cli.show import print_forecast
+from popdb.notes import listed
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
 @click.command("run")
-@click.argument("dataset", required=False)
+@click.argument("dataset", nargs=-1)
 @click.option("--name", help="The name to store it under; by default the dataset's.")
 @click.option("--start", type=int, metavar="YEAR", help="By default, that of the last population.")
 @click.option("--end", type=int, metavar="YEAR", help="By default, 50 years after the start.")
+@click.option("--closed", is_flag=True, default=None, help="A set's net migration sums to zero.")
+@click.option("--coupling", metavar="MODEL", help="What else ties a set's datasets together.")
+@click.option("--sets", metavar="FILE", help="More sums: a column of datasets, and one of sets.")
+@click.option("--without", multiple=True, metavar="DATASET", help="Leave it out of the set.")
 @forecast_options
 @click.pass_obj
 def command(db: str | None, /, style: str, **settings: Any) -> None:
-    """Forecast a dataset, and store the run.
+    """Forecast a dataset, or several together, and store the run.
 
     A MODEL is written name:option=value,option=value+adjustment, as in
     lee-carter:fit=svd,years=1970-2019; `popdb plugins` lists the names. Repeat --mortality,
     --fertility, --migration or --projector to run every combination, as a grid.
+
+    Several datasets, or a pattern in quotes such as "*", are a set. With --name world, it stores
+    world/DATASET for each, and their sum as world/total.
     """
+    from popdb.store.sets import is_sum
+
     with progress_shown() as progress:
         made = popdb.run(**settings, progress=progress, db=db)
-    if made["grid"].notna().any():
+    first = _stored(db, made)
+    if first and is_sum(first):
+        print_set(db, made, style)
+    elif made["grid"].notna().any():
         print_grid(made, style)
     elif style != "table":
         print_frame(popdb.show(int(made["run_id"].iloc[0]), db=db), style)
     else:
         print_forecast(db, int(made["run_id"].iloc[0]))
         suggest_for_run(db, int(made["run_id"].iloc[0]), made["run"].iloc[0])
+
+
+def _stored(db: str | None, made: "pd.DataFrame") -> dict[str, Any] | None:
+    """The first run's row of `runs`, unless it failed."""
+    from popdb.store.database import Database
+    from popdb.store.lookup import find_run
+
+    failed = made["status"].iloc[0] == "failed"
+    return None if failed else find_run(Database(db), int(made["run_id"].iloc[0]))
+
+
+def print_set(db: str | None, made: "pd.DataFrame", style: str) -> None:
+    if style != "table":
+        print_frame(made, style)
+        return
+    print_forecast(db, int(made["run_id"].iloc[0]))
+    name = quoted(made["grid"].iloc[0])
+    click.echo(f"\nSet {name}: {len(made)} runs are stored: {listed(made['run'])}.")
+    suggest_commands(f"compare {name}", f"report {name} --output report.html")
 
 
 def print_grid(made: "pd.DataFrame", style: str) -> None:

@@ -52,11 +52,12 @@ def print_forecast(db: str | None, run: str | int, years: tuple[int, ...] = ()) 
     from popdb.reporting.number_format import Scale
     from popdb.reporting.run_selection import KINDS, Selection
     from popdb.store.database import Database
+    from popdb.store.lookup import find_run
 
     # While one connection is open, the others need not open the file again.
     with Database(db).read():
         figures = popdb.show(run, years=years, db=db)
-        selection = Selection(Database(db), [run])
+        selection = Selection(Database(db), [find_run(Database(db), run)["run_id"]])
         data = ", ".join(f"{each['dataset']}@{each['version']}" for each in selection.datasets)
     (row,) = selection.runs
     source = "synthetic data" if selection.synthetic else "data"

@@ -40,3 +40,5 @@ class Result:
     tables: Mapping[str, pa.Table]
     """The rows of the run's own tables, without the run's id."""
     grid_position: int | None = None
+    parts: tuple[str, ...] = ()
+    """Of a sum in a set, the names of the runs that it adds up."""

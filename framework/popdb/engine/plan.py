@@ -23,7 +23,7 @@ from popdb.plugin.kinds.models import Chain
 from popdb.plugin.kinds.projector import Projector
 from popdb.plugin.options import DatasetName, Span
 
-_KEPT_PATHS = 1000
+KEPT_PATHS = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +46,7 @@ class Plan:
     working_ages: Span
     diagnostics: bool
     notes: tuple[str, ...]
+    in_set: bool = False
 
     @property
     def dataset(self) -> Dataset:
@@ -53,7 +54,9 @@ class Plan:
 
     @property
     def setup(self) -> Setup:
-        return Setup(self.inputs, self.paths, self.seed, self.age_groups, self.working_ages)
+        return Setup(
+            self.inputs, self.paths, self.seed, self.age_groups, self.working_ages, self.in_set
+        )
 
     @property
     def size(self) -> RunSize:
@@ -147,7 +150,7 @@ def plan(
     grid = len(combinations) > 1
     keep = spec.keep_paths
     if keep is None:
-        keep = 0 if grid else _KEPT_PATHS
+        keep = 0 if grid else KEPT_PATHS
     return [
         Plan(
             name="/".join([name, *(str(each) for each in chosen if each)]) if grid else name,

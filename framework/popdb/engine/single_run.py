@@ -16,7 +16,7 @@ from popdb.engine.results.recorder import Recorder
 from popdb.engine.simulation.area import Area
 from popdb.engine.simulation.indicators import PreparedIndicator
 from popdb.engine.simulation.model_paths import Simulated
-from popdb.engine.simulation.population import Population
+from popdb.engine.simulation.population import EVENTS, Population
 from popdb.engine.simulation.step import step
 from popdb.engine.simulation.zero_migration import ZeroMigration
 from popdb.engine.threads import cores, thread_pool
@@ -35,6 +35,17 @@ def run_plan(
 ) -> Result:
     fits = {component: each.fit for component, each in fitted.items()}
     tables, notes = forecast(plan, fits, threads, cache=cache, on_year=on_year)
+    return run_result(plan, fitted, software, tables, notes)
+
+
+def run_result(
+    plan: Plan,
+    fitted: Mapping[str, Fitted],
+    software: Mapping[str, str],
+    tables: dict[str, pa.Table],
+    notes: list[str],
+) -> Result:
+    """What was simulated, with all else that is stored of a run."""
     diagnostics = [row for each in fitted.values() for row in each.diagnostics]
     if diagnostics:
         tables["run_diagnostics"] = pa.Table.from_pylist(diagnostics)
@@ -77,6 +88,7 @@ def build_area(
     pool: Executor,
     recorder: Recorder | None = None,
     cache: GridCache | None = None,
+    coupled: bool = False,
 ) -> Area:
     """The plan's population on its first day, ready to step."""
     setup, notes, cache = plan.setup, Notes(), cache or GridCache()
@@ -86,7 +98,10 @@ def build_area(
         if mothers[0] < 1 or mothers[-1] >= plan.inputs.max_age:
             with blame(plugin_label(plan.models["fertility"].model)):
                 raise contract_error("its ages should lie between age 1 and the run's open group")
-        population = Population(setup, plan.projector, mothers, bool(plan.indicators), notes, pool)
+        by_age = set(EVENTS if plan.indicators else ())
+        if coupled:
+            by_age.add("net_migration")
+        population = Population(setup, plan.projector, mothers, by_age, notes, pool)
         zero_migration = ZeroMigration(setup, fits["migration"])
     models = {}
     for kind, key in plan.model_keys().items():

@@ -29,7 +29,12 @@ DEFAULTS = {
 }
 # Pasted from a page or a word processor, beside a key or its equals sign.
 _NO_BREAK = re.compile(r"^\xa0+|\xa0+(?==)|(?<==)\xa0+", re.M)
-_SINGULAR = {"indicator": "indicators", "age_group": "age_groups", "plugin": "plugins"}
+_SPELLINGS = {
+    "indicator": "indicators",
+    "age_group": "age_groups",
+    "plugin": "plugins",
+    "datasets": "dataset",
+}
 
 
 class Spec(BaseModel):
@@ -105,7 +110,7 @@ def read_spec(path: Path) -> dict[str, Any]:
     settings: dict[str, Any] = {}
     for written, value in table.items():
         key = written.strip().lower().replace("-", "_")
-        key = _SINGULAR.get(key, key)
+        key = _SPELLINGS.get(key, key)
         if key in settings:
             raise PopdbError(f"{path} gives '{key}' twice. Keep one.")
         settings[key] = value.strip() if isinstance(value, str) else value

@@ -14,7 +14,7 @@ from popdb.errors import PopdbError
 from popdb.plugin.inputs import Inputs
 from popdb.plugin.options import Span
 
-_HORIZON, _LONGEST_HORIZON = 50, 500
+HORIZON, _LONGEST_HORIZON = 50, 500
 _ENOUGH_FOR = {"mortality": {"death_rate", "deaths"}, "fertility": {"fertility_rate"}}
 _COARSE = 95
 """An open age below this distorts a forecast."""
@@ -30,7 +30,7 @@ def run_inputs(
     observed_until = spec.observed_until
     if spec.start is None and not spec.only:
         observed_until = observed_until or last_observed_year(dataset, start)
-    end = start + _HORIZON if spec.end is None else spec.end
+    end = start + HORIZON if spec.end is None else spec.end
     if not start <= end <= start + _LONGEST_HORIZON:
         raise PopdbError(
             f"The run starts in {start} and cannot end in {end}. Give an --end from {start} to "

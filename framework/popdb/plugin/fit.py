@@ -88,6 +88,10 @@ class Simulation:
     _label: str = ""
     _model: str = ""
     _parameters: list[Parameter] = field(default_factory=list)
+    in_set: bool = False
+    """Whether other datasets are simulated beside this one, to be added up path by path."""
+    _shared: set[str] = field(default_factory=set)
+    """The labels of the shared streams that have been asked for."""
 
     @cached_property
     def rng(self) -> np.random.Generator:
@@ -106,6 +110,7 @@ class Simulation:
 
         Fits can end in different years, so put the year in the label.
         """
+        self._shared.add(label)
         return random_stream(*self._labels[:1], "", *self._labels[2:], "shared", label)
 
     def population(self) -> Floats:

@@ -15,6 +15,7 @@ HOOKS = {
     "popdb_migration": "migration",
     "popdb_adjustments": "adjustment",
     "popdb_projectors": "projector",
+    "popdb_couplings": "coupling",
     "popdb_indicators": "indicator",
     "popdb_readers": "reader",
 }
@@ -46,6 +47,11 @@ def popdb_adjustments() -> Iterable[type[Plugin]] | None:
 @_hookspec
 def popdb_projectors() -> Iterable[type[Plugin]] | None:
     """Subclasses of Projector."""
+
+
+@_hookspec
+def popdb_couplings() -> Iterable[type[Plugin]] | None:
+    """Subclasses of Coupling."""
 
 
 @_hookspec

@@ -207,7 +207,7 @@ def _base_name(kind: str) -> str:
 
 def _validate(plugin: type[Plugin]) -> None:
     if _kind_of(plugin) not in hooks.KIND_NAMES:
-        raise PluginError(f"{plugin!r} is not a subclass of one of popdb's seven kinds of plugin")
+        raise PluginError(f"{plugin!r} is not a subclass of one of popdb's eight kinds of plugin")
     label = f"The class {plugin.__name__}"
     name = getattr(plugin, "name", None)
     if not isinstance(name, str) or not re.fullmatch(r"[a-z][a-z0-9_-]*", name):

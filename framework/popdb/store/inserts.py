@@ -2,7 +2,7 @@
 
 import shutil
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
 from typing import Any
 
@@ -13,7 +13,7 @@ from popdb.errors import PopdbError
 from popdb.store.database_file import DatabaseFile
 from popdb.store.new_records import Inserted, Record
 from popdb.store.table_definitions import metadata
-from popdb.store.versioning import assign_key, claim_token
+from popdb.store.versioning import assign_key, assign_set_keys, claim_token
 
 _SPARE_BYTES = 4 << 20
 
@@ -33,17 +33,37 @@ def insert_records(
             if idempotent and not claim_token(connection, record.token):
                 outcomes.append(Inserted({}, new=False))
                 continue
-            row = dict(record.row, created_at=datetime.now(UTC).replace(tzinfo=None, microsecond=0))
-            outcome = assign_key(connection, record, row)
-            outcomes.append(outcome)
-            if outcome.new:
-                connection.execute(metadata.tables[record.table].insert(), row | outcome.key)
-                for name, rows in record.children.items():
-                    children[name].append(_with_key(rows, outcome.key))
+            now = datetime.now(UTC).replace(tzinfo=None, microsecond=0)
+            together = [record, *record.others]
+            parents = [dict(each.row, created_at=now) for each in together]
+            if record.others:
+                keyed = assign_set_keys(connection, together, parents)
+            else:
+                keyed = [assign_key(connection, record, parents[0])]
+            outcomes.append(keyed[0])
+            if keyed[0].new:
+                keys = {
+                    each.row.get("name"): key
+                    for each, (key, _) in zip(together, keyed, strict=True)
+                }
+                for each, row, key in zip(together, parents, keys.values(), strict=True):
+                    connection.execute(metadata.tables[each.table].insert(), row | key)
+                    for name, rows in _children(each, keys).items():
+                        children[name].append(_with_key(rows, key))
         for name, listed in children.items():
             rows = pa.concat_tables(listed, promote_options="permissive")
             append(connection, metadata.tables[name], rows)
     return outcomes
+
+
+def _children(record: Record, keys: Mapping[Any, dict[str, Any]]) -> Mapping[str, pa.Table]:
+    """With a sum's rows of run_parts, now that the `keys` of its members are known by name."""
+    if not record.parts:
+        return record.children
+    rows = [
+        {"part_id": keys[name]["run_id"], "weight": 1.0, "growth": 0.0} for name in record.parts
+    ]
+    return {**record.children, "run_parts": pa.Table.from_pylist(rows)}
 
 
 def _with_key(rows: pa.Table, key: dict[str, Any]) -> pa.Table:

@@ -84,9 +84,15 @@ def _run_or_grid(rows: list[Row], name: str, version: int | None) -> list[Row]:
     return sorted(members, key=lambda row: row["grid_position"])
 
 
+def is_sum(run: Row) -> bool:
+    """Whether a row of `runs` is a set's total, or one of its named sums."""
+    return run["grid"] is not None and run["dataset_version"] is None
+
+
 def find_run(db: Database, reference: str | int) -> Row:
+    """The one run that is meant. A set's name means its total."""
     first, *others = find_runs(db, reference)
-    if others:
+    if others and not is_sum(first):
         raise PopdbError(
             f"{reference} is a grid of {len(others) + 1} runs. Name one of them, such as "
             f"'{first['run']}', or give its id, {first['run_id']}; `popdb runs` lists them."

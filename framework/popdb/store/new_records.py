@@ -1,7 +1,7 @@
 """A dataset, run or backtest as rows that are ready to insert."""
 
 import uuid
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -21,10 +21,15 @@ class Record:
     """The same for the runs of one grid command, which get one grid version between them."""
     token: str = field(default_factory=lambda: uuid.uuid4().hex)
     """The idempotency key, by which pending work is inserted only once."""
+    parts: Sequence[str] = ()
+    """Of a sum in a set, the names of the runs that it adds up."""
+    others: Sequence["Record"] = ()
+    """Of a set's total, the set's other runs. They are inserted with it, or not at all."""
 
     @property
     def nbytes(self) -> int:
-        return sum(rows.nbytes for rows in self.children.values())
+        own = sum(rows.nbytes for rows in self.children.values())
+        return own + sum(each.nbytes for each in self.others)
 
 
 class Inserted(NamedTuple):

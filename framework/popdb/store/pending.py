@@ -1,8 +1,8 @@
 """Records that could not be inserted because another program held the lock.
 
 Each waits in a folder of its own in FILE.pending/, until the next command inserts it. The folder
-has the parent row as JSON, and an Arrow file for each table of child rows. Every later release
-must be able to read it.
+has the parent row as JSON, and an Arrow file for each table of child rows; a set's total has
+the other runs in folders within its own. Every later release must be able to read it.
 """
 
 import json
@@ -65,7 +65,7 @@ def insert_pending(db: DatabaseFile, pending: Path) -> None:
                 )
             continue
         if outcome.new:
-            name = record.row.get("name") or record.row["dataset"]
+            name = record.row.get("grid" if record.others else "name") or record.row["dataset"]
             _log.info("Took in %s, which had been set aside", name)
         with suppress(OSError):
             # Renamed first, so that nobody finds half of it.
@@ -80,14 +80,22 @@ def _write_record(pending: Path, record: Record) -> None:
     folder = pending / f"{time.time_ns()}-{next(_sequence):06}-{record.token}"
     temporary = folder.with_name(f".{folder.name}")
     try:
-        temporary.mkdir(parents=True)
-        for name, rows in record.children.items():
-            feather.write_feather(rows, temporary / f"{name}.arrow")
-        manifest = {name: getattr(record, name) for name in ("table", "row", "batch", "token")}
-        (temporary / _MANIFEST).write_text(json.dumps(manifest), encoding="utf-8")
+        _write_files(temporary, record)
         replace_file(temporary, folder)
     finally:
         shutil.rmtree(temporary, ignore_errors=True)
+
+
+def _write_files(folder: Path, record: Record) -> None:
+    folder.mkdir(parents=True)
+    for name, rows in record.children.items():
+        feather.write_feather(rows, folder / f"{name}.arrow")
+    manifest = {name: getattr(record, name) for name in ("table", "row", "batch", "token")}
+    if record.parts:
+        manifest |= {"parts": record.parts, "others": len(record.others)}
+    (folder / _MANIFEST).write_text(json.dumps(manifest), encoding="utf-8")
+    for number, other in enumerate(record.others):
+        _write_files(folder / str(number), other)
 
 
 def _read_record(folder: Path) -> Record:
@@ -97,7 +105,8 @@ def _read_record(folder: Path) -> Record:
         file = folder / f"{name}.arrow"
         if file.exists():
             children[name] = feather.read_table(file, memory_map=False)
+    others = [_read_record(folder / str(number)) for number in range(manifest.pop("others", 0))]
     # Had another command removed it meanwhile, some tables would be missing.
     if not folder.exists():
         raise FileNotFoundError(folder)
-    return Record(children=children, **manifest)
+    return Record(children=children, others=others, **manifest)

@@ -22,7 +22,10 @@ def save_run(db: Database, result: Result) -> int:
 def run_record(result: Result, batch: str = "", grid_version: int | None = None) -> Record:
     """Without a `grid_version`, a `batch` of runs shares a new one."""
     spec = result.spec
-    dataset, dataset_version = result.inputs.get(spec["dataset"], (spec["dataset"], None))
+    if result.parts:
+        dataset, dataset_version = spec["sum_of"], None
+    else:
+        dataset, dataset_version = result.inputs.get(spec["dataset"], (spec["dataset"], None))
     row = {
         "name": result.name,
         "grid": result.grid,
@@ -46,7 +49,7 @@ def run_record(result: Result, batch: str = "", grid_version: int | None = None)
         for reference, (name, version) in result.inputs.items()
     ]
     children = {"run_inputs": pa.Table.from_pylist(inputs), **result.tables}
-    return Record("run_versions", row, children, batch)
+    return Record("run_versions", row, children, batch, parts=result.parts)
 
 
 def grid_members(db: Database, grid: str) -> tuple[int | None, dict[str, int]]:

@@ -1,5 +1,6 @@
 """Giving a record its id and version, within the transaction that inserts it."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import sqlalchemy as sa
@@ -20,6 +21,27 @@ def assign_key(connection: sa.Connection, record: Record, row: dict[str, Any]) -
     if record.table == "run_versions":
         return _run_key(connection, record, row)
     return _backtest_key(connection, record, row)
+
+
+def assign_set_keys(
+    connection: sa.Connection, records: Sequence[Record], rows: Sequence[dict[str, Any]]
+) -> list[Inserted]:
+    """As `assign_key`, for the runs of a set. They all get one version, which none of their names
+    has had, so that world/NOR@2 is always part of world@2."""
+    _require_inputs(connection, records[0], "run_inputs")
+    name = _spelling(connection, "run", rows[0]["grid"])
+    for row in rows:
+        row["name"] = _spelling(connection, "run", name + row["name"][len(row["grid"]) :], name)
+    names = [row["name"] for row in rows]
+    used = counters.c.kind.in_(KINDS["run"]) & counters.c.name.in_([name, *names])
+    version = 1 + (connection.scalar(sa.select(sa.func.max(counters.c.last)).where(used)) or 0)
+    for row in rows:
+        row |= {"grid": name, "grid_version": version, "version": version}
+    first = 1 + (_last_value(connection, "run_id", "") or 0)
+    _set_values(connection, "grid", [name], version)
+    _set_values(connection, "run", names, version)
+    _set_values(connection, "run_id", [""], first + len(rows) - 1)
+    return [Inserted({"run_id": first + at}, new=True) for at in range(len(rows))]
 
 
 def claim_token(connection: sa.Connection, token: str) -> bool:
@@ -80,6 +102,14 @@ def _next_value(connection: sa.Connection, kind: str, name: str = "") -> int:
     chosen = (counters.c.kind == kind) & (counters.c.name == name)
     connection.execute(counters.update().where(chosen).values(last=last + 1))
     return last + 1
+
+
+def _set_values(connection: sa.Connection, kind: str, names: Sequence[str], last: int) -> None:
+    chosen = (counters.c.kind == kind) & counters.c.name.in_(names)
+    counted = set(connection.scalars(sa.select(counters.c.name).where(chosen)))
+    connection.execute(counters.update().where(chosen).values(last=last))
+    if new := [{"kind": kind, "name": name, "last": last} for name in names if name not in counted]:
+        connection.execute(counters.insert().values(new))
 
 
 def _last_value(connection: sa.Connection, kind: str, name: str) -> int | None:

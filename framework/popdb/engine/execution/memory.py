@@ -2,7 +2,7 @@
 
 import sys
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import psutil
@@ -18,6 +18,9 @@ _ARRAYS, _ARRAYS_OF_ONE_COMPONENT = 15, 5
 _INDICES = 8
 _COPIES_WHILE_STORING = 4
 _YEARLY_VARIABLES = 50
+_MEMBER_DATA = 3e6
+_MEMBER_ARRAYS, _INDICATOR_ARRAYS = 5, 5
+_SUMMARY_BYTES = 125
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,40 @@ class RunSize:
             + _COPIES_WHILE_STORING * self.kept_paths * self.years * kept
             + min(cached, CACHE_BYTES)
         )
+
+
+@dataclass(frozen=True)
+class SetSize:
+    member: RunSize
+    members: int
+    sums: int
+    total_kept_paths: int
+    coupled: bool
+    has_indicators: bool
+
+    def peak_bytes(self) -> float:
+        """What one run needs for a year's work; and for every run, the arrays that it holds
+        between the years, its summaries and its kept paths."""
+        one, runs = self.member, self.members + self.sums
+        cells = 2 * one.ages
+        arrays = _MEMBER_ARRAYS + self.coupled
+        if self.coupled and self.has_indicators:
+            arrays += _INDICATOR_ARRAYS
+        summaries = _SUMMARY_BYTES * one.years * (3.5 * cells + _YEARLY_VARIABLES)
+        held = _MEMBER_DATA + summaries + 8 * one.paths * (arrays * cells + _INDICES * one.years)
+        kept_paths = self.total_kept_paths + (runs - 1) * one.kept_paths
+        kept = 2 * kept_paths * one.years * (8 * _YEARLY_VARIABLES + 4 * cells)
+        return replace(one, kept_paths=0).peak_bytes() + runs * held + kept
+
+    def require_memory(self, workers: int) -> None:
+        needed, have = self.peak_bytes() + (workers > 1) * workers * _PROGRAM / 2, available()
+        if needed > have:
+            raise PopdbError(
+                f"{self.members} datasets with {self.member.paths:,} paths, "
+                f"{self.member.kept_paths:,} of them kept, need about {needed / 1e9:,.1f} GB of "
+                f"memory, and {have / 1e9:,.1f} GB are available. Give fewer --paths, "
+                "--keep-paths or datasets, or an earlier --end."
+            )
 
 
 def available() -> float:

@@ -1,4 +1,4 @@
-"""Summaries that are worked out in other threads, and recorded in the order of their starts."""
+"""Summaries that are worked out in other threads, and recorded in a fixed order."""
 
 from collections.abc import Callable
 from concurrent.futures import Executor, Future
@@ -19,11 +19,17 @@ class RecordingQueue:
         work: Callable[[], list[Measured]],
         inline: bool = False,
         indicator: Indicator | None = None,
-    ) -> Future[list[Measured]]:
-        """Begin the work in the pool, or do it `inline`. It may be an `indicator`'s."""
-        future = (INLINE if inline else self._pool).submit(work)
+    ) -> None:
+        """`begin` and `add` it."""
+        self.add(self.begin(work, inline), indicator)
+
+    def begin(self, work: Callable[[], list[Measured]], inline: bool) -> Future[list[Measured]]:
+        """Begin the work in the pool, or do it `inline`."""
+        return (INLINE if inline else self._pool).submit(work)
+
+    def add(self, future: Future[list[Measured]], indicator: Indicator | None = None) -> None:
+        """Give it the next place in the run's order of variables. It may be an `indicator`'s."""
         self._waiting.append((future, indicator))
-        return future
 
     def record(self) -> None:
         """Wait for all that has been started, and add it to the run."""

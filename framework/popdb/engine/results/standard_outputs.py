@@ -90,13 +90,21 @@ def population_variables(
     )
 
 
-def event_variables(outcome: Outcome, immigrants: Floats | None) -> Iterator[Output]:
-    """`immigrants` [sex, path] are known if the migration model is of gross flows."""
+def event_variables(outcome: Outcome, adjustment: Floats | None) -> Iterator[Output]:
+    """`adjustment` [sex, path] is what a coupling added to net migration, if there is one."""
     net = outcome.net_migration.sum(axis=1)
     yield Output.with_total("births", outcome.births, "Births", "persons")
     yield Output.with_total("deaths", outcome.deaths.sum(axis=1), "Deaths", "persons")
     yield Output.with_total("net_migration", net, "Net migration", "persons")
+    if adjustment is not None:
+        title = "Net migration added by the coupling"
+        yield Output.with_total("migration_adjustment", adjustment, title, "persons")
+
+
+def gross_migration(outcome: Outcome, immigrants: Floats | None) -> Iterator[Output]:
+    """`immigrants` [sex, path] are known if the migration model is of gross flows."""
     if immigrants is not None:
+        net = outcome.net_migration.sum(axis=1)
         # A projector that rounds to whole people can admit a fraction more than came.
         immigrants = np.maximum(immigrants, net)
         yield Output.with_total("immigrants", immigrants, "Immigrants", "persons")

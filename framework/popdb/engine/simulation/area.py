@@ -1,7 +1,9 @@
 """One population in a run: where its rates come from, its people, and what is measured of it."""
 
-from collections.abc import Mapping, Sequence
-from concurrent.futures import Executor
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import Executor, Future
+from contextlib import contextmanager
+from dataclasses import dataclass
 from functools import partial
 
 import pyarrow as pa
@@ -16,14 +18,30 @@ from popdb.engine.simulation.population import Population, ProjectedYear
 from popdb.engine.simulation.rates import AreaRates, RateStream
 from popdb.engine.simulation.run_setup import Setup
 from popdb.engine.simulation.zero_migration import ZeroMigration
+from popdb.errors import PopdbError
 from popdb.notes import Notes
-from popdb.plugin.kinds.indicator import Year
+from popdb.plugin.kinds.indicator import Output, Year
+from popdb.plugin.kinds.projector import Outcome
 
 _ARRAY_NAMES = {"mortality": "death_rates", "fertility": "fertility_rates"}
 
 
+@dataclass(eq=False)
+class OpenYear:
+    """What is held of a projected year until it ends. A coupling may change it meanwhile."""
+
+    year: int
+    outcome: Outcome | None
+    immigrants: Floats | None
+    rate_summaries: list[Future[list[Measured]]]
+    arrays: dict[str, Floats]
+    """As an indicator sees the year; empty if there is none."""
+    adjustment: Floats | None = None
+    """[sex, path]: what a coupling added to net migration."""
+
+
 class Area:
-    """One population with its models.
+    """One population with its models. Each year is `project`, and then `end_year`.
 
     `zero_migration` looks out for a total of zero that still moves people. A run of one component
     has neither that nor a `population`.
@@ -40,38 +58,60 @@ class Area:
         notes: Notes,
         pool: Executor,
     ) -> None:
-        self.population = population
-        self._setup, self._models, self._indicators = setup, models, indicators
-        self._zero_migration, self._recorder, self._notes = zero_migration, recorder, notes
+        self.setup, self.notes = setup, notes
+        self.mothers = population.mothers if population else slice(0)
+        self.counts: list[Output] = []
+        """Of the last year, the events and whatever else is in persons: what a sum can add up."""
+        self._population, self._models, self._indicators = population, models, indicators
+        self._zero_migration, self._recorder = zero_migration, recorder
         lookahead = population.projector.lookahead if population else 0
         self._rates = RateStream(models, lookahead, pool)
         self._queue = RecordingQueue(recorder, pool)
+        self._open: list[OpenYear] = []
 
-    def rates(self) -> AreaRates:
-        """The rates of the year that is about to be projected."""
-        return self._rates.next()
+    @property
+    def open_year(self) -> OpenYear:
+        return self._open[0]
 
-    def project(self, year: int, rates: AreaRates) -> ProjectedYear | None:
-        return self.population.advance(year, rates) if self.population else None
-
-    def measure(self, year: int, rates: AreaRates, projected: ProjectedYear | None) -> None:
-        self._queue.record()
+    def project(self, year: int) -> tuple[AreaRates, ProjectedYear | None]:
+        """Draw the rates, carry the people through the year, and measure what is settled."""
+        with self._named_in_errors():
+            rates = self._rates.next()
+            projected = self._population.advance(year, rates) if self._population else None
+            self._queue.record()
+        outcome = immigrants = None
         if projected:
+            outcome, immigrants = projected.outcome, rates.models["migration"].immigrants
             self._recorder.add_population(year, projected.population)
-            self._queue.start(partial(self._measure_population, year, rates, projected))
+            self._queue.start(partial(self._measure_population, year, projected.population))
         rate_summaries = []
         for kind, model in self._models.items():
             if kind != "migration":
                 work = partial(model.measure, year, rates.models[kind], self._recorder)
-                rate_summaries.append(self._queue.start(work, inline=model.ready))
+                rate_summaries.append(self._queue.begin(work, inline=model.ready))
         if self._zero_migration:
             self._zero_migration.add(year, rates.models["migration"].values)
+        arrays = _arrays(rates, projected) if self._indicators else {}
+        self._open.append(OpenYear(year, outcome, immigrants, rate_summaries, arrays))
+        return rates, projected
+
+    def end_year(self) -> None:
+        """Measure the year's events and its indicators."""
+        ended, self.counts = self._open.pop(), []
+        if ended.outcome:
+            self.counts += standard_outputs.event_variables(ended.outcome, ended.adjustment)
+            gross = standard_outputs.gross_migration(ended.outcome, ended.immigrants)
+            self._queue.start(partial(self._recorder.measure, [*self.counts, *gross], ended.year))
+        for future in ended.rate_summaries:
+            self._queue.add(future)
+        counts = self.counts if self.setup.in_set else None
         for each in self._indicators:
-            work = partial(each.measure, Year(year, _arrays(rates, projected)), self._recorder)
-            self._queue.start(work, inline=True, indicator=each.indicator)
+            work = partial(each.measure, Year(ended.year, ended.arrays), self._recorder, counts)
+            with self._named_in_errors():
+                self._queue.start(work, inline=True, indicator=each.indicator)
         # The population's summaries may go on during the next year, but not those of the rates,
         # whose arrays a model may use again.
-        for future in rate_summaries:
+        for future in ended.rate_summaries:
             future.result()
 
     def finish(self) -> tuple[dict[str, pa.Table], list[str]]:
@@ -79,24 +119,29 @@ class Area:
         self._queue.record()
         records = [model.finish() for model in self._models.values()]
         parameters = [record.parameters for record in records]
-        if self.population:
-            parameters.append(self.population.parameters())
+        if self._population:
+            parameters.append(self._population.parameters())
         parameters += [each.parameters() for each in self._indicators]
         if self._zero_migration and (text := self._zero_migration.note()):
-            self._notes.add(text)
+            self.notes.add(text)
         tables = self._recorder.tables() | {"run_parameters": pa.concat_tables(parameters)}
         notes = [text for record in records for text in record.notes]
-        return tables, notes + self._notes.messages()
+        return tables, notes + self.notes.messages()
 
-    def _measure_population(
-        self, year: int, rates: AreaRates, projected: ProjectedYear
-    ) -> list[Measured]:
-        setup, immigrants = self._setup, rates.models["migration"].immigrants
+    def _measure_population(self, year: int, population: Floats) -> list[Measured]:
         stocks = standard_outputs.population_variables(
-            projected.population, setup.age_groups, setup.working_ages, self._notes
+            population, self.setup.age_groups, self.setup.working_ages, self.notes
         )
-        events = standard_outputs.event_variables(projected.outcome, immigrants)
-        return self._recorder.measure([*stocks, *events], year)
+        return self._recorder.measure(list(stocks), year)
+
+    @contextmanager
+    def _named_in_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except PopdbError as error:
+            if not self.setup.in_set:
+                raise
+            raise type(error)(f"{self.setup.name}: {error}") from error
 
 
 def _arrays(rates: AreaRates, projected: ProjectedYear | None) -> dict[str, Floats]:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
+import numpy as np
 import pyarrow as pa
 
 from popdb.arrays import Floats
@@ -12,7 +13,7 @@ from popdb.engine.simulation.run_setup import Setup
 from popdb.notes import Notes
 from popdb.plugin.boundary import blame, contract_error, plugin_label
 from popdb.plugin.fit import Fit
-from popdb.plugin.kinds.indicator import Indicator, RunView, Year
+from popdb.plugin.kinds.indicator import Indicator, Output, RunView, Year
 
 
 class PreparedIndicator:
@@ -43,12 +44,20 @@ class PreparedIndicator:
             if not callable(self._function):
                 raise contract_error("prepare should return a function of one year")
 
-    def measure(self, year: Year, recorder: Recorder) -> list[Measured]:
+    def measure(
+        self, year: Year, recorder: Recorder, counts: list[Output] | None
+    ) -> list[Measured]:
+        """Its outputs that are numbers of persons are also copied to `counts`, if that is given."""
         suffix = f"_{self.indicator.label}" if self.indicator.label else ""
+        measured = []
         with blame(plugin_label(self.indicator)):
             # One at a time: an indicator may change an array once it has yielded it.
-            outputs = self._function(year)
-            return [recorder.measure([output], year.year, suffix)[0] for output in outputs]
+            for output in self._function(year):
+                measured += recorder.measure([output], year.year, suffix)
+                if counts is not None and output.unit == "persons" and output.groups is None:
+                    name, values = output.variable + suffix, np.array(output.values, dtype=float)
+                    counts.append(replace(output, variable=name, values=values))
+        return measured
 
     def parameters(self) -> pa.Table:
         name = "_".join(filter(None, [self.indicator.name, self.indicator.label]))

@@ -1,5 +1,6 @@
 """An area's people on every path, and the projector that carries them through a year."""
 
+from collections.abc import Collection
 from concurrent.futures import Executor
 from functools import partial
 from typing import NamedTuple
@@ -23,6 +24,8 @@ from popdb.plugin.kinds.projector import Outcome, Projector, Rates, Step
 # of projectors that draw.
 _BLOCK = 1000
 
+EVENTS = ("deaths", "net_migration")
+
 
 class ProjectedYear(NamedTuple):
     population: Floats
@@ -36,14 +39,14 @@ class Population:
         setup: Setup,
         projector: Projector,
         mothers: Ints,
-        events_by_age: bool,
+        events_by_age: Collection[str],
         notes: Notes,
         pool: Executor,
     ) -> None:
-        """Unless someone needs the `events_by_age`, they are summed to a single age."""
+        """Of deaths and net_migration, those not in `events_by_age` are summed to a single age."""
         self.projector, self._label = projector, plugin_label(projector)
         self._setup, self._events_by_age, self._notes = setup, events_by_age, notes
-        self._mothers = slice(int(mothers[0]), int(mothers[-1]) + 1)
+        self.mothers = slice(int(mothers[0]), int(mothers[-1]) + 1)
         self._pool = pool if setup.paths > _BLOCK else INLINE
         history = setup.history(notes, self._label)
         start = history.population()
@@ -56,9 +59,11 @@ class Population:
 
     def advance(self, year: int, rates: AreaRates) -> ProjectedYear:
         start, paths = self._people, self._setup.paths
-        events = start.shape if self._events_by_age else (len(SEXES), 1, paths)
-        births = np.empty((len(SEXES), paths))
-        outcome = Outcome(np.empty(start.shape), births, np.empty(events), np.empty(events))
+        events = [
+            np.empty(start.shape if name in self._events_by_age else (len(SEXES), 1, paths))
+            for name in EVENTS
+        ]
+        outcome = Outcome(np.empty(start.shape), np.empty((len(SEXES), paths)), *events)
         project_block = partial(self._project_block, year, rates, outcome)
         cut, leaving = np.sum(list(self._pool.map(project_block, range(0, paths, _BLOCK))), axis=0)
         self._notes.tally(
@@ -88,7 +93,7 @@ class Population:
             year=year,
             population=self._people[block],
             migrants=rates.models["migration"].values[block],
-            mothers=self._mothers,
+            mothers=self.mothers,
             sex_ratio=self._sex_ratio,
             ahead=tuple(ahead),
             rng=self._setup.stream("projector", year, first),
@@ -96,9 +101,9 @@ class Population:
         with blame(self._label):
             outcome, emptied = checked_outcome(step, self.projector.project(step))
         whole.population[block], whole.births[block] = outcome.population, outcome.births
-        for name in ("deaths", "net_migration"):
+        for name in EVENTS:
             events = getattr(outcome, name)
-            if not self._events_by_age:
+            if name not in self._events_by_age:
                 events = events.sum(axis=1, keepdims=True)
             getattr(whole, name)[block] = events
         return _emigrants_cut(step, outcome, emptied)

@@ -22,6 +22,12 @@ class Setup:
     seed: int
     age_groups: tuple[Span, ...]
     working_ages: Span
+    in_set: bool = False
+
+    @property
+    def name(self) -> str:
+        """That of the dataset."""
+        return self.inputs.uncut().name
 
     @property
     def years(self) -> range:
@@ -31,7 +37,7 @@ class Setup:
         return Fitter().history(self.inputs, notes, label)
 
     def stream(self, *labels: object) -> np.random.Generator:
-        """Random numbers of this area's own: two datasets share no shocks."""
+        """Random numbers of this area's own."""
         return random_stream(*self._stream_labels(*labels))
 
     def simulate(
@@ -42,15 +48,23 @@ class Setup:
         notes: Notes,
         population: Callable[[], Floats] | None = None,
         stored: list[Parameter] | None = None,
+        shared: set[str] | None = None,
     ) -> Iterator[Floats]:
-        """A model's arrays from the start to `until`, on the stream of its component."""
+        """A model's arrays from the start to `until`, on the stream of its component.
+
+        The parameters that it stores go to `stored`, and the labels of its shared streams to
+        `shared`.
+        """
         start, end = self.inputs.start, self.inputs.end
         years = range(fit.last_year + 1, max(until, end) + 1)
         labels = self._stream_labels(component)
         sim = Simulation(years, self.paths, start, end, labels, notes, population)
+        sim = replace(sim, in_set=self.in_set)
         if stored is not None:
             sim = replace(sim, _parameters=stored)
+        if shared is not None:
+            sim = replace(sim, _shared=shared)
         return islice(fit.simulate(sim), start - years.start, until + 1 - years.start)
 
     def _stream_labels(self, *labels: object) -> tuple[object, ...]:
-        return self.seed, self.inputs.uncut().name, *labels
+        return self.seed, self.name, *labels

@@ -1,6 +1,7 @@
-"""The seven kinds of plugin, each with what it is given and what it returns."""
+"""The eight kinds of plugin, each with what it is given and what it returns."""
 
 from popdb.plugin.base import Plugin
+from popdb.plugin.kinds.coupling import Coupling
 from popdb.plugin.kinds.indicator import Indicator
 from popdb.plugin.kinds.models import Adjustment, FertilityModel, MigrationModel, MortalityModel
 from popdb.plugin.kinds.projector import Projector
@@ -14,6 +15,7 @@ KINDS: dict[str, type[Plugin]] = {
         MigrationModel,
         Adjustment,
         Projector,
+        Coupling,
         Indicator,
         Reader,
     )

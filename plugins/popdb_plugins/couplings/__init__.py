@@ -1,0 +1,1 @@
+"""What ties the areas of a set together."""
