@@ -27,18 +27,23 @@ def read_bytes(path: Path) -> bytes:
             # A pipe or a device has no size to go by.
             content = b"" if size > MAX_BYTES else stream.read(size or MAX_BYTES + 1)
     except OSError as error:
-        raise PopdbError(
-            f"{path}: cannot be read ({error.strerror}). Check the path and its permissions."
-        ) from None
+        raise unreadable(path, error) from None
     if max(size, len(content)) > MAX_BYTES:
-        raise too_large(str(path), "is")
+        raise too_large(path.name, "is")
     return content
+
+
+def unreadable(path: Path, error: OSError) -> PopdbError:
+    return PopdbError(
+        f"{path}: cannot be read ({error.strerror}). Check the path and its permissions."
+    )
 
 
 def too_large(name: str, verb: str) -> PopdbError:
     return PopdbError(
-        f"{name}: {verb} more than popdb's limit of {MAX_BYTES / 2**20:,.0f} MB. Download only "
-        "the countries and years that you need, or split it."
+        f"{name}: {verb} more than popdb's limit of {MAX_BYTES / 2**20:,.0f} MB. A delimited "
+        "table may be larger, if --where COLUMN=VALUE or --each COLUMN picks its rows. Otherwise "
+        "download only the countries and years that you need."
     )
 
 

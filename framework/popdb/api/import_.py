@@ -3,7 +3,8 @@
 import json
 import re
 import sys
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import partial
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ import pandas as pd
 
 from popdb.api import File, Files, as_paths, load_plugins, log
 from popdb.api.data import describe_series
+from popdb.api.many_datasets import names_for, store_many
 from popdb.data.variables import DATES, UNITS
 from popdb.engine.spec import check_name
 from popdb.errors import PopdbError
@@ -19,6 +21,7 @@ from popdb.importing.building.previous_version import PreviousVersion
 from popdb.importing.pipeline import read_dataset
 from popdb.importing.source_files.archives import hidden
 from popdb.importing.source_files.discovery import find_files
+from popdb.importing.source_files.each_label import FilesByLabel
 from popdb.plugin.source_file import SourceFile
 from popdb.store.database import Database
 from popdb.store.datasets import load_dataset, save_dataset
@@ -31,6 +34,7 @@ def import_(
     *paths: File,
     variable: str | None = None,
     where: Mapping[str, str] | str | Iterable[str] | None = None,
+    each: str | None = None,
     group: str | None = None,
     sum: str | Iterable[str] = (),
     sheet: str | int | Iterable[str | int] | None = None,
@@ -51,7 +55,8 @@ def import_(
     """Read files, folders or data frames as a dataset's next version; return a row for each series.
 
     The options are those of `popdb import`. `where` is a label, "column=label", a list of those,
-    or a mapping from columns to labels.
+    or a mapping from columns to labels. With `each`, `name` is the prefix of a dataset for each
+    value of that column; if some fail, the rest are stored before the error is raised.
 
     Series that the files do not give are kept from the
     last version, unless `replace` is set. Identical data add no version; the column `new` says
@@ -85,6 +90,11 @@ def import_(
         encoding=encoding,
         accept=tuple(_several(accept)),
     )
+    if each is not None:
+        found = _data_files(as_paths(paths), Database(db), each=each, **options)
+        parts = FilesByLabel(found, each)
+        store = partial(store_files, years=years, breaks=breaks, replace=replace, dry_run=dry_run)
+        return store_many(names_for(name, parts.labels), parts.files, store, dry_run, db)
     files = _data_files(as_paths(paths), Database(db), **options)
     return store_files(name, files, years, breaks, replace, dry_run, db)
 
@@ -157,6 +167,7 @@ def store_files(
     replace: bool,
     dry_run: bool,
     db: File | None,
+    warn: Callable[[str], None] = log.warning,
 ) -> pd.DataFrame:
     database = Database(db)
     check_name(name, "dataset")
@@ -172,7 +183,7 @@ def store_files(
     declared = [breaks] if isinstance(breaks, int) else [int(year) for year in breaks]
     result = read_dataset(name, files, previous, span, declared)
     for text in result.notes:
-        log.warning(text)
+        warn(text)
     version: int | None
     if dry_run:
         version, new = None, not latest or latest[0]["digest"] != result.dataset.digest()

@@ -4,6 +4,7 @@ import click
 
 import popdb
 from popdb.cli.flags import format_option, plugin_option
+from popdb.cli.imported_datasets import print_datasets
 from popdb.cli.output import print_frame, quoted, suggest_commands
 from popdb.data.variables import DATES, UNITS
 
@@ -47,6 +48,7 @@ def storing_options(command: Any) -> Any:
     metavar="[COLUMN=]VALUE",
     help="Keep only the values with this label, such as Norway or geo=NO.",
 )
+@click.option("--each", metavar="COLUMN", help="Make a dataset NAME-VALUE of each value.")
 @click.option("--group", metavar="COLUMN", help="Keep every value of this column, as groups.")
 @click.option("--sum", multiple=True, metavar="COLUMN", help="Add up over this column.")
 @click.option("--sheet", multiple=True, help="A sheet of a workbook, by name or number.")
@@ -75,6 +77,9 @@ def command(
 def print_import(series: "pd.DataFrame", style: str) -> None:
     if style != "table":
         print_frame(series, style)
+        return
+    if series["dataset"].nunique() > 1:
+        print_datasets(series)
         return
     name, version, new = series[["dataset", "version", "new"]].iloc[0]
     if version is None:

@@ -6,17 +6,16 @@ from dataclasses import replace
 import pandas as pd
 
 from popdb.data.dataset import Dataset
-from popdb.errors import PluginError, PopdbError
+from popdb.errors import PopdbError
 from popdb.importing.building.death_probabilities import to_death_rates
 from popdb.importing.building.new_version import NewVersion, build_dataset
 from popdb.importing.building.previous_version import PreviousVersion
 from popdb.importing.building.provenance import Source, describe_source
 from popdb.importing.checks.rate_units import check_units
-from popdb.importing.source_files.reader_choice import reader_for
+from popdb.importing.source_files.reader_choice import asking, reader_for
 from popdb.importing.tidy_cells.reader_output import cells_from
 from popdb.importing.tidy_cells.units import convert_dates, convert_units, within_years
 from popdb.notes import Notes
-from popdb.plugin.boundary import blame, plugin_label
 from popdb.plugin.kinds.reader import Reader
 from popdb.plugin.source_file import SourceFile
 
@@ -37,18 +36,12 @@ def read_dataset(
 
 def read_cells(reader: Reader, file: SourceFile) -> pd.DataFrame:
     """The tidy cells of one file, in popdb's units, dates and variables."""
-    try:
-        with blame(plugin_label(reader)):
-            cells = cells_from(reader, file)
-            cells, scales = convert_units(cells, file)
-            check_units(cells.assign(scale=scales), file)
-            cells = convert_dates(cells, file)
-            return to_death_rates(cells, file)
-    except PluginError as error:
-        raise PluginError(f"{file.short_name}: {error}") from error
-    except PopdbError as error:
-        # A fault in the file is the file's, whichever reader found it.
-        raise (error.__cause__ or error) from None
+    with asking(reader, file):
+        cells = cells_from(reader, file)
+        cells, scales = convert_units(cells, file)
+        check_units(cells.assign(scale=scales), file)
+        cells = convert_dates(cells, file)
+        return to_death_rates(cells, file)
 
 
 def _read_files(

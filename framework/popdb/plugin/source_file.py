@@ -4,10 +4,14 @@ from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 from pathlib import PurePath
+from typing import TYPE_CHECKING
 
 from popdb.errors import PopdbError
 from popdb.notes import Notes
 from popdb.text_files import decode
+
+if TYPE_CHECKING:
+    from popdb.arrays import Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +49,8 @@ class SourceFile:
     """From --accept: the checks that the data need not pass. The core applies it."""
     origin: Mapping[str, str] = field(default_factory=dict)
     """Where and when a download was made, which is stored with the dataset."""
+    line_numbers: "Ints | None" = None
+    """If the content is an excerpt, as `Reader.rows_needed` allows: each line's in the file."""
     _short_name: str = ""
 
     def __post_init__(self) -> None:

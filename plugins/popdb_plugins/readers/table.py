@@ -36,6 +36,9 @@ class Table(Reader):
         except PopdbError:
             return len({"year", "age", "sex"} & set(map(tabular.words.role, _words(lines)))) > 1
 
+    def rows_needed(self, file: SourceFile) -> list[tuple[str, str]]:
+        return [*file.where.items(), *(("", label) for label in file.labels)]
+
     def read(self, file: SourceFile) -> "pd.DataFrame":
         if tabular.is_workbook(file):
             grids = tabular.grids_of_workbook(file)

@@ -3,4 +3,7 @@
 discovery      the files under the paths
 archives       the files within zip and gzip archives
 reader_choice  the reader that recognises a file
+long_tables    the rows that --where or --each asks for, from a table too large to hold
+each_label     the files of each dataset that --each makes
+downloads      files from a publisher's server; download_cache keeps the large ones
 """

@@ -1,6 +1,9 @@
 """The reader that recognises a file, or what to tell the user if none does."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from pathlib import PurePath
 
 from popdb.errors import PluginError, PopdbError
@@ -14,8 +17,17 @@ _WEB_PAGE = re.compile(
 )
 
 
+@dataclass(frozen=True, eq=False)
+class AssignedFile(SourceFile):
+    """A file whose reader is settled."""
+
+    reader: Reader | None = field(default=None, kw_only=True)
+
+
 def reader_for(file: SourceFile, incidental: bool) -> Reader | None:
     """None for a file that is not data, if it only came along in a folder or an archive."""
+    if isinstance(file, AssignedFile):
+        return file.reader
     is_web_page = not file.content.startswith(b"PK") and _WEB_PAGE.match(file.text[:5000])
     named_as_one = PurePath(file.name).suffix.lower() in (".htm", ".html")
     if is_web_page and not (incidental and named_as_one):
@@ -27,6 +39,18 @@ def reader_for(file: SourceFile, incidental: bool) -> Reader | None:
     if reader is None and not incidental:
         raise _unrecognised(file)
     return reader
+
+
+@contextmanager
+def asking(reader: Reader, file: SourceFile) -> Iterator[None]:
+    """A crash is the reader's fault. A fault in the file is the file's, whoever found it."""
+    try:
+        with blame(plugin_label(reader)):
+            yield
+    except PluginError as error:
+        raise PluginError(f"{file.short_name}: {error}") from error
+    except PopdbError as error:
+        raise (error.__cause__ or error) from None
 
 
 def _recognising(file: SourceFile) -> Reader | None:

@@ -37,6 +37,15 @@ class Reader(Plugin):
         publisher flags one. The variable qx, with ex if known, becomes death_rate.
         """
 
+    def rows_needed(self, file: SourceFile) -> list[tuple[str, str]] | None:
+        """For a large delimited table, of which `file` has the first lines: the labels that a row
+        must have to be of use, each with the heading of its column, or "" for any column.
+
+        `read` is then given an excerpt: the first lines, titles, notes and at least those rows,
+        with `line_numbers`. It must still apply --where. None, the default, asks for the whole.
+        """
+        return None
+
     def fetch(self, place: str, url: str | None) -> list[SourceFile]:
         """Download the files of a country for `popdb fetch`, from `url` if one is given."""
         raise NotImplementedError

@@ -41,6 +41,9 @@ class Eurostat(Reader):
     def recognises(self, file: SourceFile) -> bool:
         return bool(_BULK.search(file.text[:2000]) or _SDMX.search(file.text[:2000]))
 
+    def rows_needed(self, file: SourceFile) -> list[tuple[str, str]]:
+        return [*file.where.items(), *(("", label) for label in file.labels)]
+
     def read(self, file: SourceFile) -> "pd.DataFrame":
         grid = tabular.grid_of_text(file, file.text)
         if found := _BULK.search(file.text[:2000]):

@@ -5,19 +5,30 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from popdb import PopdbError, SourceFile
-from popdb_plugins.readers.tabular.cell_grid.text_column import Column
+from popdb_plugins.readers.tabular.cell_grid.text_column import Column, Index
 from popdb_plugins.readers.tabular.cell_grid.text_grid import HEAD, Grid, check_size, grid_of_rows
 from popdb_plugins.readers.tabular.vocabulary.number_patterns import MARK, NUMBER
 
-_LARGE = 2_000_000
+_LARGE = 200_000
 """Characters, from which Arrow's parser is worth loading."""
 
 
 def grid_of_text(file: SourceFile, text: str) -> Grid:
+    grid = _grid(file, text)
+    return replace(grid, lines=_in_file(file, grid.lines))
+
+
+def _in_file(file: SourceFile, lines: Index) -> Index:
+    """An excerpt's lines are numbered as in the whole file."""
+    return lines if file.line_numbers is None else file.line_numbers.take(lines - 1, mode="clip")
+
+
+def _grid(file: SourceFile, text: str) -> Grid:
     check_size(file, text.count("\n"), 1)
     delimiter = _find_delimiter(text)
     if delimiter == " ":
@@ -58,6 +69,7 @@ def _find_delimiter(text: str) -> str:
 
 def _delimited(file: SourceFile, text: str, delimiter: str) -> Iterator[tuple[int, Sequence[str]]]:
     def unclosed(line: int) -> PopdbError:
+        line = int(_in_file(file, np.array(line)))
         return file.error("has a quote that is never closed. Close it or remove it.", line)
 
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
