@@ -54,7 +54,7 @@ def test_dates(text, meant):
     assert axis_values.year(text) == meant
 
 
-@pytest.mark.parametrize("text", ["2015-2020", "2020Q1", "2019/20", "31.12.20"])
+@pytest.mark.parametrize("text", ["1990-2020", "2020W07", "2019/20", "31.12.20"])
 def test_what_is_no_calendar_year(text):
     assert not axis_values.parses(axis_values.year, text)
 

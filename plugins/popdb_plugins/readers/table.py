@@ -21,6 +21,7 @@ class Table(Reader):
     sample = b"year,sex,age,population\n2020,female,0,510\n2020,male,0,530\n"
 
     def recognises(self, file: SourceFile) -> bool:
+        tabular.words.refresh()
         if tabular.is_workbook(file):
             return True
         lines = tabular.first_lines(file.text)

@@ -5,12 +5,11 @@ from collections.abc import Collection
 
 from popdb_plugins.readers.tabular.guessing.table_bounds import Row
 from popdb_plugins.readers.tabular.vocabulary import axis_values, variable_names, words
-from popdb_plugins.readers.tabular.vocabulary.words import any_of, fold
+from popdb_plugins.readers.tabular.vocabulary.words import fold
 
 Heading = dict[str, str]
 """The labels under `year`, `sex` and `age`, what is left under `rest`, and the whole `text`."""
 
-_SEX = re.compile(any_of((words.FEMALE | words.MALE | {"both sexes"}) - {"man"}))
 _DATE = re.compile(rf"\d\d?[./]\d\d?[./]\d{{4}}|\d{{4}}-\d\d-\d\d|{axis_values.YEAR}\*?")
 
 
@@ -18,8 +17,8 @@ def read_heading(cells: Row, taken: Collection[str]) -> Heading:
     """From a column's headings, top to bottom. Axes that are `taken` have columns of their own."""
     found, rest = {"text": " ".join(dict.fromkeys(filter(None, cells)))}, []
     for cell in filter(None, cells):
-        if fold(cell) in words.TOTAL | words.UNKNOWN:
-            found["unknown" if fold(cell) in words.UNKNOWN else "total"] = cell
+        if fold(cell) in words.listed("labels.total", "labels.unknown"):
+            found["unknown" if words.is_unknown(cell) else "total"] = cell
         elif (
             words.role(cell) in axis_values.PARSERS
             and not variable_names.unit(cell)
@@ -38,7 +37,10 @@ def _split(cell: str, found: Heading, taken: Collection[str]) -> str:
         for axis, parse in axis_values.PARSERS.items():
             free = axis not in taken and axis not in found
             known = (
-                free and text and fold(text) not in words.TOTAL and axis_values.parses(parse, text)
+                free
+                and text
+                and fold(text) not in words.listed("labels.total")
+                and axis_values.parses(parse, text)
             )
             if known and parse(text) != "total":
                 found[axis] = text
@@ -49,7 +51,7 @@ def _split(cell: str, found: Heading, taken: Collection[str]) -> str:
         return ""
     # PopMale and PopFemale are two words each.
     text, plain = fold(re.sub(r"(?<=[a-z])(?=Female|Male|Total)", " ", cell)), fold(cell)
-    for axis, pattern in (("year", _DATE), ("sex", _SEX)):
+    for axis, pattern in (("year", _DATE), ("sex", axis_values.sex_words())):
         matches = pattern.findall(text)
         if len(matches) == 1 and axis not in taken and axis not in found:
             found[axis], text = matches[0], pattern.sub(" ", text)

@@ -30,6 +30,7 @@ _FOOTNOTE_ROWS = 200
 
 def guess_layout(file: SourceFile, grids: Sequence[Grid]) -> Layout | None:
     """None if no grid holds a table by year or age."""
+    words.refresh()
     found = _tables_by_year_or_age(file, grids)
     if not found:
         return None

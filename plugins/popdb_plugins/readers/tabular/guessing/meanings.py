@@ -10,13 +10,12 @@ from popdb_plugins.readers.tabular.layout_reading.record_parsing import is_by_co
 from popdb_plugins.readers.tabular.layout_reading.records import CONTEXT, Records
 from popdb_plugins.readers.tabular.layout_reading.row_choice import choose
 from popdb_plugins.readers.tabular.vocabulary import axis_values, variable_names, words
-from popdb_plugins.readers.tabular.vocabulary.words import any_of, fold
+from popdb_plugins.readers.tabular.vocabulary.words import fold
 
 _VARIABLES = (
     "population, deaths, exposure, death_rate, qx, births, fertility_rate, immigrants, "
     "emigrants, net_migration, or the name of an age profile"
 )
-_SEXES = {"female": any_of(words.FEMALE), "male": any_of(words.MALE - {"man"})}
 _SEX_OF_TABLE = {"fltper": "female", "mltper": "male", "bltper": "total"}
 _FIGURE = re.compile(r"(?<![\d.,])\d\d?([.,]\d+)? ?(%|per ?cent\b)", re.I)
 """A title's `at 2.3 percent interest` or `95% intervals` is not its unit."""
@@ -196,7 +195,7 @@ def _sex(file: SourceFile, sheet: str, title: str, variable: str) -> str:
     name = fold(PurePath(file.name).stem)
     if not variable.startswith(("births", "fertility")):
         for text in (sheet, title, name):
-            found = [sex for sex, pattern in _SEXES.items() if re.search(pattern, fold(text))]
+            found = sorted(axis_values.sexes_in(fold(text)))
             if len(found) == 1:
                 file.note(f"has no sexes, and is taken to be of {found[0]}s (--sex says otherwise)")
                 return found[0]

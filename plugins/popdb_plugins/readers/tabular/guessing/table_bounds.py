@@ -12,9 +12,6 @@ from popdb_plugins.readers.tabular.cell_grid.text_grid import HEAD, Grid
 from popdb_plugins.readers.tabular.vocabulary import axis_values, variable_names, words
 
 Row = list[str]
-_UNITS = words.spellings(
-    "number, persons, count, anzahl, personen, nombre, personer, antall, antal"
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,7 +122,11 @@ def _find_headings(grid: Grid) -> tuple[int, int] | None:
 def _is_units(row: Row) -> bool:
     """Whether a row gives the units of the headings above it, and nothing else."""
     told = [cell.strip("()[] ") for cell in row]
-    units = [cell for cell in told if variable_names.unit(cell) or words.fold(cell) in _UNITS]
+    units = [
+        cell
+        for cell in told
+        if variable_names.unit(cell) or words.fold(cell) in words.listed("units.persons")
+    ]
     others = {cell for cell in told if cell not in units}
     plain = bool(units) and not any(map(variable_names.bare, units))
     return plain and others <= {"", "-"}

@@ -10,7 +10,7 @@ import numpy as np
 from popdb import PopdbError, SourceFile
 from popdb_plugins.readers.tabular.cell_grid.text_column import Column, Index, combinations
 from popdb_plugins.readers.tabular.layout import Meaning
-from popdb_plugins.readers.tabular.layout_reading import age_definitions, number_parsing
+from popdb_plugins.readers.tabular.layout_reading import age_definitions, days, number_parsing
 from popdb_plugins.readers.tabular.layout_reading.given_meanings import with_meanings
 from popdb_plugins.readers.tabular.layout_reading.records import AXES, Records
 from popdb_plugins.readers.tabular.layout_reading.row_choice import choose, repeated_total
@@ -42,7 +42,8 @@ def to_cells(file: SourceFile, records: Records, meanings: Sequence[Meaning]) ->
     else:
         records, summed = choose(file, records)
         records = with_meanings(file, records, meanings)
-    records = _without_mean_ages(_one_day_a_year(file, records))
+    _read(file, records, "year", lambda text: axis_values.year(text)[0])
+    records = _without_mean_ages(days.one_a_year(file, records))
     if not len(records):
         return no_cells(file)
     counts = records.labels["variable"].map(lambda name: name in variable_names.COUNTS, bool)
@@ -63,7 +64,7 @@ def _parse(file: SourceFile, records: Records, counts: Index) -> "pd.DataFrame":
     import pandas as pd
 
     year = _read(file, records, "year", lambda text: axis_values.year(text)[0])
-    day = _days(records)
+    day = days.in_labels(records)
     fault = partial(_fault, file, records)
     value = number_parsing.to_numbers(file, records.values, records.delimiter, counts, fault)
     age, age_end = _ages(file, records)
@@ -77,7 +78,7 @@ def _parse(file: SourceFile, records: Records, counts: Index) -> "pd.DataFrame":
             "value": value,
             "line": records.lines,
             "unit": _stated(records.labels["_unit"]),
-            "date": _dates(file, records, day),
+            "date": _stated(days.of_populations(file, records)),
         }
     )
     if (before := day.equals("before") & (cells["variable"] == "population")).any():
@@ -92,10 +93,6 @@ def _parse(file: SourceFile, records: Records, counts: Index) -> "pd.DataFrame":
     if "path" in records.labels:
         cells["path"] = _paths(records.labels["path"])
     return cells
-
-
-def _days(records: Records) -> Column:
-    return records.labels["year"].relabel(lambda text: axis_values.year(text)[1])
 
 
 def _without_mean_ages(records: Records) -> Records:
@@ -149,44 +146,9 @@ def _read(file: SourceFile, records: Records, name: str, parse: Callable[[str], 
     return column.map(checked)
 
 
-def _one_day_a_year(file: SourceFile, records: Records) -> Records:
-    """Without totals over years, or the other days of a table that has several in a year."""
-    keep = _read(file, records, "year", lambda text: axis_values.year(text)[0] > 0)
-    day = _days(records)
-    stock = records.labels["variable"].equals("population")
-    days = set(day.take(stock).distinct) - {"", "before"}
-    dates = [axis_values.year(text) for text in records.labels["year"].take(stock).distinct]
-    if len(days) > 1 and len(set(dates)) > len({year for year, _ in dates}):
-        wanted = next((x for x in (file.date, "1-january", "31-december") if x in days), "mid-year")
-        file.note(f"has several days in a year, of which {wanted} is taken")
-        keep &= ~stock | day.equals(wanted)
-    elif "other" in days and not file.date:
-        row = int((stock & day.equals("other")).argmax())
-        raise records.error(
-            file,
-            row,
-            f"the population is of {records.labels['year'].at(row)}. Say which day it should "
-            "stand for, with --date 1-january, mid-year or 31-december.",
-        )
-    return records if keep.all() else records.take(keep)
-
-
 def _stated(column: Column) -> Any:
     coded = column.categorical()
     return coded.remove_categories([""]) if "" in coded.categories else coded
-
-
-def _dates(file: SourceFile, records: Records, day: Column) -> Any:
-    own = day.relabel(lambda text: "" if text in ("other", "before") else text)
-    # A day in the year's own label comes before that of the table.
-    rows = np.arange(len(records))
-    both = Column.join([own, records.labels["_date"]])
-    both = both.take(np.where(own.filled, rows, rows + len(rows)))
-    stock = records.labels["variable"].equals("population")
-    # A tidy table follows popdb's own convention; an office's need not.
-    if (stock & ~both.filled).any() and not file.date and any(records.get("_title").distinct):
-        file.note("does not say on which day the population is; it is taken as 1 January (--date)")
-    return _stated(both)
 
 
 def _sexes(file: SourceFile, records: Records) -> Column:

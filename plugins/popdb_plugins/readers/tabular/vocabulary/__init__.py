@@ -1,7 +1,9 @@
-"""How statistical offices write things. A new language or spelling belongs here.
+"""How statistical offices write things. A new word belongs in languages/, a new form in the code.
 
-words            totals, sexes, and the headings of columns of labels
-axis_values      years, dates, ages and sexes
+word_files       the lists of words: those in languages/, and the user's own
+words            folded text, totals, and the headings of columns of labels
+axis_values      years, ages and sexes
+calendar_days    the day of a population, in a label or a sentence
 variable_names   variables and their units
 number_patterns  numbers, flags, and marks in place of a number
 """

@@ -1,16 +1,58 @@
-"""The words of table headings in English, German, French, Spanish and the Nordic languages."""
+"""Text folded for comparison, and the words of labels and headings in it."""
 
+import hashlib
 import re
 import unicodedata
+from collections.abc import Callable
 from contextlib import suppress
 from functools import lru_cache
+from typing import Any, ParamSpec, TypeVar, cast
+
+from popdb_plugins.readers.tabular.vocabulary import word_files
+
+_P = ParamSpec("_P")
+_R = TypeVar("_R")
 
 _LETTERS = str.maketrans(
-    {"ø": "o", "æ": "ae", "ð": "d", "þ": "th", "ß": "ss", "_": " ", "\u2264": "<=", "\u2265": ">="}
-    | dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2212", "-")
+    {"ø": "o", "æ": "ae", "ð": "d", "þ": "th", "ß": "ss", "ł": "l", "đ": "d", "\u0131": "i"}
+    | {"_": " ", "\u2264": "<=", "\u2265": ">=", "\u3010": "[", "\u3011": "]", "\xb0": "o"}
+    | dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2212~\u301c\uff5e", "-")
     | dict.fromkeys("\u2018\u2019", "'")
+    | dict.fromkeys("\xb9\xb2\xb3\u2074\u2075\u2076\u2077\u2078\u2079\u30fb", " ")
 )
 _UMLAUTS = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue", "å": "aa", "ø": "oe"})
+_LETTER = "[a-z?\u0370-\u052f]"
+"""Of the scripts that put spaces between words."""
+_ROLES = (
+    *("year", "age", "age_end", "age_definition", "sex", "variable", "unit", "multiplier"),
+    *("group", "path", "cohort", "place", "remark"),
+)
+ASIDE = r"\(.*?\)|\[.*?\]"
+
+_own_files: tuple[word_files.WordFile, ...] = ()
+_caches: list[Any] = []
+
+
+def cached(function: Callable[_P, _R]) -> Callable[_P, _R]:
+    """Keeps a function's results until the user's words change."""
+    _caches.append(lru_cache(maxsize=20_000)(function))
+    return cast("Callable[_P, _R]", _caches[-1])
+
+
+def refresh() -> None:
+    """Take up the user's files of words as they are now, or refuse them."""
+    global _own_files
+    files = word_files.users_files()
+    if files != _own_files:
+        word_files.all_lists(files)
+        _own_files = files
+        for each in _caches:
+            each.cache_clear()
+
+
+def own_files() -> list[str]:
+    """The user's files of words that are in force, each with the start of its SHA-256."""
+    return [f"{name} ({hashlib.sha256(content).hexdigest()[:12]})" for name, content in _own_files]
 
 
 @lru_cache(maxsize=20_000)
@@ -21,105 +63,112 @@ def fold(text: str) -> str:
             # UTF-8 that was once opened as Windows-1252, and saved.
             text = text.encode("cp1252").decode()
         text = unicodedata.normalize("NFKD", text.lower().translate(_LETTERS))
-        text = "".join(c if c.isascii() else "?" for c in text if not unicodedata.combining(c))
-    return " ".join(text.lower().replace("_", " ").split())
+        kept = (
+            c if c.isascii() or (c.isalpha() and c >= "\u0370") else "?"
+            for c in text
+            if not unicodedata.combining(c)
+        )
+        text = unicodedata.normalize("NFC", "".join(kept))
+    return " ".join(text.lower().replace("_", " ").replace("~", "-").split())
 
 
-def spellings(words: str) -> frozenset[str]:
-    """The comma-separated words as `fold` gives them, also with umlauts spelled out or lost."""
-    listed = [word.strip() for word in words.split(",")]
-    forms = [*listed, *(word.translate(_UMLAUTS) for word in listed)]
-    forms += [re.sub(r"[^\x00-\x7f]", "?", word) for word in listed]
-    return frozenset(map(fold, forms))
+@cached
+def _lists() -> word_files.Lists:
+    return word_files.all_lists(_own_files)
+
+
+def keys(section: str) -> list[str]:
+    """The names of the lists in a section of the word files."""
+    return [key.partition(".")[2] for key in _lists() if key.startswith(f"{section}.")]
+
+
+@cached
+def listed(*names: str) -> frozenset[str]:
+    """The words of some lists as `fold` gives them, also with umlauts spelled out or lost."""
+    written = [word.lower() for name in names for word in _lists()[name]]
+    forms = [*written, *(word.translate(_UMLAUTS) for word in written)]
+    lost = (re.sub("[\x80-\u024f]", "?", word) for word in written)
+    return frozenset(map(fold, [*forms, *lost]))
 
 
 def any_of(words: str | frozenset[str]) -> str:
-    """A pattern for any of the words, whole, in folded text."""
-    listed = spellings(words) if isinstance(words, str) else words
-    longest_first = sorted(listed, key=lambda word: (-len(word), word))
-    return rf"(?<![a-z?])(?:{'|'.join(map(re.escape, longest_first))})(?![a-z?])"
+    """A pattern for any of the words, whole, in folded text. A string has commas between them."""
+    folded = frozenset(map(fold, words.split(","))) if isinstance(words, str) else words
+    longest_first = sorted(folded, key=lambda word: (-len(word), word))
+    return rf"(?<!{_LETTER})(?:{'|'.join(map(re.escape, longest_first))})(?!{_LETTER})"
+
+
+@cached
+def pattern(*names: str) -> re.Pattern[str]:
+    """Finds the words of some lists in folded text."""
+    return re.compile(any_of(listed(*names)))
+
+
+def without(text: str, *names: str) -> str:
+    """Folded text less the words of some lists, and the punctuation that they leave."""
+    return " ".join(pattern(*names).sub(" ", text).split()).strip(" ,.:;-|/")
 
 
 def snake(text: str) -> str:
     return re.sub(r"[\s-]+", "_", text.strip().lower())
 
 
-TOTAL = spellings(
-    "total, totals, all, all ages, all persons, sum, grand total, overall, both, both sexes, "
-    "both sexes combined, whole country, the whole country, all regions, insgesamt, gesamt, "
-    "zusammen, summe, ensemble, tous âges, deux sexes, totaux, todas las edades, ambos sexos, "
-    "total nacional, totalt, i alt, ialt, alle, alle aldre, begge kjønn, begge køn, båda könen, "
-    "samtliga, summa, hele landet, riket, alls, samtals, yhteensä, koko maa, t, tot, sss"
-)
-UNKNOWN = spellings(
-    "unknown, unk, not stated, not known, unspecified, unbekannt, ohne angabe, inconnu, "
-    "non déclaré, desconocido, desconocida, no consta, ukjent, uoppgitt, ukendt, uoplyst, okänd, "
-    "okänt, uppgift saknas, ótilgreint, óþekkt, tuntematon"
-)
-FEMALE = spellings(
-    "female, females, women, woman, girls, weiblich, frauen, mädchen, femme, femmes, féminin, "
-    "filles, mujer, mujeres, femenino, kvinner, kvinne, kvinder, kvinde, kvinnor, kvinna, jenter, "
-    "piger, flickor, konur, stúlkur, naiset, tytöt"
-)
-MALE = spellings(
-    "male, males, men, man, boys, männlich, männer, jungen, homme, hommes, masculin, garçons, "
-    "hombre, hombres, varones, masculino, menn, mann, mænd, mand, män, gutter, drenge, pojkar, "
-    "karlar, drengir, miehet, pojat"
-)
-NO_SUBJECT = spellings(
-    "value, values, obs value, observation value, count, counts, number, numbers, no, n, persons, "
-    "people, rate, rates, data, estimate, amount, of, in, the, anzahl, wert, personen, valeur, "
-    "nombre, effectif, personnes, valor, número, personas, de, verdi, antall, personer, indhold, "
-    "antal, värde, fjöldi, gildi, lukumäärä, nr"
-)
-"""Words that head a column of values without saying what they are."""
-
-_ROLES = {
-    "year": "year, years, yr, time, time period, period, date, ref date, reference date, "
-    "calendar year, jahr, jahre, zeit, stichtag, année, annee, période, año, anio, periodo, fecha, "
-    "år, årstall, tid, ár, vuosi",
-    "age": "age, ages, age group, age groups, agegroup, age grp, agegrp, age class, age start, "
-    "alter, altersjahre, altersgruppe, altersgruppen, âge, groupe d'âge, âge révolu, edad, "
-    "edad simple, grupo de edad, alder, ålder, aldur, ikä",
-    "age_end": "age end",
-    "age_definition": "agedef, age definition",
-    "sex": "sex, gender, geschlecht, sexe, sexo, kjønn, køn, kön, kyn, sukupuoli",
-    "variable": "variable",
-    "unit": "unit, units, unit of measure, uom, einheit, unité, unidad, enhet, enhed, eining",
-    "group": "group",
-    "path": "path",
-    "cohort": "cohort, birth cohort, year of birth, birth year, geburtsjahr, génération, "
-    "année de naissance, año de nacimiento, fødselsår, födelseår",
-    "place": "code, popname, country, region, geo, area, location, state, municipality, county, "
-    "geopolitical entity, land, pays, país, kommune, kommun, version, dataset, scenario, variant",
-    "remark": "derived, flag, flags, flag and footnotes, obs flag, obs status, conf status, note, "
-    "notes, comment, comments, footnote, footnotes, source, source of data, status, last update, "
-    "last updated, extracted on",
-}
-_ROLE_OF = {word: role for role, words in _ROLES.items() for word in spellings(words)}
-_MOTHERS_AGE = re.compile(any_of("mother, mothers, mutter, mère, madre, mors, moderns, móður"))
-_AGE = re.compile(any_of(_ROLES["age"]))
-
-
+@cached
 def heading(text: str) -> str:
     """A column's name without its asides: `GEO (Labels)`, `GEO/AGE` and `geo\\time` are `geo`."""
-    return re.sub(r"\s*(\(.*|\[.*|[/\\].*|:$)", "", fold(text)) or fold(text)
+    return re.sub(r"\s*(\(.*|\[.*|[/\\].*|:$)", "", fold(text).lstrip("/")) or fold(text)
 
 
+@cached
 def role(text: str) -> str | None:
     """What a heading says that its column holds."""
     name = heading(text)
-    if _MOTHERS_AGE.search(name) and _AGE.search(name):
-        return "age"
+    if found := _role_of(name):
+        return found
     if is_code(text):
-        axis = _ROLE_OF.get(name.rpartition(" ")[0])
+        axis = _role_of(without(name, "headings.code"))
         return axis if axis in ("year", "sex", "age") else "place"
-    return _ROLE_OF.get(name)
+    # `Age of Mother 9`, `By sex` and `AGE: Age class`.
+    plain = re.sub(r"^\w+: |(?<=[a-z])( \d{1,2}\)?)+$", "", name)
+    if re.fullmatch(r"\w+ \d+", name):
+        return None
+    for axis in ("age", "sex"):
+        named = pattern(f"headings.{axis}")
+        if named.search(plain) and not without(named.sub(" ", plain), "headings.qualifier"):
+            return axis
+    return _role_of(plain) or (
+        "year" if _role_of(without(plain, "headings.qualifier")) == "year" else None
+    )
 
 
+def _role_of(name: str) -> str | None:
+    return next((role for role in _ROLES if name in listed(f"headings.{role}")), None)
+
+
+@cached
 def is_code(text: str) -> bool:
-    return heading(text).endswith((" code", " id"))
+    """Whether a heading is that of a column of codes, as in `Sex code` and `id_region`."""
+    parts = fold(re.sub(ASIDE, " ", fold(text))).split()
+    return len(parts) > 1 and bool({parts[0], parts[-1]} & listed("headings.code"))
 
 
+@cached
 def is_total(text: str) -> bool:
-    return re.sub(r"^(\d+|\w+:) ?", "", fold(text)) in TOTAL
+    """`Total`, `T:Total`, `00 Total`, `Total - gender` and `All races`, but not `All Saints`."""
+    label = re.sub(r"^(\d+|\w+:) ?", "", fold(text))
+    if label in listed("labels.total", "labels.both_sexes"):
+        return True
+    if not pattern("labels.total").search(label) or len(label) < 6:
+        return False
+    kinds = ("labels.total", "labels.both_sexes", "labels.breakdowns", "units.persons")
+    return not without(label, *kinds, "headings.age", "headings.sex").strip("()[] ")
+
+
+def is_unknown(text: str) -> bool:
+    return fold(text) in listed("labels.unknown")
+
+
+@cached
+def is_derived(text: str) -> bool:
+    """Whether a label is of something worked out from counts, such as a median age or a ratio."""
+    return bool(pattern("labels.derived").search(fold(text)))
