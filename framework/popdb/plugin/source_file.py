@@ -13,6 +13,8 @@ from popdb.text_files import decode
 if TYPE_CHECKING:
     from popdb.arrays import Ints
 
+TO_WRITE_A_LAYOUT = "Or add --write-layout FILE.toml, correct that file, and give it to --layout."
+
 
 @dataclass(frozen=True, eq=False)
 class SourceFile:
@@ -46,7 +48,9 @@ class SourceFile:
     decimal: str | None = None
     encoding: str | None = None
     accept: tuple[str, ...] = ()
-    """From --accept: the checks that the data need not pass. The core applies it."""
+    """From --accept: the checks that the data need not pass."""
+    layout: "SourceFile | None" = None
+    """From --layout, or as stored with the dataset: the file that says how to read this one."""
     origin: Mapping[str, str] = field(default_factory=dict)
     """Where and when a download was made, which is stored with the dataset."""
     line_numbers: "Ints | None" = None
@@ -83,3 +87,8 @@ class SourceFile:
         """An error to raise, which names the file and the line. End `cause` with the next step."""
         place = f"{self.short_name}, line {line}" if line else self.short_name
         return PopdbError(f"{place}: {cause}")
+
+    def unclear(self, cause: str, line: int | None = None) -> PopdbError:
+        """As `error`, for what was not understood. It goes on to say how a layout can help."""
+        advice = f"Or correct {self.layout.short_name}." if self.layout else TO_WRITE_A_LAYOUT
+        return self.error(f"{cause} {advice}", line)

@@ -6,6 +6,8 @@ counted from 1, as an editor or a spreadsheet shows them.
 
 A label has a name and a text. The names year, sex, age, age_end, variable, unit, group and path are
 popdb's own. Any other, such as region, is one that --where, --group and --sum can choose by.
+
+Users write the shorter form of `layout_file`, which becomes this once it is laid on a grid.
 """
 
 from collections.abc import Mapping
@@ -40,7 +42,7 @@ class ValueColumn(_PlainData):
 
 
 class Section(_PlainData):
-    """A label for the rows below a line, as far as the next section of the same name."""
+    """A label for the rows from a line on, as far as the next section of the same name."""
 
     line: PositiveInt
     name: str
@@ -57,6 +59,9 @@ class Table(_PlainData):
     """Labels of the whole table, such as a sex that stands above it."""
     aliases: Mapping[str, str] = {}
     """The file's own names for labels, which options may use too, as in {"time": "year"}."""
+    keep: Mapping[str, tuple[str, ...]] = {}
+    """By name, the only labels whose values are read. `skip` has those whose values are not."""
+    skip: Mapping[str, tuple[str, ...]] = {}
     width: NonNegativeInt = 0
     """The last column with a heading, or 0. In a text file, a number beyond it is refused."""
     sheet: str = ""
@@ -90,3 +95,9 @@ class Meaning(_PlainData):
 class Layout(_PlainData):
     tables: tuple[Table, ...] = Field(min_length=1)
     meanings: tuple[Meaning, ...]
+
+
+def column_letters(number: int) -> str:
+    """A column as a spreadsheet heads it: 1 is A, and 27 is AA."""
+    before, last = divmod(number - 1, 26)
+    return (column_letters(before) if before else "") + chr(ord("A") + last)

@@ -101,6 +101,13 @@ class Column:
         position[self.used] = new.codes
         return type(self)(position.take(self.codes), new.texts)
 
+    def where(self, rows: Index, other: "Column") -> Self:
+        """With the texts of `other` in the `rows` of a mask."""
+        if not rows.any():
+            return self
+        own = np.arange(len(self))
+        return self.join([self, other]).take(np.where(rows, own + len(self), own))
+
     def fill_down(self) -> Self:
         return self.take(np.maximum.accumulate(np.where(self.filled, np.arange(len(self)), 0)))
 

@@ -1,4 +1,4 @@
-"""Which rows of a table hold data, and which of their labels are left blank or stand above them."""
+"""Which rows of a table hold data, and which of their labels are left blank."""
 
 from functools import partial
 
@@ -7,8 +7,7 @@ import numpy as np
 from popdb_plugins.readers.tabular.cell_grid.text_column import Column, Index, combinations
 from popdb_plugins.readers.tabular.cell_grid.text_grid import Grid
 from popdb_plugins.readers.tabular.guessing.label_columns import ColumnRoles
-from popdb_plugins.readers.tabular.layout import Section
-from popdb_plugins.readers.tabular.vocabulary import axis_values, variable_names
+from popdb_plugins.readers.tabular.vocabulary import axis_values, words
 
 
 def find_data_rows(body: Grid, roles: ColumnRoles) -> tuple[Index, int]:
@@ -22,13 +21,16 @@ def find_data_rows(body: Grid, roles: ColumnRoles) -> tuple[Index, int]:
         labelled |= column.filled & parses
         blank &= ~column.filled
     rows, filled = np.arange(len(body)), body.filled.sum(axis=0)
-    sure = (valued & labelled) | (counted & blank & (filled > 1))
-    stop = 1 + int(rows[sure if sure.any() else counted].max(initial=-1))
-    # A last row with a mistyped label is still data, to be faulted.
-    while 0 < stop < len(body) and counted[stop] and filled[stop] >= filled[stop - 1]:
+    digits = np.max([body.columns[index].matches(r"\d") for index in values], axis=0)
+    # A numbered footnote has words where the values are, and a legend has marks but no label.
+    sure = counted & (labelled | (blank & digits & (filled > 1)))
+    stop = 1 + int(rows[sure if sure.any() else counted | (valued & labelled)].max(initial=-1))
+    # A last row with a mistyped label or value is still data, to be faulted.
+    while 0 < stop < len(body) and filled[stop] >= filled[stop - 1]:
+        if not (counted[stop] or (labelled[stop] and valued[stop])):
+            break
         stop += 1
     # A row of units has dashes and no labels.
-    digits = np.max([body.columns[index].matches(r"\d") for index in values], axis=0)
     counted &= labelled | digits | blank.all() | (rows > np.argmax(digits))
     data = (counted | (labelled & (valued | (filled > 1)))) & (rows < stop)
     return rows[data], stop
@@ -43,29 +45,15 @@ def as_stretches(body: Grid, rows: Index) -> tuple[tuple[int, int], ...]:
     return tuple(zip(body.lines[firsts].tolist(), body.lines[lasts].tolist(), strict=True))
 
 
-def find_sections(body: Grid, rows: Index, taken: set[str]) -> tuple[Section, ...]:
-    """Labels that stand in a row of their own, above the rows that they apply to."""
-    alone = body.filled.sum(axis=0) == 1
-    alone[rows], alone[rows[-1] :] = False, False
-    sections = []
-    for row in np.flatnonzero(alone).tolist():
-        text = body.columns[int(body.filled[:, row].argmax())].at(row)
-        name = _section_name(text)
-        if name and name not in taken:
-            sections.append(Section(line=int(body.lines[row]), name=name, text=text))
-    # The first rows may be of both sexes, but any other label must be there from the start.
-    names = {"sex"} | {each.name for each in sections if each.line < body.lines[rows[0]]}
-    return tuple(each for each in sections if each.name in names)
-
-
-def _section_name(text: str) -> str | None:
-    if variable_names.named(text):
-        return "variable"
-    if axis_values.parses(axis_values.sex, text):
-        return "sex"
-    if axis_values.parses(axis_values.year, text):
-        return "year"
-    return None if axis_values.parses(axis_values.age, text) else "section"
+def rows_of_totals(body: Grid, roles: ColumnRoles, names: list[str]) -> Index:
+    """The rows whose blank labels stand for all: a remark says so, or the last row has none."""
+    found = np.zeros(len(body), dtype=bool)
+    for column, name in zip(body.columns, names, strict=True):
+        if words.role(name) == "remark":
+            found |= column.map(words.is_total, bool)
+    if roles.labels and len(body) > 2:
+        found[-1] |= not body.filled[list(roles.labels.values()), -1].any()
+    return found
 
 
 def labels_to_fill_down(labels: dict[str, Column], length: int) -> list[str]:

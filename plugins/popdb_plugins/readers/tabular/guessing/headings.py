@@ -1,73 +1,9 @@
-"""What the headings of the columns of values say: a year, a sex, an age, a variable."""
+"""What stands above a table's data: further rows of headings, a title, and labels of the whole."""
 
 import re
-from collections.abc import Collection
 
 from popdb_plugins.readers.tabular.guessing.table_bounds import Row
 from popdb_plugins.readers.tabular.vocabulary import axis_values, variable_names, words
-from popdb_plugins.readers.tabular.vocabulary.words import fold
-
-Heading = dict[str, str]
-"""The labels under `year`, `sex` and `age`, what is left under `rest`, and the whole `text`."""
-
-_DATE = re.compile(rf"\d\d?[./]\d\d?[./]\d{{4}}|\d{{4}}-\d\d-\d\d|{axis_values.YEAR}\*?")
-
-
-def read_heading(cells: Row, taken: Collection[str]) -> Heading:
-    """From a column's headings, top to bottom. Axes that are `taken` have columns of their own."""
-    found, rest = {"text": " ".join(dict.fromkeys(filter(None, cells)))}, []
-    for cell in filter(None, cells):
-        if fold(cell) in words.listed("labels.total", "labels.unknown"):
-            found["unknown" if words.is_unknown(cell) else "total"] = cell
-        elif (
-            words.role(cell) in axis_values.PARSERS
-            and not variable_names.unit(cell)
-            and len(cells) > 1
-        ):
-            continue
-        elif variable_names.named(cell) and not re.search(axis_values.YEAR, cell):
-            rest.append(cell)
-        else:
-            rest.append(_split(cell, found, taken))
-    return found | {"rest": " ".join(filter(None, rest))}
-
-
-def _split(cell: str, found: Heading, taken: Collection[str]) -> str:
-    def whole(text: str) -> bool:
-        for axis, parse in axis_values.PARSERS.items():
-            free = axis not in taken and axis not in found
-            known = (
-                free
-                and text
-                and fold(text) not in words.listed("labels.total")
-                and axis_values.parses(parse, text)
-            )
-            if known and parse(text) != "total":
-                found[axis] = text
-                return True
-        return False
-
-    if whole(cell):
-        return ""
-    # PopMale and PopFemale are two words each.
-    text, plain = fold(re.sub(r"(?<=[a-z])(?=Female|Male|Total)", " ", cell)), fold(cell)
-    for axis, pattern in (("year", _DATE), ("sex", axis_values.sex_words())):
-        matches = pattern.findall(text)
-        if len(matches) == 1 and axis not in taken and axis not in found:
-            found[axis], text = matches[0], pattern.sub(" ", text)
-    text = " ".join(text.split()).strip(" ,.:;-|/") if text != plain else text
-    if whole(text):
-        return ""
-    # M0, F85+ and deaths_f.
-    letter = re.fullmatch(r"([mf]) ?(\d.*)()|(.+) ()([mf])", text)
-    if letter and "sex" not in taken and "sex" not in found:
-        if letter[1] and whole(letter[2]):
-            found["sex"] = letter[1]
-            return ""
-        if letter[4] and variable_names.named(letter[4]):
-            found["sex"] = letter[6]
-            return letter[4]
-    return cell if text == plain else text
 
 
 def upper_rows(above: list[Row], headings: Row, columns: list[int]) -> list[int]:
@@ -82,7 +18,8 @@ def upper_rows(above: list[Row], headings: Row, columns: list[int]) -> list[int]
         if not cells or not any(row[1:]):
             break
         repeated = len(set(keys)) < len(keys)
-        if not repeated and ((row[0] and len(cells) == 1) or not all(map(_says_something, cells))):
+        named = any(row[: columns[0]]) and len(cells) == 1
+        if not repeated and (named or not all(map(_says_something, cells))):
             break
         chosen.insert(0, at)
         keys = [(*key, text) for key, text in zip(keys, spanned(row, columns), strict=True)]
@@ -108,7 +45,7 @@ def title_and_labels(rows: list[Row]) -> tuple[str, dict[str, str]]:
     """The title, and what is stated as name and value, such as `SEX` beside `Females`."""
     title, stated = [], {}
     for row in rows:
-        cells = [cell for cell in row[:3] if cell]
+        cells = [cell for cell in row[:4] if cell]
         pair = cells[:2] if len(cells) > 1 else re.split(r": +", "".join(cells), maxsplit=1)
         role = words.role(pair[0]) if len(pair) == 2 else None
         if role in axis_values.PARSERS and not axis_values.parses(

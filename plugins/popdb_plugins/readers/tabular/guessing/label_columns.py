@@ -22,6 +22,8 @@ class ColumnRoles:
     labels: dict[str, int] = field(default_factory=dict)
     aliases: dict[str, str] = field(default_factory=dict)
     numbers: list[int] = field(default_factory=list)
+    coded_ages: str = ""
+    """The heading of a column that numbers the age groups, and does not say their ages."""
 
     def add(self, index: int, heading: str, axis: str | None = None) -> None:
         name = words.heading(heading) if heading else f"column {index + 1}"
@@ -45,23 +47,33 @@ def find_roles(file: SourceFile, block: Block) -> ColumnRoles:
         if words.fold(name) == "x" and "qx" in map(variable_names.named, block.names):
             role = None if "age" in map(words.role, block.names) else "age"
         numeric = body.numeric[index, rows].sum() >= filled.sum() / 2
-        if role == "remark" or not (name or filled.any()):
+        if role == "remark" or not (filled.any() or (name and role != "year")):
             continue
-        if (
-            not role
-            and words.heading(name) not in asked
-            and (numeric or variable_names.named(name))
-        ):
+        # A column that is named for a variable holds its values, however faulty, or else labels.
+        only_words = filled.sum() > 3 and not body.numeric[index, rows].any()
+        named = variable_names.named(name) and not only_words
+        if not role and words.heading(name) not in asked and (numeric or named):
             roles.numbers.append(index)
             continue
         texts = [text for text in body.columns[index].take(rows).distinct if text][:_SAMPLE]
         fits = role not in axis_values.PARSERS or _share(role, texts) >= 0.5
-        if role in AXES and fits and not words.is_code(name):
+        if role == "age" and _are_codes_of_groups(name, texts):
+            by_content[index] = texts
+            roles.coded_ages = name
+        elif role in AXES and fits and not words.is_code(name):
             roles.add(index, name, role)
         elif name or not roles.numbers or _axis(texts, numeric) in axis_values.PARSERS:
             by_content[index] = texts
     _add_by_content(block, by_content, roles)
     return roles
+
+
+def _are_codes_of_groups(heading: str, texts: list[str]) -> bool:
+    if not words.pattern("headings.age_group").search(words.fold(heading)):
+        return False
+    numbers = sorted(int(text) for text in texts if text.isdecimal() and len(text) < 3)
+    counted = len(numbers) > 2 and numbers == list(range(numbers[0], numbers[-1] + 1))
+    return counted and len(numbers) == len(texts) and numbers[0] <= 1 and numbers[-1] <= 30
 
 
 def _add_by_content(block: Block, samples: dict[int, list[str]], roles: ColumnRoles) -> None:
@@ -76,6 +88,12 @@ def _add_by_content(block: Block, samples: dict[int, list[str]], roles: ColumnRo
         name, numeric = block.names[index], all(map(str.isdecimal, texts))
         role = words.role(name)
         axis = None if role in ("place", "group", "unit", "cohort") else _axis(texts, numeric)
+        if name and name == roles.coded_ages:
+            roles.add(index, "age group code")
+            continue
+        if role == "multiplier":
+            roles.add(index, role)
+            continue
         if role in axis_values.PARSERS and axis in roles.labels:
             axis = None
         if (

@@ -7,12 +7,13 @@ from popdb_plugins.readers.tabular.cell_grid.text_grid import Grid
 from popdb_plugins.readers.tabular.guessing.data_rows import (
     as_stretches,
     find_data_rows,
-    find_sections,
-    labels_to_fill_down,
+    rows_of_totals,
 )
 from popdb_plugins.readers.tabular.guessing.headings import title_and_labels, upper_rows
 from popdb_plugins.readers.tabular.guessing.label_columns import find_roles
 from popdb_plugins.readers.tabular.guessing.meanings import guess_meanings
+from popdb_plugins.readers.tabular.guessing.row_labels import describe_labels, with_variables
+from popdb_plugins.readers.tabular.guessing.sections import among_ages, as_sections, lone_labels
 from popdb_plugins.readers.tabular.guessing.table_bounds import Block, find_blocks
 from popdb_plugins.readers.tabular.guessing.value_columns import (
     axes_across,
@@ -20,28 +21,35 @@ from popdb_plugins.readers.tabular.guessing.value_columns import (
     read_headings,
     values_only,
 )
+from popdb_plugins.readers.tabular.guessing.value_subjects import is_tidy, subjects, without_derived
 from popdb_plugins.readers.tabular.layout import LabelColumn, Layout, Table
 from popdb_plugins.readers.tabular.layout_reading.layout_reading import section_labels, to_records
 from popdb_plugins.readers.tabular.layout_reading.records import AXES, Records
-from popdb_plugins.readers.tabular.vocabulary import words
+from popdb_plugins.readers.tabular.vocabulary import variable_names, words
 
 _FOOTNOTE_ROWS = 200
 
 
 def guess_layout(file: SourceFile, grids: Sequence[Grid]) -> Layout | None:
     """None if no grid holds a table by year or age."""
-    words.refresh()
-    found = _tables_by_year_or_age(file, grids)
+    found = guess_tables(file, grids)
     if not found:
         return None
+    tables, parts = zip(*found, strict=True)
+    return Layout(tables=tables, meanings=guess_meanings(file, Records.join(parts)))
+
+
+def guess_tables(file: SourceFile, grids: Sequence[Grid]) -> list[tuple[Table, Records]]:
+    """Where the values are, and their labels; each table with the records that it gives."""
+    words.refresh()
+    found = _tables_by_year_or_age(file, grids)
     # A workbook's contents page lists years and ages too, but not both as axes.
     full = [
         (table, records)
         for table, records in found
         if {"year", "age"} <= records.labels.keys() or len(records) > 20
     ]
-    tables, parts = zip(*(full or found), strict=True)
-    return Layout(tables=tables, meanings=guess_meanings(file, Records.join(parts)))
+    return full or found
 
 
 def has_table(file: SourceFile, grid: Grid) -> bool:
@@ -57,7 +65,7 @@ def _tables_by_year_or_age(file: SourceFile, grids: Sequence[Grid]) -> list[tupl
             if table is None:
                 continue
             records = to_records(file, grid, table)
-            if {"year", "age"} & records.labels.keys():
+            if len(records) and {"year", "age"} & records.labels.keys():
                 found.append((table, records))
     return found
 
@@ -75,31 +83,54 @@ def _guess_table(file: SourceFile, block: Block) -> Table | None:
     if not columns:
         return None
 
-    across = axes_across(columns)
-    sections = find_sections(block.body, rows, {*roles.labels, *across})
-    row_labels = section_labels(sections, body.lines)
-    row_labels |= {name: body.columns[index] for name, index in roles.labels.items()}
-    filled_down = labels_to_fill_down(row_labels, len(body))
+    across, heads = axes_across(columns), lone_labels(block.body, rows)
+    if "age" not in across:
+        rows, heads = among_ages(file, block.body, rows, roles, heads)
+        if not len(rows):
+            return None
+        body = block.body.take(rows) if len(rows) < len(body) else body
+    if roles.coded_ages and "age" not in {*roles.labels, *across}:
+        cause = f"its column {roles.coded_ages} numbers the age groups. Write their ages instead."
+        raise file.unclear(cause, block.line)
+    sections = as_sections(block.body, rows[0], heads, {*roles.labels, *across})
+    above_rows = section_labels(sections, body.lines)
+    totals = rows_of_totals(body, roles, block.names)
+    labels = describe_labels(file, body, roles, above_rows, totals, {*above_rows, *across})
 
+    given = {*above_rows, *across, *(label.name for label in labels)}
     title, above = title_and_labels([row for at, row in enumerate(block.above) if at not in upper])
-    stated, aliases = _stated_labels(above, {*row_labels, *across})
-    has_variable = "variable" in row_labels or "variable" in stated
+    stated, aliases = _stated_labels(above, given)
+    tidy, by_age, keep = is_tidy(block, roles, columns), "age" in {*given, *stated}, {}
+    if not tidy:
+        columns = without_derived(file, columns, by_age)
+    headed = any(variable_names.named(each["rest"]) for each in columns.values())
+    if "variable" in roles.labels or not (headed or "variable" in {*above_rows, *stated}):
+        labels, keep = with_variables(file, body, labels, tidy, by_age)
+    has_variable = "variable" in {*above_rows, *stated, *(label.name for label in labels)}
     footnotes = block.body.rows(end, end + _FOOTNOTE_ROWS)
+    headed_columns = [number for number, name in enumerate(block.names, 1) if name]
     return Table(
         rows=as_stretches(block.body, rows),
-        values=describe_values(file, block, body, roles, columns, title, has_variable),
-        labels=tuple(
-            LabelColumn(column=index + 1, name=name, fill_down=name in filled_down)
-            for name, index in roles.labels.items()
+        values=describe_values(
+            block, body, roles, columns, subjects(file, columns, tidy, has_variable)
         ),
+        labels=tuple(labels),
         sections=sections,
         stated=stated,
-        aliases=roles.aliases | aliases,
-        width=max((number for number, name in enumerate(block.names, 1) if name), default=1),
+        aliases=roles.aliases | aliases | _new_names(roles.labels, labels),
+        keep=keep,
+        width=block.width or max(headed_columns, default=1),
         sheet=body.sheet,
         title=title,
         footnotes="\n".join(" ".join(row) for row in footnotes),
     )
+
+
+def _new_names(columns: dict[str, int], labels: list[LabelColumn]) -> dict[str, str]:
+    """The name of each column's label, where that is no longer its heading."""
+    names = {label.name for label in labels}
+    first = {label.column: label.name for label in reversed(labels)}
+    return {name: first[index + 1] for name, index in columns.items() if name not in names}
 
 
 def _stated_labels(above: dict[str, str], taken: set[str]) -> tuple[dict[str, str], dict[str, str]]:
@@ -107,7 +138,9 @@ def _stated_labels(above: dict[str, str], taken: set[str]) -> tuple[dict[str, st
     stated, aliases = {}, {}
     for written, text in above.items():
         role = words.role(written)
-        name = role if role in (*AXES, "unit") else words.heading(written)
+        name = role if role in (*AXES, "unit", "multiplier") else words.heading(written)
+        if name == "variable" and not variable_names.named(text):
+            name = "series"
         if name and name not in taken:
             stated[name] = text
             aliases[words.heading(written)] = name

@@ -3,21 +3,12 @@
 import re
 
 from popdb import SourceFile
-from popdb_plugins.readers.tabular.guessing.headings import Heading
-from popdb_plugins.readers.tabular.vocabulary import variable_names
-from popdb_plugins.readers.tabular.vocabulary.words import any_of, fold
+from popdb_plugins.readers.tabular.guessing.heading_parts import Heading
+from popdb_plugins.readers.tabular.vocabulary import variable_names, words
+from popdb_plugins.readers.tabular.vocabulary.words import fold
 
 _SYMBOL = re.compile(r"(?:\d+|n)?([qpaldtenmc])x")
-_WORDS = {
-    "e": any_of(
-        "life expectancy, expectation of life, lebenserwartung, espérance de vie, "
-        "esperanza de vida, forventet gjenstående levetid, middellevetid, medellivslängd"
-    ),
-    "l": any_of(
-        "survivors, surviving, number of lives, left alive, überlebende, survivants, "
-        "supervivientes, overlevende, levende ved alder, kvarlevande"
-    ),
-}
+_WORDS = {"e": "life_table.expectancy", "l": "life_table.survivors"}
 
 
 def columns_to_read(file: SourceFile, columns: dict[int, Heading]) -> dict[int, Heading]:
@@ -64,7 +55,7 @@ def _symbol(heading: str) -> str:
     text = fold(heading)
     if found := _SYMBOL.fullmatch(re.sub(r"[ ()]|,n", "", text)):
         return found[1]
-    return next((letter for letter, pattern in _WORDS.items() if re.search(pattern, text)), "")
+    return next((letter for letter, key in _WORDS.items() if words.pattern(key).search(text)), "")
 
 
 def _is_width(column: Heading) -> bool:

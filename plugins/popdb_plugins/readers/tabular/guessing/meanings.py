@@ -3,43 +3,49 @@
 import re
 from pathlib import PurePath
 
-from popdb import SourceFile
+from popdb import SourceFile, short_list
 from popdb_plugins.readers.tabular.cell_grid.text_column import distinct_rows
 from popdb_plugins.readers.tabular.layout import Meaning
 from popdb_plugins.readers.tabular.layout_reading.record_parsing import is_by_cohort
 from popdb_plugins.readers.tabular.layout_reading.records import CONTEXT, Records
 from popdb_plugins.readers.tabular.layout_reading.row_choice import choose
-from popdb_plugins.readers.tabular.vocabulary import axis_values, variable_names, words
+from popdb_plugins.readers.tabular.vocabulary import (
+    axis_values,
+    calendar_days,
+    variable_names,
+    words,
+)
 from popdb_plugins.readers.tabular.vocabulary.words import fold
 
-_VARIABLES = (
-    "population, deaths, exposure, death_rate, qx, births, fertility_rate, immigrants, "
-    "emigrants, net_migration, or the name of an age profile"
-)
+_VARIABLES = "population, deaths, births, death_rate or fertility_rate"
+_POWERS = {"": "", "0": "", "3": "thousands", "6": "millions"}
 _SEX_OF_TABLE = {"fltper": "female", "mltper": "male", "bltper": "total"}
 _FIGURE = re.compile(r"(?<![\d.,])\d\d?([.,]\d+)? ?(%|per ?cent\b)", re.I)
 """A title's `at 2.3 percent interest` or `95% intervals` is not its unit."""
-_STAMP = re.compile(r"updated?|modified|extracted|generated|stand:|copyright|\bexport")
 
 
 def guess_meanings(file: SourceFile, records: Records) -> tuple[Meaning, ...]:
     """The meanings of the records that the user's options keep."""
     if is_by_cohort(file, records):
         return ()
+    for name in words.own_files():
+        file.note(f"was read with the words in {name}")
     if not records.has_several_titles():
         # The label that is chosen, such as one indicator of many, may name the variable.
         records, _ = choose(file, records)
-    keys = {"variable": "variable", "unit": "unit", **CONTEXT}
+    keys = {"variable": "variable", "unit": "unit", "multiplier": "multiplier", **CONTEXT}
     columns = {name: records.labels[key] for name, key in keys.items() if key in records.labels}
     # A column that holds one label throughout can name the subject, as a dataset's code does.
-    others = [records.labels[name].distinct for name in records.other_labels()]
-    constant = [texts[0] for texts in others if len(texts) == 1]
-    lacking = {"year", "sex"} - records.labels.keys()
+    others = {name: records.labels[name].distinct for name in records.other_labels()}
+    constant = {name: texts[0] for name, texts in others.items() if len(texts) == 1}
+    lacking = {axis: records.lacking(axis) for axis in ("year", "sex")}
+    by_age = "age" in records.labels
     meanings = []
     first_rows, _ = distinct_rows(columns.values(), len(records))
     for row in first_rows.tolist():
         texts = {name: column.at(row) for name, column in columns.items()}
-        meanings.append(_meaning(file, texts, constant, lacking))
+        lacks = {axis for axis, rows in lacking.items() if rows[row]}
+        meanings.append(_meaning(file, texts, constant, lacks | (set() if by_age else {"age"})))
     for name in ("footnotes", "title", "sheet", "heading"):
         meanings = _without_condition(meanings, name)
     return tuple(meanings)
@@ -57,24 +63,28 @@ def _without_condition(meanings: list[Meaning], name: str) -> list[Meaning]:
 
 
 def _meaning(
-    file: SourceFile, texts: dict[str, str], constant: list[str], lacking: set[str]
+    file: SourceFile, texts: dict[str, str], constant: dict[str, str], lacking: set[str]
 ) -> Meaning:
     """Of the values with these `texts`: their variable and unit as labelled, and their context."""
     label, heading, sheet = (texts.get(name, "") for name in ("variable", "heading", "sheet"))
-    title, own_words = _without_stamps(texts.get("title", "")), f"{label} {heading}"
+    title, own_words = calendar_days.without_stamps(texts.get("title", "")), f"{label} {heading}"
+    # The name of a place says nothing of the subject, whatever words it has.
+    labels = [text for name, text in constant.items() if words.role(name) != "place"]
     if label:
         variable, basis = _labelled_variable(file, label, heading), own_words
     else:
-        variable, basis = _subject(file, heading, title, sheet, constant)
-    unit = _own_unit(file, texts.get("unit", ""), own_words, constant)
+        variable, basis = _subject(file, heading, title, sheet, constant, "age" not in lacking)
+    unit = _own_unit(file, texts, own_words, labels)
     if not unit and not file.unit:
         unit = _unit_in_title(title, variable, names_variable=basis == title)
     variable = _in_that_unit(file, variable, unit)
     date = ""
     if variable == "population" and not file.date:
-        date = _date(own_words, title, texts.get("footnotes", ""))
+        date = _date(file, [own_words, "\n".join(labels), title], texts.get("footnotes", ""))
+    if words.pattern("titles.projection").search(fold(title)):
+        file.note("its title speaks of projections, which are stored like observations (--years)")
     year = _year(file, sheet, title) if "year" in lacking else ""
-    sex = _sex(file, sheet, title, variable) if "sex" in lacking else ""
+    sex = _sex(file, [sheet, title, *labels], variable) if "sex" in lacking else ""
     return Meaning(variable=variable, unit=unit, date=date, year=year, sex=sex, when=texts)
 
 
@@ -86,12 +96,17 @@ def _labelled_variable(file: SourceFile, label: str, heading: str) -> str:
     return variable
 
 
-def _own_unit(file: SourceFile, label: str, heading: str, constant: list[str]) -> str:
+def _own_unit(file: SourceFile, texts: dict[str, str], heading: str, labels: list[str]) -> str:
     """The unit that stands with the values, unless the user says that they have none."""
     if file.unit in ("persons", "per-person"):
         return file.unit
-    multiples = [text for text in map(fold, constant) if text in ("thousands", "millions")]
-    return variable_names.unit(label) or variable_names.unit(heading) or next(iter(multiples), "")
+    power = fold(texts.get("multiplier", ""))
+    if power not in _POWERS and power.lstrip("-").isdecimal():
+        raise file.unclear(f"gives its values in units of 10^{power}. Multiply them out.")
+    # `Thousands` and `Population (thousands)` give a unit, and `Top 1%` does not.
+    telling = [x for x in labels if variable_names.within(x) or not variable_names.bare(x)]
+    units = map(variable_names.unit, (texts.get("unit", ""), power, heading, *telling))
+    return _POWERS.get(power) or next(filter(None, units), "")
 
 
 def _unit_in_title(title: str, variable: str, names_variable: bool) -> str:
@@ -113,12 +128,19 @@ def _in_that_unit(file: SourceFile, variable: str, unit: str) -> str:
     return variable_names.RATE_OF[variable]
 
 
-def _date(heading: str, title: str, footnotes: str) -> str:
+def _date(file: SourceFile, texts: list[str], footnotes: str) -> str:
     """The day on which a population was counted. A whole date in a footnote is of other things."""
     dates = rf"\d\S* \S+,? {axis_values.YEAR}|\d+\.\d+\.\d+"
-    footnotes = re.sub(dates, "", _without_stamps(footnotes))
-    days = (axis_values.day_in(fold(text)) for text in (heading, title, footnotes))
-    return next(filter(None, days), "")
+    footnotes = re.sub(dates, "", calendar_days.without_stamps(footnotes))
+    for text in map(fold, [*texts, footnotes]):
+        if day := axis_values.day_in(text):
+            return day
+        if other := calendar_days.other_day_in(text):
+            raise file.error(
+                f"says that its population is that of {other}. Say which day it should stand for, "
+                "with --date 1-january, mid-year or 31-december."
+            )
+    return ""
 
 
 def _is_probability(file: SourceFile, heading: str) -> bool:
@@ -130,31 +152,38 @@ def _is_probability(file: SourceFile, heading: str) -> bool:
     )
 
 
-def _without_stamps(text: str) -> str:
-    """Each line without the date on which the file was made."""
-    lines = []
-    for line in text.split("\n"):
-        found = _STAMP.search(line.lower())
-        lines.append(line[: found.start()] if found else line)
-    return "\n".join(lines)
-
-
 def _subject(
-    file: SourceFile, heading: str, title: str, sheet: str, constant: list[str]
+    file: SourceFile, heading: str, title: str, sheet: str, constant: dict[str, str], by_age: bool
 ) -> tuple[str, str]:
     """The variable, and the text that names it."""
-    labelled = "\n".join(
-        x for x in constant if variable_names.named(x) or re.search("estat:", x, re.I)
-    )
-    labelled = next((x for x in constant if variable_names.within(x) == {"qx"}), labelled)
+    labels = [text for name, text in constant.items() if words.role(name) != "place"]
+    labelled = "\n".join(x for x in labels if variable_names.named(x) or "estat:" in x.lower())
+    labelled = next((x for x in labels if variable_names.within(x) == {"qx"}), labelled)
+    # `Age of mother, fertility rates` heads both, and its first rows are the first.
+    section = constant.get("section", "").partition(",")[0]
+    described = "\n".join(x for x in labels if x != constant.get("section"))
+    in_title = variable_names.within(title)
     sources = [
-        ("its heading", heading, variable_names.within(heading)),
+        ("its heading", heading, _unless_background(heading, in_title)),
         ("its labels", labelled, variable_names.within(labelled)),
+        ("its labels", section, _unless_background(section, in_title)),
         ("the name of its sheet", sheet, variable_names.within(sheet)),
-        ("its title", title, variable_names.within(title)),
-        ("its name", file.name, variable_names.in_name(file.name)),
+        ("its title", title, in_title if len(in_title) == 1 else set[str]()),
+        ("its labels", described, variable_names.within(described)),
+        ("its title", title, in_title),
     ]
+    if "column" not in constant or words.is_total(constant["column"]) or _is_chosen(file, constant):
+        # A file's name does not explain a heading that popdb does not know.
+        sources.append(("its name", file.name, variable_names.in_name(file.name)))
     place, text, found = next((each for each in sources if each[2]), ("", "", set[str]()))
+    own = [text for text in (heading, *labels) if text != constant.get("section")]
+    if not by_age:
+        own += [line for line in text.split("\n") if variable_names.within(line)][:1]
+    if not file.variable and (derived := next(filter(_is_derived, own), None)):
+        raise file.unclear(
+            f"holds '{short_list([derived])}', which seems to be no count or rate by age. If it "
+            f"is one, say which with --variable, such as {_VARIABLES}."
+        )
     if file.variable == "death_rate" and found == {"qx"}:
         # They are what the user wants the death rates from.
         return "qx", text
@@ -167,36 +196,71 @@ def _subject(
             )
         return file.variable, ""
     if len(found) != 1:
-        raise file.error(
-            "does not say what its values are. Import it alone, with --variable and one of "
-            f"{', '.join(sorted(found)) or _VARIABLES}."
+        headed = f" under '{short_list([heading])}'" if "column" in constant else ""
+        choices = " or ".join(sorted(found)) or f"{_VARIABLES}, or a name for an age profile"
+        raise file.unclear(
+            f"does not say what its values{headed} are. Import it alone, with --variable {choices}."
         )
     variable = next(iter(found))
     file.note(f"is read as {variable}, going by {place} (--variable says otherwise)")
     return variable, text
 
 
+def _unless_background(text: str, in_title: set[str]) -> set[str]:
+    """`Foreign population` in a table of fertility says whose fertility it is."""
+    found = variable_names.within(text)
+    is_background = found == {"population"} and in_title and "population" not in in_title
+    return set() if is_background and not variable_names.named(text) else found
+
+
+def _is_chosen(file: SourceFile, constant: dict[str, str]) -> bool:
+    return fold(constant["column"]) in map(fold, (*file.labels, *file.where.values()))
+
+
+def _is_derived(text: str) -> bool:
+    return words.is_derived(text) and not variable_names.named(text)
+
+
 def _year(file: SourceFile, sheet: str, title: str) -> str:
     if file.year:
         return str(file.year)
-    name = PurePath(file.name).stem
-    for place, text in (("the name of its sheet", sheet), ("its title", title), ("its name", name)):
+    # A line that is nothing but a year is the heading of one table among several.
+    lines = [x for x in title.split("\n") if re.search(r"\d", x)]
+    own = [x for x in lines if axis_values.parses(axis_values.year, x)][-1:]
+    places = [
+        *(("its title", line) for line in own),
+        ("the name of its sheet", sheet),
+        ("its title", title),
+        ("its name", PurePath(file.name).stem),
+    ]
+    for place, text in places:
         # A date in a file's name is that of the download.
         years = set(re.findall(rf"{axis_values.YEAR}(?![-_]\d\d[-_]\d\d)", text.replace(".", " ")))
+        periods = {found[0] for found in re.finditer(axis_values.PERIOD, fold(text))}
+        if len(years) == 2 and len(periods) == 1 and place != "its name":
+            years = {x for x in periods if axis_values.parses(axis_values.year, x)}
         if len(years) == 1:
-            file.note(f"has no years, and is taken to be of {min(years)}, going by {place}")
+            if text == sheet:
+                file.note("has no years, so each is taken from the name of its sheet")
+            else:
+                file.note(f"has no years, and is taken to be of {min(years)}, going by {place}")
             return min(years)
-    raise file.error("does not say which year it is of. Add a column year, or give --year.")
+    raise file.unclear("does not say which year it is of. Add a column year, or give --year.")
 
 
-def _sex(file: SourceFile, sheet: str, title: str, variable: str) -> str:
+def _sex(file: SourceFile, texts: list[str], variable: str) -> str:
+    """`texts` are the name of the sheet, the title, and the labels of the whole table."""
     if file.sex:
         return file.sex
     name = fold(PurePath(file.name).stem)
     if not variable.startswith(("births", "fertility")):
-        for text in (sheet, title, name):
+        # A line that is nothing but a sex is the heading of one table among several.
+        lines = [x for x in texts[1].split("\n") if x and not variable_names.named(x)]
+        own = [x for x in lines if axis_values.parses(axis_values.sex, x)][-1:]
+        for text in (*own, *texts, name):
             found = sorted(axis_values.sexes_in(fold(text)))
-            if len(found) == 1:
+            if found in (["female"], ["male"]):
                 file.note(f"has no sexes, and is taken to be of {found[0]}s (--sex says otherwise)")
+            if len(found) == 1:
                 return found[0]
     return next((sex for table, sex in _SEX_OF_TABLE.items() if table in name), "total")

@@ -3,18 +3,19 @@
 import re
 from collections import Counter
 
-from popdb import SourceFile
+from popdb import SourceFile, short_list
 from popdb_plugins.readers.tabular.cell_grid.text_grid import Grid
 from popdb_plugins.readers.tabular.guessing import life_table_columns
-from popdb_plugins.readers.tabular.guessing.headings import Heading, read_heading, spanned
+from popdb_plugins.readers.tabular.guessing.heading_parts import Heading, read_all
+from popdb_plugins.readers.tabular.guessing.headings import spanned
 from popdb_plugins.readers.tabular.guessing.label_columns import ColumnRoles, numbered_axis
 from popdb_plugins.readers.tabular.guessing.table_bounds import Block
+from popdb_plugins.readers.tabular.guessing.value_subjects import is_plain_value, is_tidy
 from popdb_plugins.readers.tabular.layout import ValueColumn
 from popdb_plugins.readers.tabular.layout_reading.records import AXES
-from popdb_plugins.readers.tabular.vocabulary import variable_names, words
+from popdb_plugins.readers.tabular.vocabulary import axis_values, variable_names, words
 
 _FLAGS = re.compile("flags?|flag and footnotes|obs flag|obs status")
-_VALUE = {"value", "obs value", "count", "wert", "valeur", "valor", "indhold"}
 
 
 def read_headings(
@@ -23,11 +24,12 @@ def read_headings(
     """The heading of each column that has numbers, with the `upper` rows that head it too."""
     tiers = [spanned(block.above[at], roles.numbers) for at in upper]
     tiers.append([block.headings[index] for index in roles.numbers])
-    return {
-        index: read_heading(cells, roles.labels)
+    cells = {
+        index: cells
         for index, *cells in zip(roles.numbers, *tiers, strict=True)
         if body.filled[index].any()
     }
+    return dict(zip(cells, read_all(list(cells.values()), roles.labels), strict=True))
 
 
 def axes_across(columns: dict[int, Heading]) -> set[str]:
@@ -41,12 +43,17 @@ def values_only(
     across = axes_across(columns)
     columns = life_table_columns.columns_to_read(file, columns)
     named = {index for index, each in columns.items() if variable_names.named(each["rest"])}
-    plain = {index for index, each in columns.items() if words.fold(each["text"]) in _VALUE}
+    plain = {index for index, each in columns.items() if is_plain_value(each["text"])}
     first = min((index for index, each in columns.items() if across & each.keys()), default=0)
     headed = min((index for index, each in columns.items() if each["text"]), default=0)
+    last_axis = max((at for name, at in roles.labels.items() if name in AXES), default=0)
+    if named | plain and not is_tidy(block, roles, columns):
+        # Numbers that stand among the labels are codes.
+        first = max(first, min(last_axis, *named, *plain))
     result, ignored = {}, []
     for index, each in columns.items():
-        fits = each["text"] and _fits(each, across, index in named)
+        is_code = index < first and index not in named | plain and not across
+        fits = each["text"] and not is_code and _fits(each, across, index in named)
         if fits and (index in plain or not plain or named):
             result[index] = each
         elif index < max(first, headed) or (plain and each["text"]):
@@ -58,18 +65,43 @@ def values_only(
                 ignored.append(each["text"] or f"number {index + 1}")
         elif len(columns) > 1 or index < len(block.headings) - 1 or not any(block.headings):
             row = int(body.filled[index].argmax())
-            raise file.error(
+            raise file.unclear(
                 f"has {index + 1} values under {sum(map(bool, block.names))} headings. Give every "
                 "column a heading, and quote any value that holds the separator.",
                 int(body.lines[row]),
             )
     if ignored:
-        file.note(f"the columns {', '.join(ignored[:8])} do not fit the table, and were left out")
+        _check_left_out(file, block, ignored, list(result.values()))
+        listed = short_list(ignored, width=60)
+        file.note(f"the columns {listed} do not fit the table, and were left out")
     times = Counter(each["text"].lower() for each in result.values())
     repeated = [text for text, count in times.items() if count > 1]
     if repeated:
-        raise file.error(f"has two columns headed {repeated[0]}. Rename or remove one.", block.line)
+        cause = f"has two columns headed {short_list(repeated[:1])}. Rename or remove one."
+        raise file.unclear(cause, block.line)
     return result
+
+
+def _check_left_out(
+    file: SourceFile, block: Block, ignored: list[str], kept: list[Heading]
+) -> None:
+    """Refuse to leave out what looks like a year or an age that was not understood."""
+
+    def form(text: str) -> str:
+        return re.sub(r"\d+", "0", words.fold(text))
+
+    forms = {form(each["text"]) for each in kept}
+    ages = [axis_values.age(each["age"]) for each in kept if "age" in each]
+    for text in ignored:
+        number = re.search(r"(?<!\d)\d{1,3}(?!\d)", text)
+        is_new_age = ages and number and not any(a <= int(number[0]) <= b for a, b in ages)
+        plain = not axis_values.is_summary(text) and not variable_names.unit(text)
+        if plain and not text.startswith("number ") and (is_new_age or form(text) in forms):
+            raise file.unclear(
+                f"the heading '{short_list([text])}' is not a year or an age like those beside it. "
+                "Write it as they are.",
+                block.line,
+            )
 
 
 def _fits(heading: Heading, across: set[str], names_variable: bool) -> bool:
@@ -89,34 +121,29 @@ def _names_nothing(heading: Heading) -> bool:
 
 
 def describe_values(
-    file: SourceFile,
     block: Block,
     body: Grid,
     roles: ColumnRoles,
     columns: dict[int, Heading],
-    title: str,
-    has_variable: bool,
+    subjects: dict[int, dict[str, str]],
 ) -> tuple[ValueColumn, ...]:
-    """The columns as a layout has them. `has_variable` says whether the rows name the variable."""
-    headings = list(columns.values())
-    labels = _axis_values(headings)
-    labels |= _variable_labels(file, headings, title, has_variable, by_sex="sex" in labels)
+    """The columns that have `subjects`, as a layout has them."""
+    axes = _axis_values([columns[index] for index in subjects])
+    flags = [at for at, name in enumerate(block.names) if _FLAGS.fullmatch(words.heading(name))]
     return tuple(
         ValueColumn(
             column=index + 1,
-            heading=heading["text"],
-            labels={name: texts[at] for name, texts in labels.items()},
-            flags=_flag_column(block, body, roles, index),
+            heading=columns[index]["text"],
+            labels={name: texts[at] for name, texts in axes.items()} | labels,
+            flags=next((x + 1 for x in flags if x > index), 0)
+            or _bare_flags(block, body, roles, index),
         )
-        for at, (index, heading) in enumerate(columns.items())
+        for at, (index, labels) in enumerate(subjects.items())
     )
 
 
-def _flag_column(block: Block, body: Grid, roles: ColumnRoles, index: int) -> int:
-    """The number of the column with flags for one of values: headed so, or bare and beside it."""
-    for at, name in enumerate(block.names[index + 1 :], index + 1):
-        if _FLAGS.fullmatch(words.heading(name)):
-            return at + 1
+def _bare_flags(block: Block, body: Grid, roles: ColumnRoles, index: int) -> int:
+    """The number of the next column, if it has flags and no heading; else 0."""
     at = index + 1
     if at == len(block.names) or block.names[at] or at in roles.labels.values():
         return 0
@@ -137,36 +164,3 @@ def _axis_values(headings: list[Heading]) -> dict[str, list[str]]:
         else:
             labels[axis] = [each.get(axis, each.get("unknown", "total")) for each in headings]
     return labels
-
-
-def _variable_labels(
-    file: SourceFile, headings: list[Heading], title: str, has_variable: bool, by_sex: bool
-) -> dict[str, list[str]]:
-    """What else the headings say: each column's variable, or a label `column` to choose by."""
-    rests = [each["rest"] for each in headings]
-    known = [variable_names.named(rest) for rest in rests]
-    own = [rest if variable_names.bare(rest) else "" for rest in rests]
-    if any(known) and not has_variable:
-        if by_sex:
-            return _subgroups(known, own)
-        return {"variable": [name or words.snake(x) for name, x in zip(known, own, strict=True)]}
-    if not any(own):
-        return {}
-    identifiers = all(re.fullmatch(r"[a-z0-9_]*", rest) for rest in own)
-    titled = variable_names.within(title) and not identifiers
-    one_phrase = len(set(own)) == 1 and re.search(" |__", own[0]) and variable_names.within(own[0])
-    if file.variable or has_variable or titled or one_phrase:
-        return {"column": [rest or "total" for rest in own]}
-    return {"variable": [words.snake(rest) for rest in own]}
-
-
-def _subgroups(known: list[str | None], rests: list[str]) -> dict[str, list[str]]:
-    """`foreigners arrivals` beside `arrivals` is a part of the same variable."""
-    variables, parts = [], []
-    for name, rest in zip(known, rests, strict=True):
-        *front, last = variable_names.bare(rest).split() or [""]
-        inner = None if name else variable_names.named(last)
-        shared = inner is not None and inner in known
-        variables.append(name or (inner if inner and shared else words.snake(rest)))
-        parts.append(" ".join(front) if shared else "total")
-    return {"variable": variables, "column": parts}

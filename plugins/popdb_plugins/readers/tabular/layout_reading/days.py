@@ -107,9 +107,7 @@ def of_populations(file: SourceFile, records: Records) -> Column:
     """Each record's day in the words of --date, or empty where that option applies."""
     own = in_labels(records).relabel(lambda text: text if text in _DAYS else "")
     # A day in the year's own label comes before that of the table.
-    rows = np.arange(len(records))
-    both = Column.join([own, records.labels["_date"]])
-    both = both.take(np.where(own.filled, rows, rows + len(rows)))
+    both = records.labels["_date"].where(own.filled, own)
     stock = records.labels["variable"].equals("population")
     # A tidy table follows popdb's own convention; an office's need not.
     if (stock & ~both.filled).any() and not file.date and any(records.get("_title").distinct):

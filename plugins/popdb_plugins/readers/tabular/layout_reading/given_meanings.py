@@ -31,9 +31,8 @@ def with_meanings(file: SourceFile, records: Records, meanings: Sequence[Meaning
         "_unit": [meaning.unit for meaning in found],
         "_date": [meaning.date for meaning in found],
     }
-    if "year" not in records.labels:
-        texts["year"] = [meaning.year for meaning in found]
-    if "sex" not in records.labels:
-        texts["sex"] = [meaning.sex for meaning in found]
     labels = {name: Column.of(each).take(set_of) for name, each in texts.items()}
+    for axis in ("year", "sex"):
+        given = Column.of([getattr(meaning, axis) for meaning in found]).take(set_of)
+        labels[axis] = records.get(axis).where(records.lacking(axis), given)
     return replace(records, labels=records.labels | labels)

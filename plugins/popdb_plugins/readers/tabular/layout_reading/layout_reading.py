@@ -9,7 +9,8 @@ import numpy as np
 from popdb import SourceFile
 from popdb_plugins.readers.tabular.cell_grid.text_column import Column, Index
 from popdb_plugins.readers.tabular.cell_grid.text_grid import Grid, check_size
-from popdb_plugins.readers.tabular.layout import LabelColumn, Layout, Section, Table
+from popdb_plugins.readers.tabular.layout import LabelColumn, Layout, Section, Table, column_letters
+from popdb_plugins.readers.tabular.layout_reading.label_search import plain
 from popdb_plugins.readers.tabular.layout_reading.record_parsing import to_cells
 from popdb_plugins.readers.tabular.layout_reading.records import Records
 from popdb_plugins.readers.tabular.layout_reading.row_choice import narrow
@@ -31,7 +32,7 @@ def read_layout(file: SourceFile, grids: Sequence[Grid], layout: Layout) -> "pd.
 
 def to_records(file: SourceFile, grid: Grid, table: Table) -> Records:
     """A record for each value of one table, column by column."""
-    body = _data_rows(grid, table)
+    body = data_rows(grid, table.rows)
     _check_fit(file, body, table)
     _check_widths(file, body, table)
     row_labels = section_labels(table.sections, body.lines)
@@ -47,14 +48,26 @@ def to_records(file: SourceFile, grid: Grid, table: Table) -> Records:
     column_of = np.repeat(np.arange(len(table.values), dtype=np.int32), len(rows))
     labels = {name: column.take(row_of) for name, column in row_labels.items()}
     context = {"_title": table.title, "_sheet": table.sheet, "_footnotes": table.footnotes}
+    given = {*row_labels, *table.stated, *across}
+    context["_lacks"] = " ".join(axis for axis in ("year", "sex") if axis not in given)
     for name, text in {**context, **table.stated}.items():
         labels[name] = Column.constant(text, len(row_of))
     for name, texts in across.items():
         labels[name] = Column.of(texts).take(column_of)
+    labels["_column"] = Column.of([column_letters(x.column) for x in table.values]).take(column_of)
     if any(value.flags for value in table.values):
         labels["_flag"] = _stacked(body, [value.flags for value in table.values], rows)
     values = _stacked(body, [value.column for value in table.values], rows)
-    return Records(labels, values, body.lines[row_of], body.delimiter, aliases)
+    return _kept(Records(labels, values, body.lines[row_of], body.delimiter, aliases), table)
+
+
+def _kept(records: Records, table: Table) -> Records:
+    for wanted, listed in ((True, table.keep), (False, table.skip)):
+        for name, texts in listed.items():
+            among = set(map(plain, texts)).__contains__
+            found = records.get(name).relabel(plain).map(among, bool)
+            records = records.take(found == wanted)
+    return records
 
 
 def label_texts(column: Column, label: LabelColumn) -> Column:
@@ -70,12 +83,13 @@ def section_labels(sections: Sequence[Section], lines: Index) -> dict[str, Colum
     labels = {}
     for name in dict.fromkeys(section.name for section in sections):
         texts = dict(sorted((each.line, each.text) for each in sections if each.name == name))
-        labels[name] = Column.of(["", *texts.values()]).take(np.searchsorted(list(texts), lines))
+        above = np.searchsorted(list(texts), lines, side="right")
+        labels[name] = Column.of(["", *texts.values()]).take(above)
     return labels
 
 
-def _data_rows(grid: Grid, table: Table) -> Grid:
-    firsts, lasts = np.array(table.rows).T
+def data_rows(grid: Grid, stretches: Sequence[tuple[int, int]]) -> Grid:
+    firsts, lasts = np.array(stretches).T
     body = grid.take(grid.rows_on(firsts[0], lasts[-1]))
     stretch = np.searchsorted(firsts, body.lines, side="right") - 1
     wanted = (body.lines <= lasts[stretch]) & body.filled.any(axis=0)
@@ -102,7 +116,7 @@ def _check_widths(file: SourceFile, body: Grid, table: Table) -> None:
         wrong |= body.numeric[width:].any(axis=0)
     if wrong.any():
         row = wrong.argmax()
-        raise file.error(
+        raise file.unclear(
             f"has {body.widths[row]} values under {width} headings. The file may have been "
             "cut short or edited; download it again, or quote any value that holds the separator.",
             int(body.lines[row]),

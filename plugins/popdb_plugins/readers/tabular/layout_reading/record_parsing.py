@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from popdb import PopdbError, SourceFile
+from popdb import PopdbError, SourceFile, short_list
 from popdb_plugins.readers.tabular.cell_grid.text_column import Column, Index, combinations
 from popdb_plugins.readers.tabular.layout import Meaning
 from popdb_plugins.readers.tabular.layout_reading import age_definitions, days, number_parsing
@@ -34,6 +34,8 @@ def no_cells(file: SourceFile, cause: str | None = None) -> "pd.DataFrame":
 
 
 def to_cells(file: SourceFile, records: Records, meanings: Sequence[Meaning]) -> "pd.DataFrame":
+    if not len(records):
+        return no_cells(file)
     if is_by_cohort(file, records):
         return no_cells(file, BY_COHORT)
     if records.has_several_titles():
@@ -77,6 +79,8 @@ def _parse(file: SourceFile, records: Records, counts: Index) -> "pd.DataFrame":
             "age_end": age_end,
             "value": value,
             "line": records.lines,
+            "column": records.get("_column").categorical(),
+            "sheet": records.get("_sheet").categorical(),
             "unit": _stated(records.labels["_unit"]),
             "date": _stated(days.of_populations(file, records)),
         }
@@ -127,9 +131,11 @@ def is_by_cohort(file: SourceFile, records: Records) -> bool:
 
 def _fault(file: SourceFile, records: Records, row: int, cause: str) -> PopdbError:
     heading = records.get("_heading").at(row)
-    column = f" in the column {heading}" if heading else ""
-    end = "" if cause.endswith(",") else "."
-    return records.error(file, row, f"'{records.values.at(row)}'{column} {cause}{end}")
+    column = f" in the column {short_list([heading])}" if heading else ""
+    text = f"'{short_list([records.values.at(row)])}'{column} {cause}"
+    if cause.endswith(","):
+        return records.error(file, row, text)
+    return records.unclear(file, row, f"{text}.")
 
 
 def _read(file: SourceFile, records: Records, name: str, parse: Callable[[str], Any]) -> Index:
@@ -141,7 +147,8 @@ def _read(file: SourceFile, records: Records, name: str, parse: Callable[[str], 
             return parse(text)
         except ValueError as error:
             row = int(column.equals(text).argmax())
-            raise records.error(file, row, f"'{text}' in the column {name} {error}.") from None
+            cause = f"'{text and short_list([text])}' in the column {name} {error}."
+            raise records.unclear(file, row, cause) from None
 
     return column.map(checked)
 
@@ -222,7 +229,8 @@ def _added_up(
             )
     by = [*_column_keys(cells), "age", "age_end", "unit", "date", "age_reached"]
     parts = cells.assign(lost=cells["value"].isna()).groupby(by, observed=True, dropna=False)
-    sums = parts.agg({"value": "sum", "line": "first", "lost": "any", "break": "any"})
+    places = dict.fromkeys(("line", "column", "sheet"), "first")
+    sums = parts.agg({"value": "sum", "lost": "any", "break": "any"} | places)
     return sums.assign(value=sums["value"].mask(sums.pop("lost"))).reset_index()
 
 

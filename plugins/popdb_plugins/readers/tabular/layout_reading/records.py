@@ -17,7 +17,8 @@ CONTEXT = {"heading": "_heading", "title": "_title", "footnotes": "_footnotes", 
 @dataclass(frozen=True, eq=False)
 class Records:
     labels: dict[str, Column]
-    """Under the names of AXES and CONTEXT, and under the file's own for other columns."""
+    """Under the names of AXES and CONTEXT, and under the file's own for other columns. `_column`
+    has each value's column, and `_lacks` those of year and sex that its table does not give."""
     values: Column
     lines: Index
     delimiter: str = ""
@@ -42,11 +43,21 @@ class Records:
         """Sheets may be of different variables, years or sexes, which only their titles tell."""
         return len(self.get("_title").distinct) > 1 or len(self.get("_sheet").distinct) > 1
 
+    def lacking(self, axis: str) -> Index:
+        """The records of tables that have no such axis."""
+        if axis not in self.labels:
+            return np.ones(len(self), dtype=bool)
+        return self.get("_lacks").map(lambda axes: axis in axes, bool)
+
     def error(self, file: SourceFile, row: int, cause: str) -> PopdbError:
+        return file.error(self._in_sheet(row, cause), int(self.lines[row]))
+
+    def unclear(self, file: SourceFile, row: int, cause: str) -> PopdbError:
+        return file.unclear(self._in_sheet(row, cause), int(self.lines[row]))
+
+    def _in_sheet(self, row: int, cause: str) -> str:
         sheet = self.get("_sheet").at(row)
-        if sheet:
-            cause = f"in the sheet {sheet}, {cause}"
-        return file.error(cause, int(self.lines[row]))
+        return f"in the sheet {sheet}, {cause}" if sheet else cause
 
     @classmethod
     def join(cls, parts: Sequence["Records"]) -> "Records":

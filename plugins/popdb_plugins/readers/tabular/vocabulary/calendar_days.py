@@ -56,6 +56,11 @@ def _days(text: str) -> list[tuple[re.Match[str], str]]:
     return found
 
 
+def date_in(text: str) -> re.Match[str] | None:
+    """The first day and month in folded text."""
+    return next((match for match, _ in _days(text)), None)
+
+
 def day_in(text: str) -> str | None:
     """The day of a population in the words of --date, if folded `text` names just one."""
     found = {day for _, day in _days(text)} - {"other"}

@@ -100,5 +100,10 @@ def unit(text: str) -> str | None:
     return next((name for name, pattern in _units().items() if pattern.search(label)), None)
 
 
+def unit_in(text: str) -> re.Match[str] | None:
+    """The words of a unit in folded text."""
+    return next(filter(None, (pattern.search(text) for pattern in _units().values())), None)
+
+
 def by_cohort(title: str) -> bool:
     return bool(words.pattern("titles.cohort").search(fold(title)))
