@@ -1,6 +1,7 @@
 """Importing files and data frames as a dataset."""
 
 import json
+import os
 import re
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -18,20 +19,24 @@ from popdb.data.variables import DATES, UNITS
 from popdb.engine.spec import check_name
 from popdb.errors import PopdbError
 from popdb.importing.building.previous_version import PreviousVersion
+from popdb.importing.building.stored_layouts import stored_layout
 from popdb.importing.pipeline import read_dataset
 from popdb.importing.source_files.archives import hidden
+from popdb.importing.source_files.data_frames import file_of_frame
 from popdb.importing.source_files.discovery import find_files
 from popdb.importing.source_files.each_label import FilesByLabel
+from popdb.importing.source_files.layout_writing import write_guess
 from popdb.plugin.source_file import SourceFile
 from popdb.store.database import Database
 from popdb.store.datasets import load_dataset, save_dataset
 from popdb.store.lookup import as_stored
 from popdb.store.unicode_names import composed
+from popdb.text_files import read_bytes
 
 
 def import_(
     name: str,
-    *paths: File,
+    *paths: File | pd.DataFrame,
     variable: str | None = None,
     where: Mapping[str, str] | str | Iterable[str] | None = None,
     each: str | None = None,
@@ -44,6 +49,8 @@ def import_(
     unit: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    layout: File | None = None,
+    write_layout: File | None = None,
     years: str | int | None = None,
     breaks: int | Iterable[int] = (),
     accept: str | Iterable[str] = (),
@@ -58,9 +65,12 @@ def import_(
     or a mapping from columns to labels. With `each`, `name` is the prefix of a dataset for each
     value of that column; if some fail, the rest are stored before the error is raised.
 
-    Series that the files do not give are kept from the
-    last version, unless `replace` is set. Identical data add no version; the column `new` says
-    which it was. With `dry_run` nothing is stored, and `version` is empty.
+    `layout` is a layout file, the name of one stored with the dataset, or "none" to use no stored
+    one. `write_layout` saves popdb's guess as such a file, and makes a dry run with it.
+
+    Series that the files do not give are kept from the last version, unless `replace` is set.
+    Identical data add no version; the column `new` says which it was. With `dry_run` nothing is
+    stored, `version` is empty, and `.attrs["cells"]` has a few cells with their places.
     """
     load_plugins(plugin)
     for option, value, choices in (
@@ -90,13 +100,59 @@ def import_(
         encoding=encoding,
         accept=tuple(_several(accept)),
     )
-    if each is not None:
-        found = _data_files(as_paths(paths), Database(db), each=each, **options)
-        parts = FilesByLabel(found, each)
+    database = Database(db)
+
+    def imported(layout: File | None, dry_run: bool) -> pd.DataFrame:
+        given = options | {"layout": _layout(layout, name, database)}
+        files = _files(paths, database, each, given)
         store = partial(store_files, years=years, breaks=breaks, replace=replace, dry_run=dry_run)
+        store = partial(store, stored_layouts=layout is None)
+        if each is None:
+            return store(name, files, db=db)
+        parts = FilesByLabel(files, each)
         return store_many(names_for(name, parts.labels), parts.files, store, dry_run, db)
-    files = _data_files(as_paths(paths), Database(db), **options)
-    return store_files(name, files, years, breaks, replace, dry_run, db)
+
+    if write_layout is None:
+        return imported(layout, dry_run)
+    if layout is not None:
+        raise PopdbError("--write-layout writes popdb's own guess. Give it without --layout.")
+    write_guess(_files(paths, database, None, options), *as_paths(write_layout))
+    try:
+        return imported(write_layout, dry_run=True)
+    except PopdbError as error:
+        log.warning(f"The layout is written, and does not read the file yet. {error}")
+        return pd.DataFrame(columns=["dataset", "version", "variable", "new"])
+
+
+def _layout(given: File | None, name: str, database: Database) -> SourceFile | None:
+    if given is None or given == "none":
+        return None
+    [path] = as_paths(given)
+    if path.is_file() and not database.owns(path):
+        return SourceFile(str(path), read_bytes(path))
+    _, latest = _latest(database, name)
+    if stored := stored_layout(json.loads(latest["sources"]) if latest else [], str(path)):
+        return stored
+    raise PopdbError(f"{path}: there is no such layout file. Make one with --write-layout.")
+
+
+def _files(
+    given: Iterable[File | pd.DataFrame],
+    database: Database,
+    each: str | None,
+    options: dict[str, Any],
+) -> Iterator[tuple[SourceFile, bool]]:
+    frames = [x for x in given if isinstance(x, pd.DataFrame)]
+    paths = [x for x in given if not isinstance(x, pd.DataFrame)]
+    for other in paths:
+        if not isinstance(other, str | os.PathLike):
+            raise PopdbError(
+                f"A {type(other).__name__} cannot be imported. Give a path or a pandas DataFrame."
+            )
+    for number, frame in enumerate(frames, 1):
+        name = f"data frame {number}" if len(frames) > 1 else "data frame"
+        yield file_of_frame(frame, name, options), False
+    yield from _data_files(as_paths(paths), database, each=each, **options)
 
 
 def _several(given: Any) -> list[Any]:
@@ -168,30 +224,39 @@ def store_files(
     dry_run: bool,
     db: File | None,
     warn: Callable[[str], None] = log.warning,
+    stored_layouts: bool = False,
 ) -> pd.DataFrame:
     database = Database(db)
     check_name(name, "dataset")
     span, previous = _span(years), None
-    # Looking into a database that is not there would create it.
-    if database.file.exists():
-        name = as_stored(database, "dataset", name)
-        latest = database.rows("FROM datasets WHERE dataset = ? AND latest", name)
-    else:
-        name, latest = composed(name), []
+    name, latest = _latest(database, name)
+    sources = json.loads(latest["sources"]) if latest else []
     if latest and not replace:
-        previous = PreviousVersion(load_dataset(database, name), json.loads(latest[0]["sources"]))
+        previous = PreviousVersion(load_dataset(database, name), sources)
     declared = [breaks] if isinstance(breaks, int) else [int(year) for year in breaks]
-    result = read_dataset(name, files, previous, span, declared)
+    result = read_dataset(name, files, previous, span, declared, sources if stored_layouts else ())
     for text in result.notes:
         warn(text)
     version: int | None
     if dry_run:
-        version, new = None, not latest or latest[0]["digest"] != result.dataset.digest()
+        version, new = None, not latest or latest["digest"] != result.dataset.digest()
     else:
         version, new = save_dataset(
             database, result.dataset, result.origins, result.sources, result.notes
         )
-    return describe_series(result.dataset, version, result.origins).assign(new=new)
+    series = describe_series(result.dataset, version, result.origins).assign(new=new)
+    if dry_run:
+        series.attrs["cells"] = list(result.samples)
+    return series
+
+
+def _latest(database: Database, name: str) -> tuple[str, dict[str, Any] | None]:
+    """The dataset's name as it is stored, and the row of its latest version."""
+    # Looking into a database that is not there would create it.
+    if not database.file.exists():
+        return composed(name), None
+    name = as_stored(database, "dataset", name)
+    return name, next(iter(database.rows("FROM datasets WHERE dataset = ? AND latest", name)), None)
 
 
 def _span(years: str | int | None) -> tuple[int, int] | None:

@@ -58,6 +58,10 @@ def storing_options(command: Any) -> Any:
 @click.option("--unit", type=_choice(*UNITS), help="The unit, if a file does not say.")
 @click.option("--decimal", type=_choice(".", ","), help="The decimal mark, where it is in doubt.")
 @click.option("--encoding", help="The code page of a file that is not Unicode, such as cp1250.")
+@click.option("--layout", metavar="FILE.toml", help="Where the table is, and what its labels mean.")
+@click.option(
+    "--write-layout", metavar="FILE.toml", help="Save the guess as a layout; store nothing."
+)
 @click.option(
     "--accept", multiple=True, metavar="CHECK", help="Import data that this check questions."
 )
@@ -71,7 +75,12 @@ def command(
     Under a used name they make its next version, in which the series that they do not give are
     kept from the last.
     """
-    print_import(popdb.import_(name, *paths, db=db, **options), style)
+    series = popdb.import_(name, *paths, db=db, **options)
+    if len(series):
+        print_import(series, style)
+    if layout := options["write_layout"]:
+        advice = f"Wrote {layout}. Check it, and import with --layout {quoted(layout)}"
+        click.echo(f"\n{advice}" if len(series) else advice, err=style != "table")
 
 
 def print_import(series: "pd.DataFrame", style: str) -> None:
@@ -90,6 +99,8 @@ def print_import(series: "pd.DataFrame", style: str) -> None:
     else:
         click.echo(f"{name} is unchanged: version {version} already holds these data.\n")
     print_frame(series.drop(columns=["dataset", "version", "new"]))
+    if cells := series.attrs.get("cells"):
+        _print_cells(cells)
     observed = series[series["paths"] == 0] if "paths" in series else series
     have = set() if version is None else set(observed["variable"])
     if {"population", "death_rate", "fertility_rate"} <= have:
@@ -99,3 +110,12 @@ def print_import(series: "pd.DataFrame", style: str) -> None:
         suggest_commands(f"run {quoted(name)} --only mortality")
     elif "fertility_rate" in have:
         suggest_commands(f"run {quoted(name)} --only fertility")
+
+
+def _print_cells(cells: list[dict[str, Any]]) -> None:
+    import pandas as pd
+
+    frame = pd.DataFrame(cells)
+    idle = [name for name in ("place", "group") if not frame[name].any()]
+    click.echo("\nSome of the values, as they were understood:\n")
+    print_frame(frame.drop(columns=[*idle, *(["file"] if frame["file"].nunique() == 1 else [])]))

@@ -1,7 +1,8 @@
 """The steps of an import, from files to a dataset."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import pandas as pd
 
@@ -11,13 +12,17 @@ from popdb.importing.building.death_probabilities import to_death_rates
 from popdb.importing.building.new_version import NewVersion, build_dataset
 from popdb.importing.building.previous_version import PreviousVersion
 from popdb.importing.building.provenance import Source, describe_source
+from popdb.importing.building.stored_layouts import describe_layout, with_stored_layout
+from popdb.importing.checks.age_patterns import check_ages
+from popdb.importing.checks.count_units import check_fractions
 from popdb.importing.checks.rate_units import check_units
-from popdb.importing.source_files.reader_choice import asking, reader_for
+from popdb.importing.source_files.reader_choice import asking, reader_for, reads_layouts
 from popdb.importing.tidy_cells.reader_output import cells_from
+from popdb.importing.tidy_cells.sample_cells import sample_cells
 from popdb.importing.tidy_cells.units import convert_dates, convert_units, within_years
 from popdb.notes import Notes
 from popdb.plugin.kinds.reader import Reader
-from popdb.plugin.source_file import SourceFile
+from popdb.plugin.source_file import TO_WRITE_A_LAYOUT, SourceFile
 
 
 def read_dataset(
@@ -26,29 +31,39 @@ def read_dataset(
     previous: PreviousVersion | None = None,
     years: tuple[int, int] | None = None,
     breaks: Collection[int] = (),
+    layouts: Sequence[Source] = (),
 ) -> NewVersion:
-    """Read the files. Series of the `previous` version that they do not give are kept."""
+    """Read the files. Series of the `previous` version that they do not give are kept.
+
+    `layouts` are earlier sources, whose layouts may fit these files too.
+    """
     notes = Notes()
-    cells, sources = _read_files(files, years, notes)
+    cells, sources, samples = _read_files(files, years, layouts, notes)
     previous = previous or PreviousVersion(Dataset(name, {}))
-    return build_dataset(name, cells, sources, previous, breaks, notes)
+    return replace(build_dataset(name, cells, sources, previous, breaks, notes), samples=samples)
 
 
 def read_cells(reader: Reader, file: SourceFile) -> pd.DataFrame:
     """The tidy cells of one file, in popdb's units, dates and variables."""
     with asking(reader, file):
         cells = cells_from(reader, file)
+        check_fractions(cells, file)
         cells, scales = convert_units(cells, file)
         check_units(cells.assign(scale=scales), file)
+        check_ages(cells, file)
         cells = convert_dates(cells, file)
         return to_death_rates(cells, file)
 
 
 def _read_files(
-    files: Iterable[tuple[SourceFile, bool]], years: tuple[int, int] | None, notes: Notes
-) -> tuple[pd.DataFrame, dict[str, Source]]:
-    """The cells of all the files, with a column `file`, and under that name a record of each."""
-    frames, sources, names = [], {}, set()
+    files: Iterable[tuple[SourceFile, bool]],
+    years: tuple[int, int] | None,
+    layouts: Sequence[Source],
+    notes: Notes,
+) -> tuple[pd.DataFrame, dict[str, Source], list[dict[str, Any]]]:
+    """The cells of all the files, with a column `file`; under that name a record of each; and a
+    sample of the cells."""
+    frames, sources, samples, names = [], {}, [], set()
     for file, incidental in files:
         for text in file._notes.messages():
             notes.add(text)
@@ -56,24 +71,40 @@ def _read_files(
         if file.short_name in names:
             file = replace(file, _short_name=file.name)
         names.add(file.short_name)
+        file = with_stored_layout(file, layouts, _cells_by_layout)
         reader = reader_for(file, incidental)
         if reader is None:
             file.note("skipped, as it is not a data file that popdb knows")
             continue
-        cells = read_cells(reader, file)
-        explained = not len(cells) and any(file.short_name in text for text in notes.messages())
-        if years:
-            cells = within_years(cells, *years)
+        every = read_cells(reader, file)
+        explained = not len(every) and any(file.short_name in text for text in notes.messages())
+        cells = within_years(every, *years) if years else every
         if cells["value"].notna().any():
             frames.append(cells.assign(file=pd.Series(file.short_name, cells.index, "category")))
             sources[file.short_name] = describe_source(file, reader.name, years)
+            if file.layout and reads_layouts(reader):
+                sources[file.short_name]["layout"] = describe_layout(file.layout, every)
+            samples += sample_cells(cells, file.short_name)
         elif not explained:
             file.note(f"skipped, as it holds no values{' in those --years' if years else ''}")
     if not frames:
-        skipped = "".join(f" {text}." for text in notes.messages())
-        raise PopdbError(
-            f"There are no data to import.{skipped} Give HMD or HFD text files by period, or "
-            "tables of values by year, sex and age."
-        )
+        raise _no_data(notes.messages())
     cells = pd.concat(frames, ignore_index=True)
-    return cells.astype(dict.fromkeys(("variable", "group", "sex", "file"), "category")), sources
+    coded = [x for x in ("variable", "group", "sex", "file", "column", "sheet") if x in cells]
+    return cells.astype(dict.fromkeys(coded, "category")), sources, samples
+
+
+def _cells_by_layout(file: SourceFile) -> pd.DataFrame | None:
+    """None for a file of a format that takes no layout."""
+    reader = reader_for(file, incidental=True)
+    return read_cells(reader, file) if reader and reads_layouts(reader) else None
+
+
+def _no_data(notes: list[str]) -> PopdbError:
+    skipped = [text for text in notes if "skipped" in text] or notes
+    shown = "".join(f" {text}." for text in skipped[:2])
+    more = f" So were {len(skipped) - 2:,} more." if len(skipped) > 2 else ""
+    return PopdbError(
+        f"There are no data to import.{shown}{more} Give tables of values by year, sex and age. "
+        f"{TO_WRITE_A_LAYOUT}"
+    )

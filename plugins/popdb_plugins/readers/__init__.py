@@ -2,7 +2,8 @@
 
     file -> grid of cells -> layout -> tidy cells    (then in popdb.importing: checks -> dataset)
 
-table, eurostat     tables of any shape, whose layout is guessed
-hmd, jsonstat, nta  formats that fix or state their own axes, so that no position is guessed
-tabular             no reader, but the steps of that line, which they share
+table, eurostat           tables of any shape, whose layout is guessed or written by the user
+jsonstat, pc_axis         formats that state their own axes and units
+hmd, nta, wpp             publishers whose layouts are fixed
+grid_reader, tabular      no readers, but the steps of that line, which they share
 """

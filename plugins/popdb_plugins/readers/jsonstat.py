@@ -1,21 +1,26 @@
-"""JSON-stat 2.0, which Eurostat's and PxWeb's services answer in."""
+"""JSON-stat, which Eurostat's and PxWeb's services answer in."""
 
 import json
-import math
 import re
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from popdb import Reader, SourceFile
+from popdb import SourceFile
 from popdb_plugins.readers import tabular
+from popdb_plugins.readers.grid_reader import StatedAxesReader
 
-if TYPE_CHECKING:
-    import pandas as pd
+_MALFORMED = (ValueError, LookupError, TypeError, AttributeError, RecursionError, OverflowError)
+_ROLES = {"time": "year", "geo": "place"}
 
 
-class JsonStat(Reader):
-    """A JSON-stat 2.0 dataset, as saved from Eurostat or from an office that uses PxWeb."""
+class JsonStat(StatedAxesReader):
+    """JSON-stat 1 and 2, as saved from Eurostat or from an office that uses PxWeb.
+
+    The file's own units, roles and reference days are used. Of a bundle or a collection, --sheet
+    chooses a dataset.
+    """
 
     name = "json-stat"
     sample = (
@@ -26,81 +31,107 @@ class JsonStat(Reader):
 
     def recognises(self, file: SourceFile) -> bool:
         text = file.text
-        return text[:100].lstrip().startswith("{") and bool(
-            re.search(r'"class"\s*:\s*"dataset"', text)
-        )
+        marks = r'"class"\s*:\s*"(dataset|collection)"|"dimension"\s*:\s*\{'
+        return text[:100].lstrip().startswith("{") and bool(re.search(marks, text))
 
-    def read(self, file: SourceFile) -> "pd.DataFrame":
+    def cubes(self, file: SourceFile) -> "list[tabular.Cube]":
         try:
-            records = _records(file, json.loads(file.text))
-        except (
-            ValueError,
-            KeyError,
-            TypeError,
-            AttributeError,
-            IndexError,
-            RecursionError,
-        ) as error:
-            raise file.error(f"is not valid JSON-stat ({error!r}). Download it again.") from None
-        if not len(records):
-            return tabular.no_cells(file)
-        return tabular.to_cells(file, records, tabular.guess_meanings(file, records))
+            datasets = _datasets(json.loads(file.text))
+            if len(datasets) == 1:
+                return [_cube(file, *datasets.values(), "")]
+            names = tabular.chosen_sheets(file, dict.fromkeys(datasets, True), file.sheets)
+            cubes = [_cube(file, datasets[name], name) for name in names]
+        except _MALFORMED as error:
+            cause = repr(error)[:100]
+            raise file.error(f"is not valid JSON-stat ({cause}). Download it again.") from None
+        if not cubes:
+            raise file.error("only links to datasets. Download one of those, and import it.")
+        return cubes
 
 
-def _records(file: SourceFile, dataset: dict[str, Any]) -> "tabular.Records":
-    """The file states its axes, so it needs neither a grid nor a guess of positions."""
-    count = math.prod(dataset["size"])
-    tabular.check_size(file, count, 1)
-    values, flags = (_by_position(dataset.get(key), count) for key in ("value", "status"))
-    texts = [_text(value, flag) for value, flag in zip(values, flags, strict=True)]
-    columns = {"_title": tabular.Column.constant(str(dataset.get("label", "")), count)}
-    aliases = {}
-    positions = np.unravel_index(np.arange(count), dataset["size"]) if count else ()
-    for name, position in zip(dataset["id"], positions, strict=bool(count)):
-        dimension = dataset["dimension"][name]
-        shown = dimension["category"].get("label", {})
-        index = dimension["category"].get("index", list(shown))
-        codes = sorted(index, key=index.__getitem__) if isinstance(index, dict) else index
-        role = tabular.words.role(name) or tabular.words.role(dimension.get("label", ""))
-        if role in tabular.axis_values.PARSERS:
-            parse = tabular.axis_values.PARSERS[role]
-            names = [shown.get(code, code) for code in codes]
-            names = [
-                text if tabular.axis_values.parses(parse, text) else code
-                for text, code in zip(names, codes, strict=True)
-            ]
-            key = role
-            aliases[tabular.words.heading(name)] = role
-        else:
-            names = [f"{code}: {shown[code]}" if code in shown else code for code in codes]
-            key = tabular.words.heading(name)
-        columns[key] = tabular.Column.of(names).take(position)
-    return tabular.Records(
-        columns, tabular.Column.of(texts), np.zeros(count, dtype=int), ",", aliases
+def _datasets(whole: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    if whole.get("class") == "collection":
+        items = [item for item in whole["link"].get("item", []) if "value" in item]
+        labels = [str(item.get("label", "")) for item in items]
+        if len(set(labels) - {""}) < len(items):
+            labels = [str(number) for number in range(1, len(items) + 1)]
+        return dict(zip(labels, items, strict=True))
+    if whole.get("class") == "dataset" or "dimension" in whole:
+        return {"": whole}
+    return {name: x for name, x in whole.items() if isinstance(x, dict) and "dimension" in x}
+
+
+def _cube(file: SourceFile, dataset: dict[str, Any], name: str) -> "tabular.Cube":
+    # Version 1 has the ids, sizes and roles among the dimensions.
+    about = dataset if "id" in dataset else dataset["dimension"]
+    roles = {
+        x: role for key, role in _ROLES.items() for x in (about.get("role") or {}).get(key, ())
+    }
+    axes = [_axis(key, dataset["dimension"][key], roles.get(key, "")) for key in about["id"]]
+    count = tabular.size_of(file, axes)
+    if [len(axis.labels) for axis in axes] != [int(size) for size in about["size"]]:
+        raise ValueError("its sizes are not those of its categories")
+    notes = [dataset.get("note"), *(dataset["dimension"][key].get("note") for key in about["id"])]
+    return tabular.Cube(
+        axes,
+        _values(dataset.get("value"), dataset.get("status"), count),
+        title=str(dataset.get("label") or ""),
+        notes="\n".join(str(line) for note in notes if isinstance(note, list) for line in note),
+        name=name,
     )
 
 
-def _by_position(given: Any, count: int) -> list[Any]:
+def _axis(name: str, dimension: dict[str, Any], role: str) -> "tabular.Axis":
+    category, extension = dimension["category"], dimension.get("extension") or {}
+    shown = category.get("label") or {}
+    index = category.get("index", list(shown))
+    codes = sorted(index, key=index.__getitem__) if isinstance(index, dict) else list(index)
+    units = [(category.get("unit") or {}).get(code) or {} for code in codes]
+    total = extension.get("eliminationValueCode")
+    return tabular.Axis(
+        name,
+        labels=[str(shown.get(code, code)).strip() for code in codes],
+        codes=[str(code).strip() for code in codes],
+        title=str(dimension.get("label") or ""),
+        role=role,
+        total=codes.index(total) if total in codes else None,
+        attributes={
+            "unit": [str(x.get("label") or x.get("base") or x.get("symbol") or "") for x in units],
+            "multiplier": [str(x.get("multiplier") or "") for x in units],
+            "reference": [str((extension.get("refperiod") or {}).get(x) or "") for x in codes],
+        },
+    )
+
+
+def _values(values: Any, flags: Any, count: int) -> "tabular.Column":
     """Values and flags come as a list, as a mapping of those that exist, or as one for all."""
-    if isinstance(given, dict):
-        return [given.get(str(position)) for position in range(count)]
-    if not isinstance(given, list):
-        return [given or None] * count
-    if len(given) == count:
-        return given
-    if len(given) > 1:
-        raise ValueError(f"{len(given)} values for {count} cells")
-    return (given or [None]) * count
+    if isinstance(values, dict):
+        positions: Sequence[int] = [int(position) for position in values]
+        if positions and not 0 <= min(positions) <= max(positions) < count:
+            raise ValueError(f"a value beyond its {count} cells")
+        values = list(values.values())
+    else:
+        values = values or []
+        positions = range(len(values))
+        if len(values) not in (0, count):
+            raise ValueError(f"{len(values)} values for {count} cells")
+    texts = [_text(x, _flag(flags, at)) for at, x in zip(positions, values, strict=True)]
+    rows = np.zeros(count, dtype=np.int32)
+    rows[np.asarray(positions, dtype=int)] = np.arange(1, len(texts) + 1)
+    return tabular.Column.of(["", *texts]).take(rows)
+
+
+def _flag(flags: Any, position: int) -> object:
+    if isinstance(flags, dict):
+        return flags.get(str(position))
+    if isinstance(flags, list):
+        return flags[position if len(flags) > 1 else 0] if flags else None
+    return flags
 
 
 def _text(value: object, flag: object) -> str:
     """A value as a table would write it, with the flag of a break."""
     if value is None:
         return ""
-    text = str(value)
-    if isinstance(value, float) and "e" not in text:
-        # With an exponent, a point cannot be taken for a thousands separator.
-        text += "e0"
-    if isinstance(flag, str) and re.fullmatch(r"[a-z]{0,2}b[a-z]{0,2}(\|.*)?", flag):
-        text += " b"
-    return text
+    is_break = isinstance(flag, str) and re.fullmatch(r"[a-z]{0,2}b[a-z]{0,2}(\|.*)?", flag)
+    return f"{value} b" if is_break else str(value)

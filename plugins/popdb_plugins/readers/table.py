@@ -1,19 +1,22 @@
 """Tables of any layout."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from popdb import PopdbError, Reader, SourceFile
+from popdb import PopdbError, SourceFile
 from popdb_plugins.readers import tabular
+from popdb_plugins.readers.grid_reader import DelimitedReader
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-class Table(Reader):
-    """CSV, TSV and xlsx tables, long or wide, as statistical offices publish them.
+class Table(DelimitedReader):
+    """CSV, TSV, xlsx, xls, ods and Parquet tables, long or wide, as offices publish them.
 
-    Years, ages, sexes and variables are found among the headings and labels, or in the title.
-    The simplest is tidy: the columns year, sex and age, and one for each variable.
+    Years, ages, sexes and variables are found among the headings and labels, or in the title;
+    or --layout says where they are. The simplest is tidy: the columns year, sex and age, and one
+    for each variable.
     """
 
     name = "table"
@@ -22,7 +25,7 @@ class Table(Reader):
 
     def recognises(self, file: SourceFile) -> bool:
         tabular.words.refresh()
-        if tabular.is_workbook(file):
+        if tabular.is_workbook(file) or _is_parquet(file):
             return True
         lines = tabular.first_lines(file.text)
         if any("\0" in line for line in lines):
@@ -37,20 +40,21 @@ class Table(Reader):
         except PopdbError:
             return len({"year", "age", "sex"} & set(map(tabular.words.role, _words(lines)))) > 1
 
-    def rows_needed(self, file: SourceFile) -> list[tuple[str, str]]:
-        return [*file.where.items(), *(("", label) for label in file.labels)]
+    def grids(self, file: SourceFile, separator: str = "") -> "list[tabular.Grid]":
+        if tabular.is_workbook(file):
+            return tabular.grids_of_workbook(file)
+        if _is_parquet(file):
+            return [tabular.grid_of_parquet(file)]
+        return [tabular.grid_of_text(file, file.text, separator)]
 
     def read(self, file: SourceFile) -> "pd.DataFrame":
-        if tabular.is_workbook(file):
-            grids = tabular.grids_of_workbook(file)
-        else:
-            grids = [tabular.grid_of_text(file, file.text)]
-        if not grids:
-            return tabular.no_cells(file)
-        layout = tabular.guess_layout(file, grids)
-        if layout is None:
-            return tabular.no_cells(file, "has no table of numbers by year or age")
-        return tabular.read_layout(file, grids, layout)
+        if _is_parquet(file):
+            file = replace(file, decimal=file.decimal or ".")
+        return super().read(file)
+
+
+def _is_parquet(file: SourceFile) -> bool:
+    return file.content.startswith(b"PAR1")
 
 
 def _words(lines: list[str]) -> list[str]:

@@ -26,6 +26,8 @@ from popdb.importing.building.provenance import (
 from popdb.importing.building.repeated_variables import name_births, without_fallbacks
 from popdb.importing.checks.breaks import check_breaks, note_flags
 from popdb.importing.checks.consistency import check_series
+from popdb.importing.checks.proportions import check_proportions
+from popdb.importing.checks.questions import Questions
 from popdb.importing.tidy_cells.absent_rows import absent_as_zero
 from popdb.notes import Notes
 
@@ -37,6 +39,8 @@ class NewVersion:
     """Where each variable came from, in words."""
     sources: list[Source]
     notes: list[str]
+    samples: Sequence[Mapping[str, object]] = ()
+    """A few cells of each file, with their places."""
 
 
 @dataclass(eq=False)
@@ -78,7 +82,9 @@ def build_dataset(
     groups = _groups(name, cells[levels["groups"]], previous, contents, files, breaks, notes)
     whole = _whole(name, given, groups, paths, breaks, notes)
 
-    check_series(whole.dataset, files, notes)
+    questions = Questions(_accepted([*sources.values(), *previous.sources]), notes)
+    check_series(whole.dataset, files, questions)
+    check_proportions(whole.dataset, files, questions)
     check_breaks(whole.dataset, breaks, notes)
     for text in heaping_notes(whole.dataset):
         notes.add(text)
@@ -87,6 +93,10 @@ def build_dataset(
     contents, previous = _rename_totals("series", [whole], contents, previous)
     contents, previous = _rename_totals("groups", list(groups.values()), contents, previous)
     return _with_provenance(whole, groups, sources, contents, previous, breaks, notes)
+
+
+def _accepted(sources: Sequence[Source]) -> set[str]:
+    return {check for source in sources for check in source.get("options", {}).get("accept", ())}
 
 
 def _levels(cells: pd.DataFrame) -> dict[str, pd.Series]:
@@ -139,7 +149,7 @@ def _groups(
             for text in heaping_notes(dataset):
                 own.add(text)
             try:
-                check_series(dataset, files, own)
+                check_series(dataset, files, Questions(("tfr", "units"), own))
             except PopdbError as error:
                 # A group of a few people can have any rate, so the whole decides on refusals.
                 if only_rates:

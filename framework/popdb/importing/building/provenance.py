@@ -32,6 +32,7 @@ def describe_source(file: SourceFile, reader: str, years: tuple[int, int] | None
     }
     options = {key: getattr(file, key) for key in _OPTIONS} | {"years": years}
     options |= {"labels": file.labels, "accept": file.accept, "sheet": file.sheet or file.sheets}
+    options |= {"encoding": file.encoding}
     if used := {key: value for key, value in options.items() if value}:
         source["options"] = used
     return source

@@ -8,6 +8,7 @@ from popdb.data import variables
 from popdb.errors import PopdbError
 from popdb.importing.tidy_cells.cell_columns import UNKNOWN_AGE, describe, place
 from popdb.notes import Notes
+from popdb.plugin.source_file import TO_WRITE_A_LAYOUT
 
 _OLDEST = 150
 _FEWEST_BIRTHS = 20
@@ -73,8 +74,8 @@ def check_repeats(rows: pd.DataFrame, cell: Ints, notes: Notes) -> None:
         one, other = clashing.iloc[0], clashing.iloc[1]
         raise PopdbError(
             f"{place(other)}: {describe(other)} is {other['value']:.10g}, but {place(one)} gives "
-            f"{one['value']:.10g}. Remove one of them. If they are for different ages or sexes, "
-            "add that column; if for different regions, add a column group."
+            f"{one['value']:.10g}. Remove one of them, or add the column that tells them apart, "
+            f"such as sex, age or group. {TO_WRITE_A_LAYOUT}"
         )
     row = rows[rows.duplicated("cell")].iloc[0]
     notes.add(

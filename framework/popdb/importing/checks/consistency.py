@@ -11,18 +11,20 @@ from popdb.data.derive import implied_births, women
 from popdb.data.series import Series, age_label
 from popdb.data.variables import KNOWN
 from popdb.errors import PopdbError
+from popdb.importing.checks.questions import Questions
 from popdb.importing.checks.rate_units import HIGHEST_TFR
 from popdb.notes import Notes, spans
 
-_LOWEST_TFR, _IMPOSSIBLE_TFR = 0.3, 0.02
+_LOWEST_TFR = 0.3
 _MANY_WOMEN = 2000
 """Woman-years, enough that a TFR far below 1 is not chance."""
 _OLD = 90
 """From this age on, empty cells and rates above 1 are ordinary in a small country."""
 
 
-def check_series(dataset: Dataset, files: Mapping[str, str], notes: Notes) -> None:
+def check_series(dataset: Dataset, files: Mapping[str, str], questions: Questions) -> None:
     """Refuse impossible rates and note what is doubtful. `files` names each variable's source."""
+    notes = questions.notes
     for variable, series in [*dataset.series.items(), *dataset.paths.items()]:
         source = files.get(variable, f"Dataset {dataset.name}")
         typical = series
@@ -34,9 +36,9 @@ def check_series(dataset: Dataset, files: Mapping[str, str], notes: Notes) -> No
             _check_fertility_rates(typical, source, variable in files, notes)
         if variable in files:
             _check_gaps(series, source, notes)
-    _check_births(dataset, files.get("births", f"Dataset {dataset.name}"), notes)
+    _check_births(dataset, files.get("births", f"Dataset {dataset.name}"), questions)
     _check_exposure(dataset, notes)
-    _compare_death_rates(dataset, notes)
+    _compare_death_rates(dataset, questions)
     _compare_totals(dataset, notes)
 
 
@@ -111,7 +113,7 @@ def _check_fertility_rates(series: Series, source: str, given: bool, notes: Note
         )
 
 
-def _check_births(dataset: Dataset, source: str, notes: Notes) -> None:
+def _check_births(dataset: Dataset, source: str, questions: Questions) -> None:
     """Births in thousands beside a population in persons give hardly any fertility."""
     rates, births = dataset.series.get("fertility_rate"), dataset.series.get("births")
     if not (rates and births and rates.by_age and rates.derived.all()):
@@ -124,10 +126,9 @@ def _check_births(dataset: Dataset, source: str, notes: Notes) -> None:
         or not 0 < tfr < _LOWEST_TFR
     ):
         return
-    text = f"{source}: the births and the women give a TFR of {tfr:.2g}. {_advice(False)}"
-    if tfr < _IMPOSSIBLE_TFR:
-        raise PopdbError(text)
-    notes.add(text.rstrip("."))
+    finding = f"{source}: the births and the women give a TFR of {tfr:.2g}"
+    advice = "Check that they are of the same people, and give --unit for a file in thousands"
+    questions.ask("tfr", finding, advice)
 
 
 def _check_exposure(dataset: Dataset, notes: Notes) -> None:
@@ -167,7 +168,7 @@ def _disagree(
         )
 
 
-def _compare_death_rates(dataset: Dataset, notes: Notes) -> None:
+def _compare_death_rates(dataset: Dataset, questions: Questions) -> None:
     """Models use deaths over exposure, so say when given rates tell another story."""
     top = dataset.open_age("death_rate", "deaths", "exposure")
     if top is None:
@@ -178,8 +179,15 @@ def _compare_death_rates(dataset: Dataset, notes: Notes) -> None:
     expected = rates.values[:, 1:top] * exposure
     known = np.isfinite(expected + deaths)
     ratio = per_person(deaths.sum(axis=(0, 1), where=known), expected.sum(axis=(0, 1), where=known))
+    if (far := (ratio > 50) | ((ratio > 0) & (ratio < 0.02))).any():
+        questions.ask(
+            "units",
+            f"Dataset {dataset.name}: deaths over exposure are {ratio[far][0]:.3g} times "
+            f"death_rate in {rates.years[far][0]}",
+            "Import the file that is in another unit on its own, with --unit",
+        )
     if (off := np.abs(ratio - 1) > 0.05).any():
-        notes.add(
+        questions.notes.add(
             f"death_rate differs by over 5% from deaths over exposure in "
             f"{spans(rates.years[off])}. Models use deaths over exposure"
         )

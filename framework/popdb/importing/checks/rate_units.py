@@ -12,6 +12,7 @@ import pandas as pd
 
 from popdb.arrays import Floats
 from popdb.data.variables import PROBABILITY, RATES, UNITS
+from popdb.importing.checks.questions import Questions
 from popdb.importing.tidy_cells.age_labels import mend_labels
 from popdb.notes import Notes
 from popdb.plugin.source_file import SourceFile
@@ -68,6 +69,10 @@ def _judge(variable: str, level: _Level, scale: float, file: SourceFile) -> None
         factors, key=lambda unit: abs(np.log(level.value * factors[unit] / level.usual))
     )
     found = f"{variable}, read as {_CHOICES[used]}, gives {level.describe()}"
+    if variable == "fertility_rate" and (best == used or "tfr" in file.accept):
+        advice = "Rates of age groups need labels such as 20-24, and all ages must be there"
+        Questions(file.accept, file._notes).ask("tfr", f"{file.short_name}: {found}", advice)
+        return
     if best == used:
         file.note(f"{found}, and no unit explains that. Check what the values are")
         return
@@ -91,7 +96,7 @@ def _fertility(rows: pd.DataFrame) -> _Level | None:
     if not len(ages):
         # A rate of all ages together is a TFR, or else the much lower births per woman and year.
         totals = rows["value"].mean()
-        return _Level(totals, wording, 1, 2, (0.6, 9), (0, HIGHEST_TFR)) if len(rows) else None
+        return _Level(totals, wording, 1, 2, (0.6, 9), (0.3, HIGHEST_TFR)) if len(rows) else None
     births = rates * widths
     schedule = np.exp(-(((ages - 29) / 6.5) ** 2) / 2) / (6.5 * np.sqrt(2 * np.pi))
     if _sum_over_ages(ages, widths, schedule) < 0.7:

@@ -5,5 +5,6 @@ archives       the files within zip and gzip archives
 reader_choice  the reader that recognises a file
 long_tables    the rows that --where or --each asks for, from a table too large to hold
 each_label     the files of each dataset that --each makes
-downloads      files from a publisher's server; download_cache keeps the large ones
+data_frames    a pandas data frame as a file
+layout_writing the guess at a file's layout, for --write-layout
 """

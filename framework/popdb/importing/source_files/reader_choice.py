@@ -3,10 +3,11 @@
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import PurePath
 
 from popdb.errors import PluginError, PopdbError
+from popdb.notes import Notes
 from popdb.plugin.boundary import blame, plugin_label
 from popdb.plugin.kinds.reader import Reader
 from popdb.plugin.registry import registry
@@ -15,6 +16,7 @@ from popdb.plugin.source_file import SourceFile
 _WEB_PAGE = re.compile(
     r"\s*(<\?xml.*?>\s*|<!--.*?-->\s*)*<(!doctype html|html|head|body|meta|script)\b", re.I | re.S
 )
+_TABLES = (".csv", ".tsv")
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,17 +30,40 @@ def reader_for(file: SourceFile, incidental: bool) -> Reader | None:
     """None for a file that is not data, if it only came along in a folder or an archive."""
     if isinstance(file, AssignedFile):
         return file.reader
+    # The file is decoded here before a layout, or the file itself, can name its encoding.
+    file = replace(file, _notes=Notes())
+    suffix = PurePath(file.name).suffix.lower()
     is_web_page = not file.content.startswith(b"PK") and _WEB_PAGE.match(file.text[:5000])
-    named_as_one = PurePath(file.name).suffix.lower() in (".htm", ".html")
-    if is_web_page and not (incidental and named_as_one):
+    if is_web_page and not (incidental and suffix in (".htm", ".html")):
         raise file.error(
             "is a web page, such as a login page, and not data. Log in on the site, and "
             "download the file again."
         )
-    reader = None if is_web_page else _recognising(file)
+    reader = None if is_web_page or (incidental and suffix == ".toml") else _recognising(file)
+    if file.layout and not (reader and reads_layouts(reader)) and _has_text(file):
+        wanted = not incidental or (reader is None and suffix in _TABLES)
+        reader = layout_reader() if wanted else reader
     if reader is None and not incidental:
         raise _unrecognised(file)
     return reader
+
+
+def reads_layouts(reader: Reader) -> bool:
+    return type(reader).guess_layout is not Reader.guess_layout
+
+
+def layout_reader() -> Reader | None:
+    """That which is given a layout for a file of no known format."""
+    return next((each for each in _readers() if each.fallback and reads_layouts(each)), None)
+
+
+def _readers() -> list[Reader]:
+    entries = registry().entries("reader")
+    return [entry.plugin() for entry in entries if issubclass(entry.plugin, Reader)]
+
+
+def _has_text(file: SourceFile) -> bool:
+    return bool(file.text.strip()) and "\0" not in file.text
 
 
 @contextmanager
@@ -54,8 +79,7 @@ def asking(reader: Reader, file: SourceFile) -> Iterator[None]:
 
 
 def _recognising(file: SourceFile) -> Reader | None:
-    entries = registry().entries("reader")
-    readers = [entry.plugin() for entry in entries if issubclass(entry.plugin, Reader)]
+    readers = _readers()
     for fallback in (False, True):
         willing = []
         for reader in readers:
@@ -75,7 +99,7 @@ def _unrecognised(file: SourceFile) -> PopdbError:
         return file.error("is empty. Save or download it again.")
     if "\0" in file.text:
         return file.error("is not text: it holds NUL bytes. Save it again as CSV or xlsx.")
-    return file.error(
-        "is not a data file that popdb knows. Give an HMD or HFD text file, or a CSV or xlsx table "
-        "whose headings or labels show the year, sex and age, such as year,sex,age,population."
+    return file.unclear(
+        "is not a data file that popdb knows. Give a table whose headings or labels show the "
+        "year, sex and age, such as year,sex,age,population."
     )

@@ -1,7 +1,8 @@
 """Cells are a data frame with the columns of COLUMNS and MARKS.
 
 `age` is NaN for all ages together, `age_end` is the last age of the group (infinite if it is open),
-and `line` is the place in the file. `group` is empty for the whole population, and `path` is NaN
+and `line`, with any `column` and `sheet`, is its place.
+`group` is empty for the whole population, and `path` is NaN
 for an observation. Once the files are put together, the column `file` names each cell's.
 """
 
@@ -21,7 +22,14 @@ UNKNOWN_AGE = -1
 
 
 def place(row: Any) -> str:
-    return f"{row['file']}, line {row['line']}" if row["line"] else str(row["file"])
+    return ", ".join(filter(None, [str(row["file"]), position(row, column=False)]))
+
+
+def position(row: Any, column: bool = True) -> str:
+    """Within its file, as far as its reader tells."""
+    names = ("sheet", "line", "column") if row["line"] and column else ("sheet", "line")
+    given = {name: row.get(name) for name in names}
+    return ", ".join(f"{name} {x}" for name, x in given.items() if x and x == x)
 
 
 def describe(row: Any) -> str:

@@ -35,7 +35,8 @@ def _with_all_columns(cells: pd.DataFrame) -> pd.DataFrame:
     types = dict.fromkeys(numbers, float) | {"year": int, "value": float, "line": int}
     marks = dict.fromkeys((*MARKS, *_READERS_MARKS), False)
     marks |= {key: cells[key].eq(True) for key in _READERS_MARKS if key in cells}
-    return cells[[*COLUMNS, "unit", "date"]].astype(types).assign(**marks)
+    places = [name for name in ("column", "sheet") if name in cells]
+    return cells[[*COLUMNS, *places, "unit", "date"]].astype(types).assign(**marks)
 
 
 def _check_words(column: str, given: pd.Series, known: tuple[str, ...]) -> None:

@@ -28,7 +28,7 @@ class Reader(Plugin):
         """One row a value, with the columns variable, year and value, and where they apply:
 
         sex (female, male or total), age (NaN for all ages), age_end (the last age of a group,
-        infinite if it is open) and line (the place in the file, for messages).
+        infinite if it is open) and line, column and sheet (its place, for messages).
 
         An age of -1 and the sex `unknown` are spread over the others. Further columns are group,
         path (a number), date and unit (what the file states, in the words of --date and --unit),
@@ -45,6 +45,11 @@ class Reader(Plugin):
         with `line_numbers`. It must still apply --where. None, the default, asks for the whole.
         """
         return None
+
+    def guess_layout(self, file: SourceFile) -> str:
+        """The text of a layout file for --write-layout. Only a reader that has this method is
+        given files with a `layout`, and it must then read them by that."""
+        raise NotImplementedError
 
     def fetch(self, place: str, url: str | None) -> list[SourceFile]:
         """Download the files of a country for `popdb fetch`, from `url` if one is given."""

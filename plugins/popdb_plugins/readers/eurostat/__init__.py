@@ -3,14 +3,11 @@
 import re
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING
 
-from popdb import PopdbError, Reader, SourceFile
+from popdb import PopdbError, SourceFile
 from popdb_plugins.readers import tabular
 from popdb_plugins.readers.eurostat.service import SERVICE, download
-
-if TYPE_CHECKING:
-    import pandas as pd
+from popdb_plugins.readers.grid_reader import DelimitedReader
 
 _BULK = re.compile(r"(?:\w+,)+\w+\\time", re.I)
 _SDMX = re.compile(r"^\W*(dataflow|structure)\b.*\bobs_value\b", re.I | re.M)
@@ -25,7 +22,7 @@ _TABLES = {
 }
 
 
-class Eurostat(Reader):
+class Eurostat(DelimitedReader):
     """Eurostat's bulk TSV and SDMX-CSV files, and `popdb fetch eurostat`.
 
     A file of several countries needs --where geo=NO. A year without ages in completed years is
@@ -41,19 +38,12 @@ class Eurostat(Reader):
     def recognises(self, file: SourceFile) -> bool:
         return bool(_BULK.search(file.text[:2000]) or _SDMX.search(file.text[:2000]))
 
-    def rows_needed(self, file: SourceFile) -> list[tuple[str, str]]:
-        return [*file.where.items(), *(("", label) for label in file.labels)]
-
-    def read(self, file: SourceFile) -> "pd.DataFrame":
-        grid = tabular.grid_of_text(file, file.text)
+    def grids(self, file: SourceFile, separator: str = "") -> "list[tabular.Grid]":
+        grid = tabular.grid_of_text(file, file.text, separator)
         if found := _BULK.search(file.text[:2000]):
             grid = _with_labels_apart(grid, found[0])
         # Eurostat's numbers have a decimal point and no separators, unless saved again elsewhere.
-        grid = replace(grid, delimiter=grid.delimiter.replace("\t", ","))
-        layout = tabular.guess_layout(file, [grid])
-        if layout is None:
-            return tabular.no_cells(file)
-        return tabular.read_layout(file, [grid], layout)
+        return [replace(grid, delimiter=grid.delimiter.replace("\t", ","))]
 
     def fetch(self, place: str, url: str | None) -> list[SourceFile]:
         geo = {"GR": "EL", "GB": "UK"}.get(place.strip().upper(), place.strip().upper())

@@ -3,6 +3,7 @@
 cell_grid       1. the file as rows and columns of text
 guessing        2. a layout proposed for that grid
 layout          3. the layout itself: plain data on where the values are and what they mean
+layout_file        the same as users write it, and a guess written out for them
 layout_reading  4. the grid read by a layout, whoever wrote it
 vocabulary      how offices write years, ages, sexes, variables, units and numbers
 

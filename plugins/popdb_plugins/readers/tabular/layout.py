@@ -1,8 +1,7 @@
 """Step 3: a layout says where a grid's values are, and what its rows, columns and headings mean.
 
-It is plain data: `layout.model_dump(mode="json")` has only strings, numbers, booleans, lists and
-mappings, and `Layout.model_validate` takes those back, as from JSON or TOML. Lines and columns are
-counted from 1, as an editor or a spreadsheet shows them.
+It is plain data: tables, and the meanings of their values. Lines and columns are counted from 1, as
+an editor or a spreadsheet shows them.
 
 A label has a name and a text. The names year, sex, age, age_end, variable, unit, group and path are
 popdb's own. Any other, such as region, is one that --where, --group and --sum can choose by.
@@ -92,12 +91,11 @@ class Meaning(_PlainData):
     Of several meanings that fit a value, it has that with the most conditions."""
 
 
-class Layout(_PlainData):
-    tables: tuple[Table, ...] = Field(min_length=1)
-    meanings: tuple[Meaning, ...]
-
-
 def column_letters(number: int) -> str:
     """A column as a spreadsheet heads it: 1 is A, and 27 is AA."""
     before, last = divmod(number - 1, 26)
     return (column_letters(before) if before else "") + chr(ord("A") + last)
+
+
+def column_number(letters: str) -> int:
+    return sum((ord(letter) - ord("A") + 1) * 26**at for at, letter in enumerate(letters[::-1]))

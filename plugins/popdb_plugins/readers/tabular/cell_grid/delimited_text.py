@@ -18,8 +18,8 @@ _LARGE = 200_000
 """Characters, from which Arrow's parser is worth loading."""
 
 
-def grid_of_text(file: SourceFile, text: str) -> Grid:
-    grid = _grid(file, text)
+def grid_of_text(file: SourceFile, text: str, delimiter: str = "") -> Grid:
+    grid = _grid(file, text, delimiter)
     return replace(grid, lines=_in_file(file, grid.lines))
 
 
@@ -28,9 +28,9 @@ def _in_file(file: SourceFile, lines: Index) -> Index:
     return lines if file.line_numbers is None else file.line_numbers.take(lines - 1, mode="clip")
 
 
-def _grid(file: SourceFile, text: str) -> Grid:
+def _grid(file: SourceFile, text: str, delimiter: str) -> Grid:
     check_size(file, text.count("\n"), 1)
-    delimiter = _find_delimiter(text)
+    delimiter = delimiter or _find_delimiter(text)
     if delimiter == " ":
         return grid_of_spaced_text(file, text)
     if len(text) > _LARGE and f'{delimiter} "' not in text:

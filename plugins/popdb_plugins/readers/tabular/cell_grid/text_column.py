@@ -56,7 +56,9 @@ class Column:
         return type(self)(self.codes[rows], self.texts)
 
     def equals(self, text: str) -> Index:
-        return self.map(lambda each: each == text, bool)
+        import pyarrow.compute as pc
+
+        return pc.equal(self.texts, text).to_numpy(zero_copy_only=False).take(self.codes)
 
     def matches(self, pattern: str) -> Index:
         import pyarrow.compute as pc

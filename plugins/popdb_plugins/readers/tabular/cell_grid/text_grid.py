@@ -30,6 +30,8 @@ class Grid:
     delimiter: str = ""
     """Empty for a sheet of a workbook."""
     sheet: str = ""
+    in_file: bool = True
+    """Whether the lines and columns are the file's own, and so worth naming in a message."""
 
     def __len__(self) -> int:
         return len(self.lines)

@@ -42,11 +42,11 @@ def grids_of_workbook(file: SourceFile, sheets: Sequence[str] = ()) -> list[Grid
     with _opened(file) as book:
         return [
             replace(grid_of_rows(file, enumerate(book.rows(name), 1), ""), sheet=name)
-            for name in _chosen(file, book.sheets, wanted)
+            for name in chosen_sheets(file, book.sheets, wanted)
         ]
 
 
-def _chosen(file: SourceFile, visible: dict[str, bool], wanted: Sequence[str]) -> list[str]:
+def chosen_sheets(file: SourceFile, visible: dict[str, bool], wanted: Sequence[str]) -> list[str]:
     if not wanted:
         return [name for name in visible if visible[name]]
     chosen = []

@@ -36,15 +36,6 @@ def find_data_rows(body: Grid, roles: ColumnRoles) -> tuple[Index, int]:
     return rows[data], stop
 
 
-def as_stretches(body: Grid, rows: Index) -> tuple[tuple[int, int], ...]:
-    """The first and last line of each stretch of `rows` with only empty rows between them."""
-    other = body.filled.sum(axis=0) > 0
-    other[rows] = False
-    ends = np.flatnonzero(np.diff(np.cumsum(other)[rows]))
-    firsts, lasts = rows[np.append(0, ends + 1)], rows[np.append(ends, -1)]
-    return tuple(zip(body.lines[firsts].tolist(), body.lines[lasts].tolist(), strict=True))
-
-
 def rows_of_totals(body: Grid, roles: ColumnRoles, names: list[str]) -> Index:
     """The rows whose blank labels stand for all: a remark says so, or the last row has none."""
     found = np.zeros(len(body), dtype=bool)

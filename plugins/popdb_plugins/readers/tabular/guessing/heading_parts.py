@@ -32,7 +32,7 @@ def read_all(headings: Sequence[Sequence[str]], taken: Collection[str]) -> list[
     """Each heading, from its cells top to bottom. Axes that are `taken` are not looked for."""
 
     def read(*loose: str) -> list[Heading]:
-        return [_read(cells, taken, loose) for cells in headings]
+        return [dict(_read(tuple(cells), frozenset(taken), loose)) for cells in headings]
 
     found, accepted = read(), list[str]()
     if "sex" not in taken and not any("sex" in each for each in found):
@@ -77,7 +77,8 @@ def _count_like_ages(labels: list[str]) -> bool:
     return regular and not 0 < starts[0] < 10 and starts[-1] >= 14
 
 
-def _read(cells: Sequence[str], taken: Collection[str], loose: Collection[str]) -> Heading:
+@words.cached
+def _read(cells: tuple[str, ...], taken: frozenset[str], loose: tuple[str, ...]) -> Heading:
     found, rest = {"text": " ".join(dict.fromkeys(filter(None, cells)))}, []
     for cell in filter(None, cells):
         names_axis = words.role(cell) in axis_values.PARSERS and not variable_names.unit(cell)

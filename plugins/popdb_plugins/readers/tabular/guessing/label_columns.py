@@ -62,7 +62,7 @@ def find_roles(file: SourceFile, block: Block) -> ColumnRoles:
             roles.coded_ages = name
         elif role in AXES and fits and not words.is_code(name):
             roles.add(index, name, role)
-        elif name or not roles.numbers or _axis(texts, numeric) in axis_values.PARSERS:
+        elif name or not roles.numbers or axis_of_labels(texts, numeric) in axis_values.PARSERS:
             by_content[index] = texts
     _add_by_content(block, by_content, roles)
     return roles
@@ -81,13 +81,15 @@ def _add_by_content(block: Block, samples: dict[int, list[str]], roles: ColumnRo
 
     def precedence(index: int) -> tuple[bool, bool]:
         # A code gives way to its label. A column that fits nothing is faulted by line later.
-        return words.is_code(block.names[index]), not _axis(samples[index], numeric=False)
+        return words.is_code(block.names[index]), not axis_of_labels(samples[index], numeric=False)
 
     for index in sorted(samples, key=precedence):
         texts = samples[index]
         name, numeric = block.names[index], all(map(str.isdecimal, texts))
         role = words.role(name)
-        axis = None if role in ("place", "group", "unit", "cohort") else _axis(texts, numeric)
+        axis = (
+            None if role in ("place", "group", "unit", "cohort") else axis_of_labels(texts, numeric)
+        )
         if name and name == roles.coded_ages:
             roles.add(index, "age group code")
             continue
@@ -117,7 +119,7 @@ def _share(axis: str, texts: list[str]) -> float:
     return len(known) / len(texts) if texts else 1
 
 
-def _axis(texts: list[str], numeric: bool) -> str | None:
+def axis_of_labels(texts: list[str], numeric: bool) -> str | None:
     """The axis that a column's labels show it to be."""
     telling = [text for text in texts if not words.is_total(text)]
     if numeric or not telling:

@@ -1,17 +1,12 @@
-"""A layout for a file's grids: where its tables are, and then what their values mean."""
+"""The tables in a file's grids: where their values are, and which labels those have."""
 
 from collections.abc import Sequence
 
 from popdb import SourceFile
 from popdb_plugins.readers.tabular.cell_grid.text_grid import Grid
-from popdb_plugins.readers.tabular.guessing.data_rows import (
-    as_stretches,
-    find_data_rows,
-    rows_of_totals,
-)
+from popdb_plugins.readers.tabular.guessing.data_rows import find_data_rows, rows_of_totals
 from popdb_plugins.readers.tabular.guessing.headings import title_and_labels, upper_rows
 from popdb_plugins.readers.tabular.guessing.label_columns import find_roles
-from popdb_plugins.readers.tabular.guessing.meanings import guess_meanings
 from popdb_plugins.readers.tabular.guessing.row_labels import describe_labels, with_variables
 from popdb_plugins.readers.tabular.guessing.sections import among_ages, as_sections, lone_labels
 from popdb_plugins.readers.tabular.guessing.table_bounds import Block, find_blocks
@@ -22,21 +17,16 @@ from popdb_plugins.readers.tabular.guessing.value_columns import (
     values_only,
 )
 from popdb_plugins.readers.tabular.guessing.value_subjects import is_tidy, subjects, without_derived
-from popdb_plugins.readers.tabular.layout import LabelColumn, Layout, Table
-from popdb_plugins.readers.tabular.layout_reading.layout_reading import section_labels, to_records
+from popdb_plugins.readers.tabular.layout import LabelColumn, Table
+from popdb_plugins.readers.tabular.layout_reading.layout_reading import (
+    as_stretches,
+    section_labels,
+    to_records,
+)
 from popdb_plugins.readers.tabular.layout_reading.records import AXES, Records
 from popdb_plugins.readers.tabular.vocabulary import variable_names, words
 
 _FOOTNOTE_ROWS = 200
-
-
-def guess_layout(file: SourceFile, grids: Sequence[Grid]) -> Layout | None:
-    """None if no grid holds a table by year or age."""
-    found = guess_tables(file, grids)
-    if not found:
-        return None
-    tables, parts = zip(*found, strict=True)
-    return Layout(tables=tables, meanings=guess_meanings(file, Records.join(parts)))
 
 
 def guess_tables(file: SourceFile, grids: Sequence[Grid]) -> list[tuple[Table, Records]]:
@@ -72,7 +62,7 @@ def _tables_by_year_or_age(file: SourceFile, grids: Sequence[Grid]) -> list[tupl
 
 def _guess_table(file: SourceFile, block: Block) -> Table | None:
     roles = find_roles(file, block)
-    if not roles.numbers:
+    if not roles.numbers or not len(block.body):
         return None
     rows, end = find_data_rows(block.body, roles)
     if not len(rows):

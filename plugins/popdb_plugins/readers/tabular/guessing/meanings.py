@@ -6,6 +6,7 @@ from pathlib import PurePath
 from popdb import SourceFile, short_list
 from popdb_plugins.readers.tabular.cell_grid.text_column import distinct_rows
 from popdb_plugins.readers.tabular.layout import Meaning
+from popdb_plugins.readers.tabular.layout_reading.given_meanings import in_that_unit
 from popdb_plugins.readers.tabular.layout_reading.record_parsing import is_by_cohort
 from popdb_plugins.readers.tabular.layout_reading.records import CONTEXT, Records
 from popdb_plugins.readers.tabular.layout_reading.row_choice import choose
@@ -18,6 +19,7 @@ from popdb_plugins.readers.tabular.vocabulary import (
 from popdb_plugins.readers.tabular.vocabulary.words import fold
 
 _VARIABLES = "population, deaths, births, death_rate or fertility_rate"
+_MOST_LABELS = 3000
 _POWERS = {"": "", "0": "", "3": "thousands", "6": "millions"}
 _SEX_OF_TABLE = {"fltper": "female", "mltper": "male", "bltper": "total"}
 _FIGURE = re.compile(r"(?<![\d.,])\d\d?([.,]\d+)? ?(%|per ?cent\b)", re.I)
@@ -30,16 +32,22 @@ def guess_meanings(file: SourceFile, records: Records) -> tuple[Meaning, ...]:
         return ()
     for name in words.own_files():
         file.note(f"was read with the words in {name}")
+    siblings = {name: _named_in(name, records) for name in records.other_labels()}
     if not records.has_several_titles():
         # The label that is chosen, such as one indicator of many, may name the variable.
         records, _ = choose(file, records)
-    keys = {"variable": "variable", "unit": "unit", "multiplier": "multiplier", **CONTEXT}
+    keys = {name: name for name in ("variable", "unit", "multiplier", "reference")} | CONTEXT
     columns = {name: records.labels[key] for name, key in keys.items() if key in records.labels}
     # A column that holds one label throughout can name the subject, as a dataset's code does.
     others = {name: records.labels[name].distinct for name in records.other_labels()}
     constant = {name: texts[0] for name, texts in others.items() if len(texts) == 1}
+    if "variable" not in columns and not file.variable:
+        constant = _with_choice_named(file, constant, siblings, records)
     lacking = {axis: records.lacking(axis) for axis in ("year", "sex")}
     by_age = "age" in records.labels
+    if "heading" in columns and _are_only_axes(columns["heading"].distinct):
+        # Then the hundreds of columns of a wide table share one meaning.
+        del columns["heading"]
     meanings = []
     first_rows, _ = distinct_rows(columns.values(), len(records))
     for row in first_rows.tolist():
@@ -49,6 +57,42 @@ def guess_meanings(file: SourceFile, records: Records) -> tuple[Meaning, ...]:
     for name in ("footnotes", "title", "sheet", "heading"):
         meanings = _without_condition(meanings, name)
     return tuple(meanings)
+
+
+def _without_code(label: str) -> str:
+    return re.sub(r"^\S+: ", "", label)
+
+
+def _named_in(name: str, records: Records) -> set[str]:
+    """The variables among the labels of a column that has several."""
+    texts = records.labels[name].distinct
+    if words.role(name) == "place" or not 1 < len(texts) <= _MOST_LABELS:
+        return set()
+    return set(filter(None, (variable_names.named(_without_code(text)) for text in texts)))
+
+
+def _with_choice_named(
+    file: SourceFile, constant: dict[str, str], siblings: dict[str, set[str]], records: Records
+) -> dict[str, str]:
+    """A label chosen from among variables says what the values are, whatever the title does."""
+    in_title = set().union(*map(variable_names.within, records.get("_title").distinct))
+    for name, text in constant.items():
+        label = _without_code(text)
+        if not siblings.get(name) or words.is_total(label):
+            continue
+        found = {variable_names.named(label)} - {None} or variable_names.within(label)
+        if len(found) == 1:
+            return {"subject": str(min(found, key=str)), **constant}
+        if len(siblings[name] | in_title) > 1:
+            raise file.unclear(
+                f"does not say what '{short_list([label])}' is. Say so with --variable, such as "
+                f"{_VARIABLES}."
+            )
+    return constant
+
+
+def _are_only_axes(headings: list[str]) -> bool:
+    return all(words.is_total(text) or re.fullmatch(r"[\d +-]*", text) for text in headings)
 
 
 def _without_condition(meanings: list[Meaning], name: str) -> list[Meaning]:
@@ -77,10 +121,11 @@ def _meaning(
     unit = _own_unit(file, texts, own_words, labels)
     if not unit and not file.unit:
         unit = _unit_in_title(title, variable, names_variable=basis == title)
-    variable = _in_that_unit(file, variable, unit)
+    variable = in_that_unit(file, variable, unit)
     date = ""
     if variable == "population" and not file.date:
-        date = _date(file, [own_words, "\n".join(labels), title], texts.get("footnotes", ""))
+        stated = [own_words, f"on {texts.get('reference', '')}", "\n".join(labels), title]
+        date = _date(file, stated, texts.get("footnotes", ""))
     if words.pattern("titles.projection").search(fold(title)):
         file.note("its title speaks of projections, which are stored like observations (--years)")
     year = _year(file, sheet, title) if "year" in lacking else ""
@@ -114,18 +159,6 @@ def _unit_in_title(title: str, variable: str, names_variable: bool) -> str:
     of_counts = unit in ("thousands", "millions")
     suits = of_counts == (variable in variable_names.COUNTS) or (names_variable and not of_counts)
     return unit if suits else ""
-
-
-def _in_that_unit(file: SourceFile, variable: str, unit: str) -> str:
-    """Deaths per 1000 are a death rate."""
-    if not unit.startswith(("per-1", "percent")) or variable not in variable_names.COUNTS:
-        return variable
-    if variable not in variable_names.RATE_OF or unit == "percent":
-        raise file.error(
-            f"gives {variable} in the unit {unit}, and popdb needs numbers of persons. "
-            "Download those, or give --unit persons if that is what they are."
-        )
-    return variable_names.RATE_OF[variable]
 
 
 def _date(file: SourceFile, texts: list[str], footnotes: str) -> str:

@@ -44,13 +44,13 @@ def describe_labels(
             fill_down=name in filled_down,
             translate=translate,
         )
-        parts = _taken_apart(file, whole, column, given)
+        parts = taken_apart(file, whole, column, given)
         given |= {each.name for each in parts}
         labels += parts
     return labels
 
 
-def _taken_apart(
+def taken_apart(
     file: SourceFile, whole: LabelColumn, column: Column, taken: set[str]
 ) -> list[LabelColumn]:
     """The labels in a column such as `Population ages 0-4, female`: age, sex, and the rest."""
@@ -58,18 +58,19 @@ def _taken_apart(
     is_other = whole.name == "variable" or not (whole.name in AXES or words.role(whole.name))
     if not is_other or len(texts) > _MOST_LABELS or all(map(str.isdecimal, texts)):
         return [whole]
-    parts = read_all([[text] for text in texts], taken)
+    labels = [[whole.translate.get(text, text)] for text in texts]
+    parts = read_all(labels, taken)
     axes = [axis for axis in axis_values.PARSERS if _is_an_axis(axis, parts)]
     if not axes:
         return [whole]
-    parts = read_all([[text] for text in texts], axis_values.PARSERS.keys() - axes)
+    parts = read_all(labels, axis_values.PARSERS.keys() - axes)
 
     def giving(name: str, key: str) -> LabelColumn:
         found = {text: each.get(key) or "total" for text, each in zip(texts, parts, strict=True)}
-        return whole.model_copy(update={"name": name, "translate": found | whole.translate})
+        return whole.model_copy(update={"name": name, "translate": found})
 
     # A label that --where gives as it is written must still be there to be found.
-    rest = whole if _is_chosen_from(file, whole.name, column) else giving(whole.name, "rest")
+    rest = whole if is_chosen_from(file, whole.name, column) else giving(whole.name, "rest")
     return [rest, *(giving(axis, axis) for axis in axes)]
 
 
@@ -88,7 +89,7 @@ def _is_an_axis(axis: str, parts: list[Heading]) -> bool:
     return any(len(labels) > 1 for labels in by_rest.values())
 
 
-def _is_chosen_from(file: SourceFile, name: str, column: Column) -> bool:
+def is_chosen_from(file: SourceFile, name: str, column: Column) -> bool:
     return any(matching(column, name, x).any() for x in (*file.where.values(), *file.labels))
 
 
@@ -107,7 +108,7 @@ def with_variables(
         if declared and tidy and all(map(is_own_name, texts)):
             return labels, {}
         known = [text for text in texts if is_wanted(file, text, by_age)]
-        free = label.name not in asked and not _is_chosen_from(file, label.name, column)
+        free = label.name not in asked and not is_chosen_from(file, label.name, column)
         if declared and known and (len(known) == len(texts) or not free):
             return labels, {"variable": tuple(known)} if len(known) < len(texts) else {}
         if known and free and len(texts) > 1 and not any(map(words.is_total, texts)):

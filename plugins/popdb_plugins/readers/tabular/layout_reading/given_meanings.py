@@ -7,6 +7,7 @@ from popdb import SourceFile
 from popdb_plugins.readers.tabular.cell_grid.text_column import Column, distinct_rows
 from popdb_plugins.readers.tabular.layout import Meaning
 from popdb_plugins.readers.tabular.layout_reading.records import CONTEXT, Records
+from popdb_plugins.readers.tabular.vocabulary import variable_names
 
 
 def with_meanings(file: SourceFile, records: Records, meanings: Sequence[Meaning]) -> Records:
@@ -36,3 +37,15 @@ def with_meanings(file: SourceFile, records: Records, meanings: Sequence[Meaning
         given = Column.of([getattr(meaning, axis) for meaning in found]).take(set_of)
         labels[axis] = records.get(axis).where(records.lacking(axis), given)
     return replace(records, labels=records.labels | labels)
+
+
+def in_that_unit(file: SourceFile, variable: str, unit: str) -> str:
+    """Deaths per 1000 are a death rate."""
+    if not unit.startswith(("per-1", "percent")) or variable not in variable_names.COUNTS:
+        return variable
+    if variable not in variable_names.RATE_OF or unit == "percent":
+        raise file.error(
+            f"gives {variable} in the unit {unit}, and popdb needs numbers of persons. "
+            "Download those, or give --unit persons if that is what they are."
+        )
+    return variable_names.RATE_OF[variable]

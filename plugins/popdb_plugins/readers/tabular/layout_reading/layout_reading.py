@@ -2,38 +2,21 @@
 
 from collections.abc import Sequence
 from itertools import chain
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from popdb import SourceFile
 from popdb_plugins.readers.tabular.cell_grid.text_column import Column, Index
 from popdb_plugins.readers.tabular.cell_grid.text_grid import Grid, check_size
-from popdb_plugins.readers.tabular.layout import LabelColumn, Layout, Section, Table, column_letters
+from popdb_plugins.readers.tabular.layout import LabelColumn, Section, Table, column_letters
 from popdb_plugins.readers.tabular.layout_reading.label_search import plain
-from popdb_plugins.readers.tabular.layout_reading.record_parsing import to_cells
 from popdb_plugins.readers.tabular.layout_reading.records import Records
 from popdb_plugins.readers.tabular.layout_reading.row_choice import narrow
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-
-def read_layout(file: SourceFile, grids: Sequence[Grid], layout: Layout) -> "pd.DataFrame":
-    """The tidy cells of a file, whose `grids` are its sheets or else its text."""
-    sheets = {grid.sheet: grid for grid in grids}
-    parts = []
-    for table in layout.tables:
-        if table.sheet not in sheets:
-            raise file.error(f"has no sheet '{table.sheet}'. Correct the layout.")
-        parts.append(to_records(file, sheets[table.sheet], table))
-    return to_cells(file, Records.join(parts), layout.meanings)
 
 
 def to_records(file: SourceFile, grid: Grid, table: Table) -> Records:
     """A record for each value of one table, column by column."""
     body = data_rows(grid, table.rows)
-    _check_fit(file, body, table)
     _check_widths(file, body, table)
     row_labels = section_labels(table.sections, body.lines)
     for label in table.labels:
@@ -58,7 +41,8 @@ def to_records(file: SourceFile, grid: Grid, table: Table) -> Records:
     if any(value.flags for value in table.values):
         labels["_flag"] = _stacked(body, [value.flags for value in table.values], rows)
     values = _stacked(body, [value.column for value in table.values], rows)
-    return _kept(Records(labels, values, body.lines[row_of], body.delimiter, aliases), table)
+    lines = body.lines[row_of] if grid.in_file else np.zeros_like(row_of)
+    return _kept(Records(labels, values, lines, body.delimiter, aliases), table)
 
 
 def _kept(records: Records, table: Table) -> Records:
@@ -96,14 +80,13 @@ def data_rows(grid: Grid, stretches: Sequence[tuple[int, int]]) -> Grid:
     return body if wanted.all() else body.take(wanted)
 
 
-def _check_fit(file: SourceFile, body: Grid, table: Table) -> None:
-    """Refuse a layout that points beyond the file."""
-    if not len(body):
-        first, last = table.rows[0][0], table.rows[-1][1]
-        raise file.error(f"has nothing on lines {first}-{last}. Correct the layout.")
-    column = max(_last_column(table), *(value.flags for value in table.values))
-    if column > len(body.columns):
-        raise file.error(f"has no column {column}. Correct the layout.")
+def as_stretches(body: Grid, rows: Index) -> tuple[tuple[int, int], ...]:
+    """The first and last line of each stretch of `rows` with only empty rows between them."""
+    other = body.filled.sum(axis=0) > 0
+    other[rows] = False
+    ends = np.flatnonzero(np.diff(np.cumsum(other)[rows]))
+    firsts, lasts = rows[np.append(0, ends + 1)], rows[np.append(ends, -1)]
+    return tuple(zip(body.lines[firsts].tolist(), body.lines[lasts].tolist(), strict=True))
 
 
 def _check_widths(file: SourceFile, body: Grid, table: Table) -> None:

@@ -61,6 +61,7 @@ def date_in(text: str) -> re.Match[str] | None:
     return next((match for match, _ in _days(text)), None)
 
 
+@words.cached
 def day_in(text: str) -> str | None:
     """The day of a population in the words of --date, if folded `text` names just one."""
     found = {day for _, day in _days(text)} - {"other"}
@@ -70,6 +71,7 @@ def day_in(text: str) -> str | None:
     return found.pop() if len(found) == 1 else None
 
 
+@words.cached
 def other_day_in(text: str) -> str | None:
     """A day that --date lacks, as written, if folded `text` says that something is `on` it."""
     after_on = {match.end() for match in words.pattern("dates.on").finditer(text)}
@@ -79,6 +81,7 @@ def other_day_in(text: str) -> str | None:
     return None
 
 
+@words.cached
 def without_stamps(text: str) -> str:
     """Each line without the date on which the file was made."""
     lines = []

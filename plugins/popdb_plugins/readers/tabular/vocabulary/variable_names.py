@@ -73,6 +73,7 @@ def bare(text: str, keep_rate: bool = False) -> str:
     return " ".join(label.split()).strip(" ,.:;-")
 
 
+@cached
 def within(text: str) -> set[str]:
     """The variables that the first line to mention any is about.
 
@@ -88,6 +89,7 @@ def within(text: str) -> set[str]:
     return set()
 
 
+@cached
 def in_name(name: str) -> set[str]:
     stem = PurePath(name).name
     # HFD puts the country's code before the name, as in NORasfrRR.txt.

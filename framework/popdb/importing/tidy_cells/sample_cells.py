@@ -1,0 +1,34 @@
+"""A few of a file's cells as they were understood, for a dry run to show beside their place."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from popdb.data.series import age_label
+from popdb.importing.tidy_cells.cell_columns import UNKNOWN_AGE, position
+
+_SHOWN = 4
+
+
+def sample_cells(cells: pd.DataFrame, file: str) -> list[dict[str, Any]]:
+    """The first, the last and some between, with one of each variable."""
+    given = cells[cells["value"].notna()]
+    # Unevenly, so as not to meet the same sex or age each time.
+    spread = (np.linspace(0, 1, _SHOWN) ** 1.3 * (len(given) - 1)).round().astype(int)
+    firsts = np.flatnonzero(~given["variable"].duplicated())[:_SHOWN]
+    return [
+        {
+            "file": file,
+            "place": position(row),
+            "variable": row["variable"],
+            "group": row["group"],
+            "year": row["year"],
+            "sex": row["sex"],
+            "age": "unknown"
+            if row["age"] == UNKNOWN_AGE
+            else age_label(row["age"], row["age_end"]),
+            "value": f"{row['value']:.10g}",
+        }
+        for row in given.iloc[np.union1d(spread, firsts)].to_dict("records")
+    ]

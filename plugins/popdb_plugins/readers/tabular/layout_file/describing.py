@@ -1,0 +1,171 @@
+"""A table as a layout file gives it. Open ranges and patterns are preferred wherever they give the
+same table, since those also fit next year's download."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from popdb import SourceFile
+from popdb_plugins.readers.tabular.cell_grid.text_grid import Grid
+from popdb_plugins.readers.tabular.layout import Table, column_letters
+from popdb_plugins.readers.tabular.layout_file.label_patterns import Pattern
+from popdb_plugins.readers.tabular.layout_file.placing import Placing, line_of
+from popdb_plugins.readers.tabular.layout_file.syntax import CONSTANTS, Span, WrittenTable
+from popdb_plugins.readers.tabular.layout_reading.label_search import plain
+from popdb_plugins.readers.tabular.layout_reading.layout_reading import data_rows, section_labels
+from popdb_plugins.readers.tabular.vocabulary import axis_values, variable_names
+
+_HEADING_LINES = 15
+
+
+class _Source(NamedTuple):
+    """Where a label is, and how it is read there."""
+
+    place: str
+    pattern: Pattern
+    exceptions: dict[str, str]
+    filled: bool = False
+
+
+def describe(file: SourceFile, grid: Grid, table: Table) -> WrittenTable:
+    sources = _down(grid, table)
+    across = {name: _across(grid, table, name) for value in table.values for name in value.labels}
+    sources |= {name: source for name, source in across.items() if source}
+    for name in table.stated.keys() & {"year", "sex"}:
+        if grid.sheet and _sense(name, grid.sheet) == _sense(name, table.stated[name]):
+            sources[name] = _Source("SHEET", Pattern.of(name), {})
+    labels: dict[str, tuple[Pattern, ...]] = {}
+    for source in sources.values():
+        labels[source.place] = (*labels.get(source.place, ()), source.pattern)
+    stated = {name: text for name, text in table.stated.items() if name not in sources}
+    written = WrittenTable(
+        rows=_rows(table, {name: text for name, text in stated.items() if name not in CONSTANTS}),
+        columns=_columns(table, [name for name in across if name not in sources]),
+        sheets=(grid.sheet,) if grid.sheet else (),
+        constants={name: stated[name] for name in CONSTANTS if name in stated},
+        labels=labels,
+        fill=tuple(name for name, source in sources.items() if source.filled),
+        flags=_flags(table),
+        keep=table.keep,
+        translate={name: x.exceptions for name, x in sources.items() if x.exceptions},
+    )
+    return _opened(file, grid, written)
+
+
+def _down(grid: Grid, table: Table) -> dict[str, _Source]:
+    body, sources = data_rows(grid, table.rows), {}
+    for label in table.labels:
+        cells = body.columns[label.column - 1].distinct if label.translate else []
+        pairs = {cell: label.translate.get(cell, cell) for cell in cells}
+        pattern, exceptions = _best_pattern(label.name, pairs)
+        place = column_letters(label.column)
+        sources[label.name] = _Source(place, pattern, exceptions, label.fill_down)
+    return sources
+
+
+def _across(grid: Grid, table: Table, name: str) -> _Source | None:
+    """The line of headings that gives a label with the fewest exceptions."""
+    above = grid.lines[(grid.lines < table.rows[0][0]) & grid.filled.any(axis=0)]
+    wanted = [value.labels.get(name, "") for value in table.values]
+    found = []
+    for line in reversed(above[-_HEADING_LINES:].tolist()):
+        for filled in (False, True):
+            row = line_of(grid, line, filled)
+            cells = [row[value.column - 1] for value in table.values]
+            settles = len(set(map(plain, cells))) == len(
+                {*zip(map(plain, cells), wanted, strict=True)}
+            )
+            if settles and all(cells):
+                pairs = dict(zip(cells, wanted, strict=True))
+                found.append(_Source(str(line), *_best_pattern(name, pairs), filled))
+                break
+    return min(found, key=lambda source: len(source.exceptions), default=None)
+
+
+def _best_pattern(name: str, pairs: Mapping[str, str]) -> tuple[Pattern, dict[str, str]]:
+    """That which gives most cells their labels, and the cells that it does not."""
+
+    def exceptions(pattern: Pattern) -> dict[str, str]:
+        return {
+            cell: label
+            for cell, label in pairs.items()
+            if _sense(name, pattern.label(name, cell, {})) != (_sense(name, label) or ())
+        }
+
+    best = Pattern.of(name), exceptions(Pattern.of(name))
+    for text in dict.fromkeys(_patterns(name, pairs)) if len(best[1]) > 1 else ():
+        missed = exceptions(Pattern.of(text))
+        if len(missed) < len(best[1]):
+            best = Pattern.of(text), missed
+    return best
+
+
+def _patterns(name: str, pairs: Mapping[str, str]) -> Iterator[str]:
+    """Made from one cell: with all that stands around its label, or only the nearest word."""
+    if name not in axis_values.PARSERS:
+        return
+    cell, label = list(pairs.items())[len(pairs) // 2]
+    found = re.search(rf"(?i)(?<!\d){re.escape(label)}(?!\d)", cell)
+    if found and not set(cell) & set("{}*"):
+        before, after = cell[: found.start()], cell[found.end() :]
+        lefts = [before, "*" + re.findall(r"[^\W\d_]*[\W_]*$", before)[0], "*"]
+        rights = [after, re.findall(r"^[\W_]*[^\W\d_]*", after)[0] + "*", "*"]
+        yield from (f"{left}{{{name}}}{right}" for left in lefts for right in rights)
+
+
+def _sense(name: str, text: str) -> object:
+    """What a label comes to, to tell whether two ways of writing it agree."""
+    if name == "variable":
+        return variable_names.named(text)
+    parse = axis_values.PARSERS.get(name)
+    return repr(parse(text)) if parse and axis_values.parses(parse, text) else [text]
+
+
+def _rows(table: Table, stated: Mapping[str, str]) -> tuple[Span, ...]:
+    spans = []
+    for first, last in table.rows:
+        starts = sorted({first, *(x.line for x in table.sections if first < x.line <= last)})
+        labels = section_labels(table.sections, np.array(starts))
+        for at, (start, stop) in enumerate(zip(starts, [*starts[1:], last + 1], strict=True)):
+            own = {name: column.at(at) for name, column in labels.items()}
+            spans.append(Span(start, stop - 1, {**stated, **own}))
+    return tuple(spans)
+
+
+def _columns(table: Table, names: Sequence[str]) -> tuple[Span, ...]:
+    spans: list[Span] = []
+    for value in table.values:
+        labels = {name: value.labels.get(name, "") for name in names}
+        if spans and spans[-1].last == value.column - 1 and spans[-1].labels == labels:
+            spans[-1] = spans[-1]._replace(last=value.column)
+        else:
+            spans.append(Span(value.column, value.column, labels))
+    return tuple(spans)
+
+
+def _flags(table: Table) -> str:
+    flags = {value.flags for value in table.values}
+    if len(table.values) > 1 and any(value.flags == value.column + 1 for value in table.values):
+        return "NEXT"
+    return column_letters(max(flags)) if len(flags) == 1 and max(flags) else ""
+
+
+def _opened(file: SourceFile, grid: Grid, written: WrittenTable) -> WrittenTable:
+    """With its last range left open, in each direction in which that changes nothing."""
+    closed = Placing(file, grid, written)
+    headed = any(place.isdecimal() for place in written.labels)
+    if headed and not any(span.labels for span in written.columns):
+        first, last = written.columns[0], written.columns[-1]
+        for spans in (
+            (first._replace(last=None),),
+            (first._replace(last=last.last),),
+            (*written.columns[:-1], last._replace(last=None)),
+        ):
+            if Placing(file, grid, replace(written, columns=spans)).columns == closed.columns:
+                written = replace(written, columns=spans)
+                break
+    wider = replace(written, rows=(*written.rows[:-1], written.rows[-1]._replace(last=None)))
+    return wider if np.array_equal(Placing(file, grid, wider).rows, closed.rows) else written
