@@ -38,7 +38,7 @@ class JsonStat(StatedAxesReader):
         try:
             datasets = _datasets(json.loads(file.text))
             if len(datasets) == 1:
-                return [_cube(file, *datasets.values(), "")]
+                return [_cube(file, dataset, "") for dataset in datasets.values()]
             names = tabular.chosen_sheets(file, dict.fromkeys(datasets, True), file.sheets)
             cubes = [_cube(file, datasets[name], name) for name in names]
         except _MALFORMED as error:

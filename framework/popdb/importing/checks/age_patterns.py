@@ -63,6 +63,9 @@ def _check_last_age(variable: str, rows: pd.DataFrame, questions: Questions) -> 
     by_age = rows.groupby("age")["value"].sum()
     if len(by_age) < 10 or rows["age_end"].max() >= 50 or by_age.iloc[-1] > 3 * by_age.iloc[-2]:
         return
+    # An extract may well have only the children or the mothers, in several years.
+    if by_age.index[0] > 1 or rows["year"].nunique() > 1:
+        return
     questions.ask(
         "ages",
         f"{rows['file'].iloc[0]}: the ages of {variable} end at {rows['age_end'].max():.0f}, so "

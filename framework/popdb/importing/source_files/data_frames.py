@@ -14,5 +14,5 @@ def file_of_frame(frame: pd.DataFrame, name: str, options: dict[str, Any]) -> So
         names = [name or "" for name in frame.index.names]
         frame = frame.reset_index(names=names, allow_duplicates=True)
     text = frame.to_csv(index=False, lineterminator="\n", date_format="%Y-%m-%d")
-    own = {"decimal": options["decimal"] or ".", "encoding": None}
+    own: dict[str, Any] = {"decimal": options["decimal"] or ".", "encoding": None}
     return SourceFile(name, text.encode(errors="replace"), **options | own)

@@ -39,7 +39,7 @@ class Wpp(DelimitedReader):
 
     def guess_layout(self, file: SourceFile) -> str:
         advice = "# The UN's layout. With it, projections are read too, unless --years ends before."
-        return f"{advice}\n{layout_of(file, *self.grids(file))}"
+        return f"{advice}\n{layout_of(file, self.grids(file)[0])}"
 
     def read(self, file: SourceFile) -> "pd.DataFrame":
         if file.layout:

@@ -63,6 +63,14 @@ class Grid:
         return np.array([column.matches(f"{NUMBER}|{MARK}") for column in self.columns])
 
 
+def filled_right(cells: Iterable[str]) -> list[str]:
+    """A merged cell is written once, in the first of its columns."""
+    filled = [""]
+    for cell in cells:
+        filled.append(cell or filled[-1])
+    return filled[1:]
+
+
 def grid_of_rows(
     file: SourceFile, rows: Iterable[tuple[int, Sequence[str]]], delimiter: str
 ) -> Grid:

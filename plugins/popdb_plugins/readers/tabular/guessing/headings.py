@@ -2,6 +2,7 @@
 
 import re
 
+from popdb_plugins.readers.tabular.cell_grid.text_grid import filled_right
 from popdb_plugins.readers.tabular.guessing.table_bounds import Row
 from popdb_plugins.readers.tabular.vocabulary import axis_values, variable_names, words
 
@@ -34,11 +35,7 @@ def _says_something(cell: str) -> bool:
 
 
 def spanned(row: Row, columns: list[int]) -> list[str]:
-    """A merged heading is written once, over the first of its columns."""
-    result = [""]
-    for index in columns:
-        result.append(row[index] or result[-1])
-    return result[1:]
+    return filled_right(row[index] for index in columns)
 
 
 def title_and_labels(rows: list[Row]) -> tuple[str, dict[str, str]]:

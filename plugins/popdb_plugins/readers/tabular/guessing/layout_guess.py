@@ -90,7 +90,8 @@ def _guess_table(file: SourceFile, block: Block) -> Table | None:
     given = {*above_rows, *across, *(label.name for label in labels)}
     title, above = title_and_labels([row for at, row in enumerate(block.above) if at not in upper])
     stated, aliases = _stated_labels(above, given)
-    tidy, by_age, keep = is_tidy(block, roles, columns), "age" in {*given, *stated}, {}
+    tidy, by_age = is_tidy(block, roles, columns), "age" in {*given, *stated}
+    keep: dict[str, tuple[str, ...]] = {}
     if not tidy:
         columns = without_derived(file, columns, by_age)
     headed = any(variable_names.named(each["rest"]) for each in columns.values())

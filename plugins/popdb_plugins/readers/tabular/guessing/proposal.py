@@ -1,6 +1,6 @@
 """The guess as a layout file: as much of it as could be made, and why the rest could not."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -18,6 +18,7 @@ from popdb_plugins.readers.tabular.layout_file.toml_text import layout_text
 from popdb_plugins.readers.tabular.layout_reading.given_meanings import with_meanings
 from popdb_plugins.readers.tabular.layout_reading.records import Records
 from popdb_plugins.readers.tabular.layout_reading.row_choice import choose
+from popdb_plugins.readers.tabular.vocabulary import variable_names
 
 Guesser = Callable[[SourceFile, Sequence[Grid]], list[tuple[Table, Records]]]
 
@@ -32,14 +33,14 @@ def propose_layout(file: SourceFile, grids: Sequence[Grid], guess: Guesser) -> s
         if grid is None or not len(grid):
             raise file.error("has no cells to describe. Save or download it again.")
         return layout_text(file, [(_outline(grid), grid)], doubts)
+    sheets = {grid.sheet: grid for grid in grids}
     try:
-        tables, doubts = _with_meanings(file, found), []
+        tables, doubts = _with_meanings(file, found, sheets), []
     except PopdbError as error:
         tables, doubts = [table for table, _ in found], [_cause(error)]
-        # What lacked may be only a --where, or a --variable.
+        # What lacked may be only a --where.
         with suppress(PopdbError):
-            tables = _with_meanings(file, [(table, _first_choice(x)) for table, x in found], found)
-    sheets = {grid.sheet: grid for grid in grids}
+            tables = _with_meanings(file, [(x, _first_choice(each)) for x, each in found], sheets)
     written = [(describe(file, sheets[x.sheet], x), sheets[x.sheet]) for x in tables]
     return layout_text(file, written, doubts)
 
@@ -49,11 +50,9 @@ def _cause(error: PopdbError) -> str:
 
 
 def _with_meanings(
-    file: SourceFile,
-    found: Sequence[tuple[Table, Records]],
-    whole: Sequence[tuple[Table, Records]] = (),
+    file: SourceFile, found: Sequence[tuple[Table, Records]], sheets: Mapping[str, Grid]
 ) -> list[Table]:
-    """The tables that the options keep anything of. `whole` has all their records."""
+    """The tables that the options keep anything of."""
     numbered = [
         replace(x, labels=x.labels | {"_table": Column.constant(str(at), len(x))})
         for at, (_, x) in enumerate(found)
@@ -63,9 +62,15 @@ def _with_meanings(
     if not records.has_several_titles():
         records, _ = choose(file, records)
     meant, tables = with_meanings(file, records, meanings), []
-    for at, (table, every) in enumerate(whole or found):
+    # The options that the core would apply belong in the layout too.
+    counted = meant.labels["variable"].map(variable_names.COUNTS.__contains__, bool)
+    fitting = counted == (file.unit in ("persons", "thousands", "millions"))
+    for key, option, rows in (("_unit", file.unit, fitting), ("_date", file.date, counted)):
+        given = Column.constant(option or "", len(meant))
+        meant.labels[key] = meant.labels[key].where(rows & ~meant.labels[key].filled, given)
+    for at, (table, _) in enumerate(found):
         if (own := records.labels["_table"].equals(str(at))).any():
-            tables.append(settled(table, every, records.take(own), meant.take(own)))
+            tables.append(settled(table, sheets[table.sheet], records.take(own), meant.take(own)))
     return tables
 
 

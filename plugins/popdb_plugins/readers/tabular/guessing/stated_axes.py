@@ -29,7 +29,7 @@ def stated_tables(file: SourceFile, grids: Sequence[Grid]) -> list[tuple[Table, 
 def _table(file: SourceFile, grid: CubeGrid) -> Table:
     cube, body = grid.cube, grid.take(slice(1, None))
     names = _names(cube.axes)
-    labels, aliases, given = [], {}, set(names)
+    labels, aliases, given = [], dict[str, str](), set(names)
     for number, (axis, name) in enumerate(zip(cube.axes, names, strict=True), 1):
         aliases |= {words.heading(text): name for text in (axis.title, axis.name) if text}
         column = body.columns[number - 1]

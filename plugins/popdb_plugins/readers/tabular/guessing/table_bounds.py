@@ -3,12 +3,12 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import accumulate, pairwise
+from itertools import pairwise
 
 import numpy as np
 
 from popdb_plugins.readers.tabular.cell_grid.text_column import Column, Index
-from popdb_plugins.readers.tabular.cell_grid.text_grid import HEAD, Grid
+from popdb_plugins.readers.tabular.cell_grid.text_grid import HEAD, Grid, filled_right
 from popdb_plugins.readers.tabular.vocabulary import axis_values, variable_names, words
 
 Row = list[str]
@@ -127,7 +127,7 @@ def _heading_rows(grid: Grid, first: int, start: int) -> tuple[Row, Row, int]:
     for offset, cells in enumerate(between, 2):
         if _is_units(cells):
             # One unit may be merged across several columns.
-            units = accumulate(cells, lambda last, cell: cell or last)
+            units = filled_right(cells)
             merged = sum(map(bool, cells)) == 1 and _is_series(headings[1:])
             headings = [
                 f"{heading} ({unit})" if heading and variable_names.unit(unit) else heading
@@ -162,7 +162,7 @@ def _is_about_the_series(row: Row) -> bool:
 def _repeats(grid: Grid, first: int, start: int) -> tuple[list[int], list[int]]:
     """Each row that heads a table like the row `first`, and the row on which its title begins."""
     same = np.array([column.equals(column.at(first)) for column in grid.columns])
-    again = same[1:].all(axis=0) if grid.filled[1:, first].sum() > 3 else same.all(axis=0)
+    again: Index = np.asarray((same[1:] if grid.filled[1:, first].sum() > 3 else same).all(axis=0))
     corner = int(grid.filled[:, first].argmax())
     if words.role(grid.columns[corner].at(first)) in axis_values.PARSERS:
         # A long table may go on below with other years or ages across.

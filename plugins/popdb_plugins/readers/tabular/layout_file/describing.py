@@ -4,15 +4,16 @@ same table, since those also fit next year's download."""
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 
 from popdb import SourceFile
-from popdb_plugins.readers.tabular.cell_grid.text_grid import Grid
+from popdb_plugins.readers.tabular.cell_grid.text_grid import Grid, filled_right
 from popdb_plugins.readers.tabular.layout import Table, column_letters
 from popdb_plugins.readers.tabular.layout_file.label_patterns import Pattern
-from popdb_plugins.readers.tabular.layout_file.placing import Placing, line_of
+from popdb_plugins.readers.tabular.layout_file.placing import Placing
 from popdb_plugins.readers.tabular.layout_file.syntax import CONSTANTS, Span, WrittenTable
 from popdb_plugins.readers.tabular.layout_reading.label_search import plain
 from popdb_plugins.readers.tabular.layout_reading.layout_reading import data_rows, section_labels
@@ -31,19 +32,29 @@ class _Source(NamedTuple):
 
 
 def describe(file: SourceFile, grid: Grid, table: Table) -> WrittenTable:
-    sources = _down(grid, table)
-    across = {name: _across(grid, table, name) for value in table.values for name in value.labels}
-    sources |= {name: source for name, source in across.items() if source}
-    for name in table.stated.keys() & {"year", "sex"}:
-        if grid.sheet and _sense(name, grid.sheet) == _sense(name, table.stated[name]):
-            sources[name] = _Source("SHEET", Pattern.of(name), {})
+    top = grid.take((grid.lines < table.rows[0][0]) & grid.filled.any(axis=0))
+    top = top.take(slice(-_HEADING_LINES, None))
+    above = dict(zip(top.lines.tolist(), top.rows(0, len(top)), strict=True))
+    sources, stated, by_column = _down(grid, table), dict(table.stated), []
+    for name in dict.fromkeys(name for value in table.values for name in value.labels):
+        texts = [value.labels.get(name, "") for value in table.values]
+        source, runs = _across(above, table, name), len(list(groupby(texts)))
+        if source and len(source.exceptions) < runs:
+            sources[name] = source
+        elif runs == 1 and name in CONSTANTS:
+            stated[name] = texts[0]
+        else:
+            by_column.append(name)
+    for name, text in table.stated.items():
+        if place := _place_of(grid, above, name, text):
+            sources[name] = _Source(place, Pattern.of(name), {})
     labels: dict[str, tuple[Pattern, ...]] = {}
     for source in sources.values():
         labels[source.place] = (*labels.get(source.place, ()), source.pattern)
-    stated = {name: text for name, text in table.stated.items() if name not in sources}
+    stated = {name: text for name, text in stated.items() if name not in sources}
     written = WrittenTable(
         rows=_rows(table, {name: text for name, text in stated.items() if name not in CONSTANTS}),
-        columns=_columns(table, [name for name in across if name not in sources]),
+        columns=_columns(table, by_column),
         sheets=(grid.sheet,) if grid.sheet else (),
         constants={name: stated[name] for name in CONSTANTS if name in stated},
         labels=labels,
@@ -58,6 +69,8 @@ def describe(file: SourceFile, grid: Grid, table: Table) -> WrittenTable:
 def _down(grid: Grid, table: Table) -> dict[str, _Source]:
     body, sources = data_rows(grid, table.rows), {}
     for label in table.labels:
+        if not body.filled[label.column - 1].any() and label.name not in table.keep:
+            continue
         cells = body.columns[label.column - 1].distinct if label.translate else []
         pairs = {cell: label.translate.get(cell, cell) for cell in cells}
         pattern, exceptions = _best_pattern(label.name, pairs)
@@ -66,22 +79,32 @@ def _down(grid: Grid, table: Table) -> dict[str, _Source]:
     return sources
 
 
-def _across(grid: Grid, table: Table, name: str) -> _Source | None:
+def _place_of(grid: Grid, above: Mapping[int, list[str]], name: str, text: str) -> str:
+    """Of a label of the whole table. Next year's file may have another in the same place."""
+    if name in ("year", "sex") and grid.sheet and _sense(name, grid.sheet) == _sense(name, text):
+        return "SHEET"
+    places = [
+        f"{column_letters(x.index(text) + 1)}{line}" for line, x in above.items() if text in x
+    ]
+    return places[-1] if places and name != "variable" else ""
+
+
+def _across(above: Mapping[int, list[str]], table: Table, name: str) -> _Source | None:
     """The line of headings that gives a label with the fewest exceptions."""
-    above = grid.lines[(grid.lines < table.rows[0][0]) & grid.filled.any(axis=0)]
     wanted = [value.labels.get(name, "") for value in table.values]
     found = []
-    for line in reversed(above[-_HEADING_LINES:].tolist()):
+    for line in reversed(list(above)):
         for filled in (False, True):
-            row = line_of(grid, line, filled)
+            row = filled_right(above[line]) if filled else above[line]
             cells = [row[value.column - 1] for value in table.values]
-            settles = len(set(map(plain, cells))) == len(
-                {*zip(map(plain, cells), wanted, strict=True)}
-            )
+            keys = list(map(plain, cells))
+            settles = len(set(keys)) == len(set(zip(keys, wanted, strict=True)))
             if settles and all(cells):
                 pairs = dict(zip(cells, wanted, strict=True))
                 found.append(_Source(str(line), *_best_pattern(name, pairs), filled))
                 break
+        if found and not found[-1].exceptions:
+            break
     return min(found, key=lambda source: len(source.exceptions), default=None)
 
 
@@ -157,15 +180,13 @@ def _opened(file: SourceFile, grid: Grid, written: WrittenTable) -> WrittenTable
     """With its last range left open, in each direction in which that changes nothing."""
     closed = Placing(file, grid, written)
     headed = any(place.isdecimal() for place in written.labels)
-    if headed and not any(span.labels for span in written.columns):
-        first, last = written.columns[0], written.columns[-1]
-        for spans in (
-            (first._replace(last=None),),
-            (first._replace(last=last.last),),
-            (*written.columns[:-1], last._replace(last=None)),
-        ):
-            if Placing(file, grid, replace(written, columns=spans)).columns == closed.columns:
-                written = replace(written, columns=spans)
-                break
+    first, last = written.columns[0], written.columns[-1]
+    wider_columns = [(*written.columns[:-1], last._replace(last=None))]
+    if not any(span.labels for span in written.columns):
+        wider_columns[:0] = [(first._replace(last=None),), (first._replace(last=last.last),)]
+    for spans in wider_columns if headed else ():
+        if Placing(file, grid, replace(written, columns=spans)).columns == closed.columns:
+            written = replace(written, columns=spans)
+            break
     wider = replace(written, rows=(*written.rows[:-1], written.rows[-1]._replace(last=None)))
     return wider if np.array_equal(Placing(file, grid, wider).rows, closed.rows) else written

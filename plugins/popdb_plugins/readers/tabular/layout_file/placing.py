@@ -4,13 +4,12 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from itertools import accumulate
 
 import numpy as np
 
 from popdb import SourceFile, short_list
 from popdb_plugins.readers.tabular.cell_grid.text_column import Index
-from popdb_plugins.readers.tabular.cell_grid.text_grid import HEAD, Grid
+from popdb_plugins.readers.tabular.cell_grid.text_grid import HEAD, Grid, filled_right
 from popdb_plugins.readers.tabular.layout import (
     LabelColumn,
     Section,
@@ -33,7 +32,7 @@ def line_of(grid: Grid, line: int, filled: bool = False) -> list[str]:
     """The cells on a line; if `filled`, with each blank as the cell to its left."""
     rows = grid.rows_on(line, line)
     cells = next(iter(grid.rows(rows.start, rows.stop)), [""] * len(grid.columns))
-    return list(accumulate(cells, lambda left, cell: cell or left)) if filled else cells
+    return filled_right(cells) if filled else cells
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +66,7 @@ class Placing:
         column, row = self.columns[-1] + 1, int(self.rows[-1]) + 1
         if row < len(self.grid) and self._is_labelled(row):
             self.file.note(f"line {self.grid.lines[row]} is beyond the layout's rows")
-        if column <= len(self.grid.columns) and self._has_digits(column, self.rows):
+        if column <= len(self.grid.columns) and self._has_digits(column):
             years = [x[column - 1] for name, x in self._across.items() if name == "year"]
             if years and is_of_axis("year", years[0]):
                 self.file.note(f"{years[0]} is beyond the layout's columns, and is left out")
@@ -172,10 +171,10 @@ class Placing:
 
     @cached_property
     def columns(self) -> list[int]:
-        return [number for number in self._candidates if self._has_digits(number, self.rows)]
+        return [number for number in self._candidates if self._has_digits(number)]
 
-    def _has_digits(self, number: int, rows: Index) -> bool:
-        return bool(self.grid.columns[number - 1].matches(r"\p{Nd}")[rows].any())
+    def _has_digits(self, number: int) -> bool:
+        return bool(self.grid.columns[number - 1].take(self.rows).matches(r"\p{Nd}").any())
 
     def _label_columns(self) -> tuple[LabelColumn, ...]:
         labels = []

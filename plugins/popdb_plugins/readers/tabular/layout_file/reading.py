@@ -6,7 +6,11 @@ from typing import TYPE_CHECKING
 
 from popdb import SourceFile, short_list
 from popdb_plugins.readers.tabular.cell_grid.text_grid import Grid, check_size
-from popdb_plugins.readers.tabular.layout_file.label_meanings import label_meanings, own_variables
+from popdb_plugins.readers.tabular.layout_file.label_meanings import (
+    label_meanings,
+    own_variables,
+    understood,
+)
 from popdb_plugins.readers.tabular.layout_file.placing import Placing, with_options
 from popdb_plugins.readers.tabular.layout_file.syntax import WrittenTable, parse_layout
 from popdb_plugins.readers.tabular.layout_reading.layout_reading import to_records
@@ -30,6 +34,10 @@ def read_layout_file(file: SourceFile, layout: SourceFile, grids_of: GridsOf) ->
         decimal=file.decimal or written.decimal or None,
     )
     tables = [with_options(file, table) for table in written.tables]
+    dates = {understood("date", table.constants.get("date", "")) for table in tables}
+    if len(dates) == 1 and not file.date:
+        # As --date does, it says what a year's label such as 1 June stands for.
+        file = replace(file, date=dates.pop() or None)
     sheets = _with_grids(file, tables, lambda each: grids_of(each, written.separator))
     parts, count = [], 0
     for table, grid in sheets:

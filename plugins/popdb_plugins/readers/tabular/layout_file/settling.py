@@ -3,9 +3,11 @@
 from collections.abc import Mapping
 
 from popdb_plugins.readers.tabular.cell_grid.text_column import Column, distinct_rows
+from popdb_plugins.readers.tabular.cell_grid.text_grid import Grid
 from popdb_plugins.readers.tabular.layout import Table, column_letters
 from popdb_plugins.readers.tabular.layout_file.label_meanings import NAMES, understood
 from popdb_plugins.readers.tabular.layout_reading import age_definitions
+from popdb_plugins.readers.tabular.layout_reading.layout_reading import data_rows, label_texts
 from popdb_plugins.readers.tabular.layout_reading.records import Records
 from popdb_plugins.readers.tabular.vocabulary import variable_names, words
 
@@ -13,11 +15,9 @@ _AS_WRITTEN = {"variable": "series", "unit": "measure", "date": "day"}
 _KEYS = {"variable": "variable", "unit": "_unit", "date": "_date", "year": "year", "sex": "sex"}
 
 
-def settled(table: Table, whole: Records, chosen: Records, meant: Records) -> Table:
+def settled(table: Table, grid: Grid, chosen: Records, meant: Records) -> Table:
     """`chosen` are the table's records that the options keep, and `meant` has their meanings."""
-    if not len(chosen):
-        return table
-    table = _with_telling_choices(table, whole, chosen)
+    table = _with_telling_choices(table, grid, chosen)
     if age_definitions.reached(chosen).all() and "age definition" not in chosen.labels:
         table = _with(table, stated={**table.stated, "age definition": "age reached"})
     renamed: dict[str, str] = {}
@@ -47,14 +47,18 @@ def _names(table: Table) -> set[str]:
     }
 
 
-def _with_telling_choices(table: Table, whole: Records, chosen: Records) -> Table:
+def _with_telling_choices(table: Table, grid: Grid, chosen: Records) -> Table:
     """A label that --where chose must stay chosen, if the variable or unit may rest on it."""
-    keep = dict(table.keep)
-    for name in set(whole.other_labels()) & chosen.labels.keys() & _names(table):
-        texts, kept = whole.labels[name].distinct, chosen.labels[name].distinct
-        telling = any(variable_names.within(x) or variable_names.unit(x) for x in texts)
-        if len(kept) < len(texts) and telling and words.role(name) != "place":
-            keep[name] = tuple(kept)
+    keep, body = dict(table.keep), data_rows(grid, table.rows)
+    for name in chosen.other_labels():
+        texts = {value.labels.get(name, "") for value in table.values}
+        texts |= {each.text for each in table.sections if each.name == name}
+        for label in [label for label in table.labels if label.name == name]:
+            texts |= set(label_texts(body.columns[label.column - 1], label).distinct)
+        kept = chosen.labels[name].distinct
+        if texts - {"", *kept} and words.role(name) not in ("place", "unit", "multiplier"):
+            if any(variable_names.within(x) or variable_names.unit(x) for x in texts):
+                keep[name] = tuple(kept)
     return _with(table, keep=keep)
 
 

@@ -20,6 +20,8 @@ _HINTS = {
     "sex": ("female", "if the table has no sexes; else both together"),
 }
 _SHOWN_LINES = 8
+_TRUE_NUMBER = r"(?<=\d)e0\b"
+"""How a workbook's numbers are marked in its grid."""
 
 
 def layout_text(
@@ -47,11 +49,14 @@ def _merged(tables: Sequence[tuple[WrittenTable, Grid]]) -> list[tuple[WrittenTa
     """Tables that differ only in their sheet stand once."""
     merged: list[tuple[WrittenTable, Grid]] = []
     for written, grid in tables:
-        last = merged[-1][0] if merged else None
-        if last and replace(last, sheets=written.sheets) == written:
-            merged[-1] = replace(last, sheets=last.sheets + written.sheets), merged[-1][1]
-        else:
+        alike = (
+            at for at, (x, _) in enumerate(merged) if replace(x, sheets=written.sheets) == written
+        )
+        if (at := next(alike, None)) is None:
             merged.append((written, grid))
+        else:
+            first, shown = merged[at]
+            merged[at] = replace(first, sheets=first.sheets + written.sheets), shown
     return merged
 
 
@@ -59,7 +64,7 @@ def _first_lines(grid: Grid) -> Iterator[str]:
     for line in grid.lines[grid.filled.any(axis=0)][:_SHOWN_LINES].tolist() if len(grid) else []:
         cells = enumerate(line_of(grid, line), 1)
         shown = "  ".join(f"{column_letters(at)}: {cell[:30]}" for at, cell in cells if cell)
-        yield f"# {line:>3}  {_printable(shown)[:92]}"
+        yield f"# {line:>3}  {_printable(re.sub(_TRUE_NUMBER, '', shown))[:92]}"
 
 
 def _table(written: WrittenTable, grid: Grid, prefix: str) -> Iterator[str]:

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 from itertools import combinations
 
 import numpy as np
@@ -18,6 +18,7 @@ from popdb_plugins.readers.tabular.vocabulary.words import fold
 _CODE_AND_NAME = re.compile(r": ?|(?<=\d) (?:- )?")
 
 
+@lru_cache(maxsize=20_000)
 def plain(text: str) -> str:
     """Without differences of case, spacing and width, in any script."""
     return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
