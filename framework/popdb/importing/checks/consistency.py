@@ -127,7 +127,7 @@ def _check_births(dataset: Dataset, source: str, questions: Questions) -> None:
     ):
         return
     finding = f"{source}: the births and the women give a TFR of {tfr:.2g}"
-    advice = "Check that they are of the same people, and give --unit for a file in thousands"
+    advice = "Check that they are of the same people, and give --unit thousands where it applies"
     questions.ask("tfr", finding, advice)
 
 

@@ -12,13 +12,13 @@ from popdb.data.variables import MID_YEAR
 from popdb.importing.checks.questions import Questions
 
 _PER_PERSON = {
-    "deaths": (1e-4, 0.7),
-    "births": (1e-4, 0.5),
-    "exposure": (0.05, 20),
-    "immigrants": (0, 3),
-    "emigrants": (0, 3),
+    "deaths": (0.0008, 0.3),
+    "births": (0.003, 0.2),
+    "exposure": (0.2, 5),
+    "immigrants": (0, 1),
+    "emigrants": (0, 1),
 }
-"""The least and the most of each for a person in a year. A factor of 1000 falls far outside."""
+"""The least and the most of each for a person in a year."""
 _AMONG_CHILDREN, _AT_ALL_AGES = (0.7, 1.45), (0.55, 1.8)
 """Males for each female. Migrant workers can make that of adults 3, but not that of children."""
 _FEWEST = 300
@@ -30,20 +30,29 @@ def check_proportions(dataset: Dataset, files: Mapping[str, str], questions: Que
         if variable in files and variable in dataset.series:
             _check_sex_ratio(dataset.series[variable], files[variable], questions)
     people = _totals(dataset, "population") or _totals(dataset, MID_YEAR)
-    for variable, (least, most) in _PER_PERSON.items():
-        new = [files[name] for name in (variable, "population", MID_YEAR) if name in files]
-        counts = _totals(dataset, variable)
-        years = [year for year in counts if people.get(year, 0) > 0 and counts[year] > 0]
-        ratios = np.array([counts[year] / people[year] for year in years])
-        wrong = (ratios < least) | (ratios > most)
-        if new and wrong.any() and max(people[years[wrong.argmax()]], *counts.values()) > _FEWEST:
-            year = years[wrong.argmax()]
-            questions.ask(
-                "units",
-                f"{new[0]}: {variable} in {year} is {counts[year]:,.10g}, in a population of "
-                f"{people[year]:,.10g}",
-                "Import the file that is in thousands on its own, with --unit thousands",
-            )
+    for variable in _PER_PERSON:
+        if new := [files[name] for name in (variable, "population", MID_YEAR) if name in files]:
+            _check_unit(variable, _totals(dataset, variable), people, new[0], questions)
+
+
+def _check_unit(
+    variable: str, counts: dict[int, float], people: dict[int, float], source: str, asked: Questions
+) -> None:
+    least, most = _PER_PERSON[variable]
+    for year in sorted(counts.keys() & people.keys()):
+        count, size = counts[year], people[year]
+        if min(count, size) <= 0 or max(count, size) < _FEWEST:
+            continue
+        if least / 5 < count / size < 2 * most:
+            continue
+        finding = f"{source}: {variable} in {year} is {count:,.10g}, among {size:,.10g} people"
+        for factor, unit in ((1e3, "thousands"), (1e6, "millions")):
+            for scaled, name in ((count * factor, variable), (count / factor, "population")):
+                if least <= scaled / size <= most:
+                    advice = f"Import the file of {name} on its own, with --unit {unit}"
+                    return asked.ask("units", finding, advice)
+        return asked.notes.add(f"{finding}. Check that they are of the same people")
+    return None
 
 
 def _totals(dataset: Dataset, variable: str) -> dict[int, float]:

@@ -56,9 +56,10 @@ def _with_telling_choices(table: Table, grid: Grid, chosen: Records) -> Table:
         for label in [label for label in table.labels if label.name == name]:
             texts |= set(label_texts(body.columns[label.column - 1], label).distinct)
         kept = chosen.labels[name].distinct
-        if texts - {"", *kept} and words.role(name) not in ("place", "unit", "multiplier"):
-            if any(variable_names.within(x) or variable_names.unit(x) for x in texts):
-                keep[name] = tuple(kept)
+        if not texts - {"", *kept} or words.role(name) in ("place", "unit", "multiplier"):
+            continue
+        if any(variable_names.within(x) or variable_names.unit(x) for x in texts):
+            keep[name] = tuple(kept)
     return _with(table, keep=keep)
 
 

@@ -103,6 +103,8 @@ def _table(written: WrittenTable, grid: Grid, prefix: str) -> Iterator[str]:
 def _examples(written: WrittenTable, grid: Grid, place: str) -> str:
     if place.isdecimal():
         cells = line_of(grid, int(place))[written.columns[0].first - 1 :]
+    elif cell := re.fullmatch(r"([A-Z]+)(\d+)", place):
+        cells = [line_of(grid, int(cell[2]))[column_number(cell[1]) - 1]]
     elif place == "SHEET":
         cells = list(written.sheets)
     else:
