@@ -21,7 +21,7 @@ def check_fractions(cells: pd.DataFrame, file: SourceFile) -> None:
     fractional = ~_multiples(values, 0.5)
     if file.unit in ("persons", "thousands", "millions") or len(rows) < _FEWEST:
         return
-    if fractional.mean() < 0.5:
+    if fractional.mean() < 0.5 or _are_shared_out(rows):
         return
     row = rows[fractional].assign(file=file.short_name).iloc[0]
     finding = f"{place(row)}: the population is in fractions, such as {row['value']:.6g}"
@@ -35,6 +35,15 @@ def check_fractions(cells: pd.DataFrame, file: SourceFile) -> None:
 
 def _multiples(values: Floats, step: float) -> Bools:
     return np.abs(values / step - np.round(values / step)) < 1e-4
+
+
+def _are_shared_out(rows: pd.DataFrame) -> bool:
+    """Small areas' people are often split between the sexes or the areas by shares."""
+    if rows["group"].nunique() > 1:
+        return not _are_shares(rows) and rows["value"].median() > 0.5
+    both = rows[rows["sex"] != "total"].groupby(["year", "age"])["value"].agg(["sum", "size"])
+    sums = both.loc[(both["size"] == 2) & (both["sum"] > 0.5), "sum"]
+    return len(sums) >= _FEWEST and ((sums - sums.round()).abs() < 0.11).mean() > 0.9
 
 
 def _are_shares(rows: pd.DataFrame) -> bool:

@@ -165,10 +165,12 @@ def _date(file: SourceFile, texts: list[str], footnotes: str) -> str:
     """The day on which a population was counted. A whole date in a footnote is of other things."""
     dates = rf"\d\S* \S+,? {axis_values.YEAR}|\d+\.\d+\.\d+"
     footnotes = re.sub(dates, "", calendar_days.without_stamps(footnotes))
-    for text in map(fold, [*texts, footnotes]):
-        if day := axis_values.day_in(text):
+    for at, text in enumerate(map(fold, [*texts, footnotes])):
+        # A month in a footnote is mostly that of a revision.
+        month, its_day = (calendar_days.month_in(text) if at < len(texts) else None) or ("", "")
+        if day := axis_values.day_in(text) or its_day:
             return day
-        if other := calendar_days.other_day_in(text):
+        if other := calendar_days.other_day_in(text) or month:
             raise file.error(
                 f"says that its population is that of {other}. Say which day it should stand for, "
                 "with --date 1-january, mid-year or 31-december."

@@ -129,6 +129,10 @@ def _heading_rows(grid: Grid, first: int, start: int) -> tuple[Row, Row, int]:
             # One unit may be merged across several columns.
             units = filled_right(cells)
             merged = sum(map(bool, cells)) == 1 and _is_series(headings[1:])
+            # A heading may be merged above a number and its percentage.
+            spanning = zip(headings, filled_right(headings), cells, strict=True)
+            headings = [own or (left if unit else "") for own, left, unit in spanning]
+            names = [name or heading for name, heading in zip(names, headings, strict=True)]
             headings = [
                 f"{heading} ({unit})" if heading and variable_names.unit(unit) else heading
                 for heading, unit in zip(headings, units if merged else cells, strict=True)
@@ -226,7 +230,7 @@ def _is_units(row: Row) -> bool:
         for cell in told
         if variable_names.unit(cell) or words.fold(cell) in words.listed("units.persons")
     ]
-    others = {cell for cell in told if cell not in units}
+    others = {words.fold(cell) for cell in told if cell not in units} - words.listed("units.other")
     plain = bool(units) and not any(map(variable_names.bare, units))
     return plain and others <= {"", "-"}
 

@@ -13,7 +13,12 @@ from popdb_plugins.readers.tabular.guessing.table_bounds import Block
 from popdb_plugins.readers.tabular.guessing.value_subjects import is_plain_value, is_tidy
 from popdb_plugins.readers.tabular.layout import ValueColumn
 from popdb_plugins.readers.tabular.layout_reading.records import AXES
-from popdb_plugins.readers.tabular.vocabulary import axis_values, variable_names, words
+from popdb_plugins.readers.tabular.vocabulary import (
+    axis_values,
+    calendar_days,
+    variable_names,
+    words,
+)
 
 _FLAGS = re.compile("flags?|flag and footnotes|obs flag|obs status")
 
@@ -50,6 +55,8 @@ def values_only(
     if named | plain and not is_tidy(block, roles, columns):
         # Numbers that stand among the labels are codes.
         first = max(first, min(last_axis, *named, *plain))
+    if "age" in across:
+        _check_for_dates(file, block, [each["text"] for each in columns.values()])
     result, ignored = {}, []
     for index, each in columns.items():
         is_code = index < first and index not in named | plain and not across
@@ -80,6 +87,14 @@ def values_only(
         cause = f"has two columns headed {short_list(repeated[:1])}. Rename or remove one."
         raise file.unclear(cause, block.line)
     return result
+
+
+def _check_for_dates(file: SourceFile, block: Block, headings: list[str]) -> None:
+    for text in headings:
+        dated = calendar_days.month_names().sub("@", words.fold(text))
+        if re.fullmatch(r"@[-.]\d\d?|\d\d?[-.] ?@|\d{4}-\d\d-\d\d", dated):
+            cause = f"a spreadsheet may have made the date '{text}' of an age. Write it as 5-9."
+            raise file.unclear(cause, block.line)
 
 
 def _check_left_out(

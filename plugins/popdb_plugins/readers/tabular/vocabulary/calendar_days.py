@@ -12,6 +12,7 @@ MONTHS = (
 DAYS = {(1, 1): "1-january", (30, 6): "mid-year", (1, 7): "mid-year", (31, 12): "31-december"}
 """By day and month, in the words of --date."""
 
+_MONTH_STARTS, _MONTH_ENDS = {1: "1-january", 7: "mid-year"}, {6: "mid-year", 12: "31-december"}
 _PHRASES = {"1-january": "year_start", "mid-year": "mid_year", "31-december": "year_end"}
 _ORDINAL = r"(?:st|nd|rd|th|er|o|\.o?)?"
 
@@ -78,6 +79,16 @@ def other_day_in(text: str) -> str | None:
     for match, day in _days(text):
         if day == "other" and {match.start(), match.start() - 1} & after_on:
             return match[0]
+    return None
+
+
+@words.cached
+def month_in(text: str) -> tuple[str, str] | None:
+    """A month without a day in folded text, as in `at end June`: as written, and as a --date."""
+    for key, days in (("end_of", _MONTH_ENDS), ("in", _MONTH_ENDS | _MONTH_STARTS)):
+        lead = "|".join(map(re.escape, sorted(words.listed(f"dates.{key}"))))
+        if found := re.search(rf"\b(?:{lead}) ?({month_names().pattern})(?!\.? ?\d\d?\b)", text):
+            return found[1], days.get(month(found[1]), "")
     return None
 
 

@@ -56,7 +56,8 @@ def _units() -> dict[str, re.Pattern[str]]:
 @cached
 def named(text: str) -> str | None:
     """The variable of which a heading or label is simply the name."""
-    names = _whole_names()
+    # SDMX and JSON-stat put a code before the name.
+    names, text = _whole_names(), re.sub(r"^[A-Z0-9_.]+: (?=.)", "", text)
     return names.get(fold(text)) or names.get(bare(text, keep_rate=True)) or names.get(bare(text))
 
 

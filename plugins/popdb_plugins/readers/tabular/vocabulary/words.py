@@ -129,7 +129,9 @@ def role(text: str) -> str | None:
         axis = _role_of(without(name, "headings.code"))
         return axis if axis in ("year", "sex", "age") else "place"
     # `Age of Mother 9`, `By sex` and `AGE: Age class`.
-    plain = re.sub(r"^\w+: |(?<=[a-z])( \d{1,2}\)?)+$", "", name)
+    plain = re.sub(r"^\w+( \w+)?: |(?<=[a-z])( \d{1,2}\)?)+$", "", name)
+    # A heading may explain its codes, as in `Sex 1-male 2-female`.
+    plain = re.sub(r" \d ?[-=] ?[a-z].* \d ?[-=] ?[a-z].*", "", plain)
     if re.fullmatch(r"\w+ \d+", name):
         return None
     for axis in ("age", "sex"):
