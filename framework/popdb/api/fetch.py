@@ -1,17 +1,29 @@
-"""Building a dataset from a publisher's web service."""
+"""Building datasets from a publisher's web service, or from its files of all places."""
 
+import dataclasses
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from typing import Any
 
 import pandas as pd
 
 from popdb.api import File, Files, load_plugins, log
 from popdb.api.import_ import store_files
+from popdb.api.many_datasets import names_for, store_many
 from popdb.engine.spec import check_name
 from popdb.errors import PopdbError, suggest
+from popdb.importing.source_files.discovery import find_files
+from popdb.importing.source_files.downloads import Download, NotPublishedError
+from popdb.importing.source_files.each_label import FilesByLabel
+from popdb.notes import short_list
 from popdb.plugin.boundary import blame
 from popdb.plugin.kinds.reader import Reader
 from popdb.plugin.registry import registry
+from popdb.plugin.source_file import SourceFile
+from popdb.store.database import Database
+
+_Progress = Callable[[str, int, int], None]
 
 
 def fetch(
@@ -22,30 +34,82 @@ def fetch(
     url: str | None = None,
     years: str | int | None = None,
     breaks: int | Iterable[int] = (),
+    accept: str | Iterable[str] = (),
     replace: bool = False,
     dry_run: bool = False,
+    progress: _Progress | None = None,
     plugin: Files = (),
     db: File | None = None,
 ) -> pd.DataFrame:
-    """Download a country's series, as in fetch("eurostat", "NO"), and import them.
+    """Download a country's series, as in fetch("eurostat", "NO") or fetch("wpp", "NGA").
 
-    The dataset is named for the place unless `name` is given. `url`, or else a variable such as
+    The dataset is named for the place unless `name` is given. fetch("wpp", "all") makes one for
+    each country, and `name` is then their prefix. `url`, or else a variable such as
     $POPDB_EUROSTAT_URL, is the address of a mirror. The rest is as for `import_`.
     """
     load_plugins(plugin)
-    name = check_name(name or place.strip().upper(), "dataset")
+    code, reader = place.strip().upper(), _reader(source)
+    check_name(name or code, "dataset")
+    url = url or os.environ.get(f"POPDB_{source.upper().replace('-', '_')}_URL")
+    accepted = (accept,) if isinstance(accept, str) else tuple(accept)
+    store = partial(store_files, years=years, breaks=breaks, replace=replace, dry_run=dry_run)
+    if not dry_run:
+        Database(db).require_writable()
+    log.info(f"Fetching {place} from {source}...")
+    if type(reader).downloads is Reader.downloads:
+        with blame(f"fetch {source}"):
+            files = reader.fetch(place, url)
+        return store(name or code, [(_accepting(file, accepted), False) for file in files], db=db)
+
+    with blame(f"fetch {source}"):
+        addresses = reader.downloads(url)
+    found = _downloaded(addresses, progress, each=reader.place_column, accept=accepted)
+    parts = FilesByLabel(found, reader.place_column)
+    if code == "ALL":
+        names = names_for(name or "", parts.labels)
+        return store_many(names, parts.files, store, dry_run, db, progress)
+    if code not in parts.labels:
+        raise PopdbError(
+            f"{source} has no place {code}. Give all, or one of its codes: "
+            f"{short_list(sorted(parts.labels), near=code, width=60)}."
+        )
+    return store(name or code, parts.files(code), db=db)
+
+
+def _reader(source: str) -> Reader:
     sources = {
         entry.plugin.name: entry.plugin
         for entry in registry().entries("reader")
-        if issubclass(entry.plugin, Reader) and entry.plugin.fetch is not Reader.fetch
+        if issubclass(entry.plugin, Reader)
+        if (entry.plugin.fetch, entry.plugin.downloads) != (Reader.fetch, Reader.downloads)
     }
     if source not in sources:
         raise PopdbError(
             f"There is no source {source} to fetch from.{suggest(source, sources)} Choose from: "
             f"{', '.join(sources)}. Other publishers' files go to `popdb import`."
         )
-    url = url or os.environ.get(f"POPDB_{source.upper().replace('-', '_')}_URL")
-    log.info(f"Fetching {place} from {source}...")
-    with blame(f"fetch {source}"):
-        files = sources[source]().fetch(place, url)
-    return store_files(name, [(file, False) for file in files], years, breaks, replace, dry_run, db)
+    return sources[source]()
+
+
+def _accepting(file: SourceFile, checks: tuple[str, ...]) -> SourceFile:
+    return dataclasses.replace(file, accept=(*file.accept, *checks))
+
+
+def _downloaded(
+    addresses: dict[str, bool], progress: _Progress | None, **options: Any
+) -> Iterator[tuple[SourceFile, bool]]:
+    progress = progress or (lambda *_: None)
+    downloads, lacking = [], []
+    for address, needed in addresses.items():
+        try:
+            (download := Download(address)).fetch(progress)
+            downloads.append(download)
+        except NotPublishedError:
+            if needed:
+                raise
+            lacking.append(download.path.name)
+    if lacking:
+        log.warning(f"{', '.join(lacking)}: not on the server, and left out")
+    for done, download in enumerate(downloads):
+        progress("Reading the files", done, len(downloads))
+        yield from find_files([download.path], origin=download.origin, **options)

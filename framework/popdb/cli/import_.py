@@ -28,6 +28,9 @@ def storing_options(command: Any) -> Any:
             metavar="YEAR",
             help="A year in which the territory or the count changed, which is not migration.",
         ),
+        click.option(
+            "--accept", multiple=True, metavar="CHECK", help="Keep data that this check questions."
+        ),
         click.option("--replace", is_flag=True, help="Keep no series from the last version."),
         click.option("--dry-run", is_flag=True, help="Show what would be imported; store nothing."),
         plugin_option,
@@ -61,9 +64,6 @@ def storing_options(command: Any) -> Any:
 @click.option("--layout", metavar="FILE.toml", help="Where the table is, and what its labels mean.")
 @click.option(
     "--write-layout", metavar="FILE.toml", help="Save the guess as a layout; store nothing."
-)
-@click.option(
-    "--accept", multiple=True, metavar="CHECK", help="Import data that this check questions."
 )
 @storing_options
 @click.pass_obj

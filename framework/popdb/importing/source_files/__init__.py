@@ -5,6 +5,7 @@ archives       the files within zip and gzip archives
 reader_choice  the reader that recognises a file
 long_tables    the rows that --where or --each asks for, from a table too large to hold
 each_label     the files of each dataset that --each makes
+downloads      a publisher's large files, by way of the user's cache
 data_frames    a pandas data frame as a file
 layout_writing the guess at a file's layout, for --write-layout
 """

@@ -18,6 +18,8 @@ class Reader(Plugin):
     """A fallback is asked only about files that no other reader recognises."""
     sample: ClassVar[bytes] = b""
     """A small file that it reads, which `popdb plugin check` uses."""
+    place_column: ClassVar[str] = ""
+    """In the files of `downloads`, the heading above the places' codes."""
 
     @abstractmethod
     def recognises(self, file: SourceFile) -> bool:
@@ -49,6 +51,11 @@ class Reader(Plugin):
     def guess_layout(self, file: SourceFile) -> str:
         """The text of a layout file for --write-layout. Only a reader that has this method is
         given files with a `layout`, and it must then read them by that."""
+        raise NotImplementedError
+
+    def downloads(self, url: str | None) -> dict[str, bool]:
+        """For `popdb fetch`, where the publisher has all places in each file: the files' addresses,
+        under `url` if one is given, and whether each is needed. popdb downloads and keeps them."""
         raise NotImplementedError
 
     def fetch(self, place: str, url: str | None) -> list[SourceFile]:

@@ -16,10 +16,21 @@ if TYPE_CHECKING:
 
 _REVISION = 2024
 """Of a file whose name gives none. A revision's estimates end as its own year begins."""
+_FOLDER = "https://population.un.org/wpp/assets/Excel%20Files/1_Indicator%20(Standard)/CSV_FILES"
+_FILES = {
+    # The name, and whether a forecast needs it.
+    "Population1JanuaryBySingleAgeSex_Medium_1950-2023": True,
+    "DeathsBySingleAgeSex_Medium_1950-2023": True,
+    # That by single age lacks the mothers under 15 and over 49.
+    "Fertility_by_Age5": True,
+    # Its first population closes the last year of the estimates.
+    "Population1JanuaryBySingleAgeSex_Medium_2024-2100": False,
+    "Demographic_Indicators_Medium": False,
+}
 
 
 class Wpp(DelimitedReader):
-    """The UN's World Population Prospects as CSV, in the units and on the days that it uses.
+    """The UN's World Population Prospects as CSV, and `popdb fetch wpp`.
 
     A file of several places needs --where NGA or --each ISO3_code. Projections are left out,
     unless --accept projections is given.
@@ -30,6 +41,11 @@ class Wpp(DelimitedReader):
         b"LocID,Location,Variant,Time,MidPeriod,AgeGrp,PopMale,PopFemale\n"
         b"1,Utopia,Medium,2020,2020,0,0.53,0.51\n"
     )
+    place_column = "ISO3_code"
+
+    def downloads(self, url: str | None) -> dict[str, bool]:
+        folder = (url or _FOLDER).rstrip("/")
+        return {f"{folder}/WPP{_REVISION}_{name}.csv.gz": x for name, x in _FILES.items()}
 
     def recognises(self, file: SourceFile) -> bool:
         return any(is_of_the_un(headings_of(x)) for x in file.text[:20_000].split("\n")[:10])
