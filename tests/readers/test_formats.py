@@ -40,7 +40,7 @@ REFPERIOD[en]="1 July";
 DATA=
 11 12
 13 14
-1.5 ".." 3 "-";
+1.5 ".." 1.6 "-";
 """
 CONTENTS = """MATRIX="X2";TITLE="Population changes";STUB="contents";HEADING="tid";
 CONTVARIABLE="contents";VALUES("contents")="Population","Deaths","Marriages";VALUES("tid")="2020";
@@ -67,12 +67,12 @@ def test_pc_axis_uses_what_the_file_states(read, value):
 @pytest.mark.parametrize("label", ["Crna", "016"])
 def test_pc_axis_by_label_or_code_with_its_marks(read, label):
     series = read(PX, labels=(label,)).dataset.series["population_mid_year"]
-    assert str(series.values.ravel().tolist()) == "[1500.0, nan, 3000.0, 0.0]"
+    assert str(series.values.ravel().tolist()) == "[1500.0, nan, 1600.0, 0.0]"
 
 
 def test_pc_axis_in_its_first_language_and_code_page(read, value):
     options = {"labels": ("Črna",), "variable": "deaths"}
-    assert value(read(PX.encode("iso-8859-2"), **options), "deaths", 2020, "male", 0) == 3000
+    assert value(read(PX.encode("iso-8859-2"), **options), "deaths", 2020, "male", 0) == 1600
 
 
 def test_each_content_has_its_own_unit_and_day(read, value):
@@ -150,7 +150,7 @@ FRAMES = {
     "with a named index": TIDY.set_index(["year", "sex", "age"]),
     "filtered and categorical": TIDY.set_axis([7, 3, 9, 1]).astype({"sex": "category"}),
     "dates": TIDY.assign(year=pd.Timestamp("2020-01-01")),
-    "ages across": TIDY.pivot(index=["year", "sex"], columns="age", values="deaths"),
+    "sexes across": TIDY.pivot(index=["year", "age"], columns="sex", values="deaths"),
 }
 
 

@@ -80,5 +80,5 @@ def test_the_users_own_words(read, value, monkeypatch):
     reading = read(table)
     assert value(reading, "deaths", 2020) == 23 and "words.toml" in " ".join(reading.notes)
     Path("words.toml").write_text('[headings]\nyaer = ["vuodet"]')
-    with pytest.raises(PopdbError, match="has headings.yaer, which is none of headings.year"):
+    with pytest.raises(PopdbError, match=r"has headings\.yaer, which is none of headings\.year"):
         read(table)

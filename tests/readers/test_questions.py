@@ -1,4 +1,4 @@
-"""Data that cannot be what they are called are questioned, and kept if the user vouches for them."""
+"""Data that cannot be what they are called are questioned, and kept only with --accept."""
 
 import numpy as np
 import pytest

@@ -138,7 +138,7 @@ def test_one_command_gives_a_country_to_forecast(server, db):
 
 
 def test_all_countries_come_from_the_files_that_were_kept(server):
-    with pytest.raises(PopdbError, match="has no place UTP. Give all, or one of its codes: UTO"):
+    with pytest.raises(PopdbError, match=r"has no place UTP\. Give all, or one of its codes: UTO"):
         popdb.fetch("wpp", "UTP")
     server.asked.clear()
     assert set(popdb.fetch("wpp", "all", name="un")["dataset"]) == {"un-UTO", "un-ERE"}
@@ -169,7 +169,7 @@ def test_a_broken_download_goes_on(server, faults, starts):
 
 def test_a_later_command_goes_on_too(server):
     server.faults[FIRST] = ["cut", 500, 500, 500]
-    with pytest.raises(PopdbError, match="did not arrive in 4 attempts .status 500"):
+    with pytest.raises(PopdbError, match=r"did not arrive in 4 attempts \(status 500"):
         download(server)
     assert download(server) == server.content[FIRST] and server.asked[-1][1] == 1000
 

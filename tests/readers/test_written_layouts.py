@@ -35,7 +35,7 @@ date = "mid-year"
 columns = "F-G"
 labels = { 2 = "sex" }
 """
-GREEK = "Πίνακας 1\nΗλικία,2019,2020\nκάτω του 1,5,11\n1+,700,712\n"
+GREEK = "Πίνακας 1\nΈτη,2019,2020\nκάτω του 1,5,11\n1+,700,712\n"
 GREEK_LAYOUT = """
 rows = "3-"
 columns = "B-"
@@ -72,7 +72,7 @@ FORMS = {
         'skip = { age = "x" }\ncolumns = { B = { sex = "f" }, D = { sex = "m" } }',
     ),
     "an encoding, a decimal mark and a unit": (
-        "0;0,011;0,013\n1+;0,012;0,014\nмуж".encode("cp1251"),
+        "0;0,011;0,013\n1+;0,012;0,014\nЖ".encode("cp1251"),
         'encoding = "cp1251"\ndecimal = ","\nunit = "thousands"\nyear = 2020\nrows = "1-"\n'
         'labels = { A = "age" }\ncolumns = { B = { sex = "f" }, C = { sex = "m" } }',
     ),
@@ -256,7 +256,7 @@ def test_a_dry_run_shows_cells_beside_their_places(db):
 
 
 class TestStoredLayouts:
-    NEXT = "Πίνακας 1\nΗλικία,2019,2020,2021\nκάτω του 1,5,11,9\n1+,700,713,750\n"
+    NEXT = "Πίνακας 1\nΈτη,2019,2020,2021\nκάτω του 1,5,11,9\n1+,700,713,750\n"
 
     @pytest.fixture(autouse=True)
     def first_download(self, db):

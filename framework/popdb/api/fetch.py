@@ -21,7 +21,6 @@ from popdb.plugin.boundary import blame
 from popdb.plugin.kinds.reader import Reader
 from popdb.plugin.registry import registry
 from popdb.plugin.source_file import SourceFile
-from popdb.store.database import Database
 
 _Progress = Callable[[str, int, int], None]
 
@@ -53,8 +52,6 @@ def fetch(
     url = url or os.environ.get(f"POPDB_{source.upper().replace('-', '_')}_URL")
     accepted = (accept,) if isinstance(accept, str) else tuple(accept)
     store = partial(store_files, years=years, breaks=breaks, replace=replace, dry_run=dry_run)
-    if not dry_run:
-        Database(db).require_writable()
     log.info(f"Fetching {place} from {source}...")
     if type(reader).downloads is Reader.downloads:
         with blame(f"fetch {source}"):

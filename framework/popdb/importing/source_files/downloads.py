@@ -42,7 +42,7 @@ class Download:
 
     @property
     def path(self) -> Path:
-        """Each address has a folder of its own, so that a mirror's file is never the publisher's."""
+        """Each address has a folder of its own, so that mirrors are kept apart."""
         cache = Path(os.environ.get("POPDB_CACHE") or user_cache_path("popdb")).expanduser()
         name = re.sub(r"[^\w.-]|^\.", "_", unquote(urlsplit(self.url).path).rpartition("/")[2])
         return cache / hashlib.sha256(self.url.encode()).hexdigest()[:16] / (name or "download")
