@@ -8,9 +8,8 @@ import pandas as pd
 from popdb.api import File, as_list
 from popdb.errors import PopdbError
 from popdb.reporting import comparison
-from popdb.reporting.run_selection import Selection
+from popdb.reporting.run_selection import with_baseline
 from popdb.store.database import Database
-from popdb.store.lookup import find_run
 
 
 def compare(
@@ -23,6 +22,7 @@ def compare(
     interval: int = 80,
     baseline: str | int | None = None,
     part: Literal["figures", "options", "spread"] = "figures",
+    sort: str | None = None,
     db: File | None = None,
 ) -> pd.DataFrame:
     """Line runs up. The `part` is one of:
@@ -31,17 +31,19 @@ def compare(
     options: the settings in which the runs differ.
     spread: for each grid, the shares of an outcome's variance that are due to the choice of each
         kind of model, and to chance within the models.
+
+    In a set, each area is compared with the same area of the first set or run that has it.
+    `sort` names a variable, and puts the runs or areas with its highest last median first.
     """
-    database = Database(db)
-    first = [] if baseline is None else [find_run(database, baseline)["run_id"]]
-    selection = Selection(database, [*first, *runs])
+    selection = with_baseline(Database(db), runs, baseline)
     if part == "options":
         return comparison.options(selection)
     measures = selection.choose(as_list(variables), sex, age, group)
     selection.require_years(measures, as_list(years))
     shown = selection.years(as_list(years))
     if part == "figures":
-        return comparison.figures(selection, measures, shown, interval, selection.ids[0])
+        table = comparison.figures(selection, measures, shown, interval, selection.ids[0])
+        return comparison.in_order(selection, table, sort)
     if part == "spread":
         return comparison.spread(selection, measures, shown)
     raise PopdbError(f"A comparison has no part '{part}'. Choose figures, options or spread.")

@@ -1,12 +1,16 @@
 """Deleting what is stored."""
 
+import shlex
+
 import pandas as pd
 
 from popdb.api import File
+from popdb.errors import PopdbError
 from popdb.store.backtests import delete_backtests
 from popdb.store.database import Database
 from popdb.store.datasets import delete_dataset
 from popdb.store.lookup import (
+    Row,
     find_backtest,
     find_dataset,
     find_runs,
@@ -14,6 +18,7 @@ from popdb.store.lookup import (
     split_stored,
 )
 from popdb.store.runs import delete_runs
+from popdb.store.sets import in_set, whole_set
 
 Deleted = list[tuple[str, str, int]]
 """The kind, name and version of each."""
@@ -28,7 +33,7 @@ def delete(
     dry_run: bool = False,
     db: File | None = None,
 ) -> pd.DataFrame:
-    """Delete a run, a grid, a backtest or a dataset, and return what went.
+    """Delete a run, a grid, a set, a backtest or a dataset, and return what went.
 
     A name alone is the latest version. It is looked for in that order, unless `backtest` or
     `dataset` is set. A dataset cannot be deleted before the runs and backtests that used it.
@@ -80,6 +85,18 @@ def _delete_runs(db: Database, reference: str | int, all_versions: bool, dry_run
         if name != rows[0]["grid"]:
             name = rows[0]["name"]
         rows = db.rows("FROM runs WHERE ? IN (name, grid) ORDER BY run_id", name)
+    _require_whole_sets(db, rows)
     if not dry_run:
         delete_runs(db, [row["run_id"] for row in rows])
     return [("run", row["name"], row["version"]) for row in rows]
+
+
+def _require_whole_sets(db: Database, rows: list[Row]) -> None:
+    ids = {row["run_id"] for row in rows}
+    for row in {(row["grid"], row["grid_version"]): row for row in rows if in_set(row)}.values():
+        if any(each["run_id"] not in ids for each in whole_set(db, row)):
+            whole = shlex.quote(f"{row['grid']}@{row['grid_version']}")
+            raise PopdbError(
+                f"{row['run']} is part of a set, whose sums and members need each other. Delete "
+                f"it whole: popdb delete {whole}"
+            )

@@ -39,8 +39,10 @@ def plot(
 
     A fan takes `variables`, `sex`, `age` and `group`; a pyramid `years`; a schedule `variables`,
     `years` and `sex`; parameters `component` and `parameters`; residuals `component`.
+    A set is drawn as small multiples, the total first.
     """
     from popdb.reporting import chart_layout, charts, fit_charts
+    from popdb.reporting.small_multiples import small_multiples
 
     selection = Selection(Database(db), runs)
     options = {
@@ -54,18 +56,26 @@ def plot(
     }
     _check_options(kind, options)
 
-    def draw() -> "Figure":
-        if kind == "fan":
-            return charts.fan(selection, selection.choose(as_list(variables), sex, age, group))
+    def chart(part: Selection) -> chart_layout.Chart:
         if kind == "pyramid":
-            return charts.pyramid(selection, as_list(years))
+            return charts.pyramid(part, as_list(years))
         if kind == "schedule":
-            return charts.schedule(selection, as_list(variables), as_list(years), sex)
+            return charts.schedule(part, as_list(variables), as_list(years), sex)
+        measures = part.choose(as_list(variables), sex, age, group)
+        return charts.fan(part, measures[:1] if selection.has_set and not variables else measures)
+
+    def draw() -> "Figure":
         if kind == "parameters":
             return fit_charts.parameters(selection, component, as_list(parameters))
-        return fit_charts.residuals(selection, component)
+        if kind == "residuals":
+            return fit_charts.residuals(selection, component)
+        if selection.has_set:
+            return small_multiples(selection, chart)
+        return chart_layout.laid_out(selection, chart(selection))
 
-    return chart_layout.draw_and_save(draw, None if output is None else Path(output), selection.db)
+    path = None if output is None else Path(output)
+    with selection.db.read():
+        return chart_layout.draw_and_save(draw, path, selection.db)
 
 
 def _check_options(kind: str, options: Mapping[str, object]) -> None:

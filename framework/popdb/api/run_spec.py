@@ -14,7 +14,7 @@ from popdb.errors import PopdbError
 from popdb.plugin.options import BacktestName
 from popdb.store.database import Database
 from popdb.store.datasets import load_dataset
-from popdb.store.lookup import find_backtest
+from popdb.store.lookup import Row, find_backtest
 
 
 def build_spec(given: Mapping[str, Any], spec: File | None, plugin: Files) -> Spec:
@@ -66,3 +66,12 @@ def load_data(
             if scores[name].empty:
                 raise PopdbError(f"The backtest {name} has no scores to learn from. Name another.")
     return datasets, scores
+
+
+def stored_data(database: Database, run: Row) -> dict[str, Dataset]:
+    """The versions of the datasets that a run used."""
+    with database.read():
+        used = database.rows("FROM run_inputs WHERE run_id = ?", run["run_id"])
+        return {
+            r["reference"]: load_dataset(database, f"{r['dataset']}@{r['version']}") for r in used
+        }

@@ -9,9 +9,9 @@ import pandas as pd
 
 from popdb.api import File, Files, as_list, load_plugins, log
 from popdb.api.combining import combined
-from popdb.api.run_spec import gather_settings, load_data, validated
+from popdb.api.run_spec import gather_settings, load_data, stored_data, validated
 from popdb.api.set_request import SET_SETTINGS, is_set, single_settings
-from popdb.api.set_running import run_set_and_store
+from popdb.api.set_running import remade_set, run_set_and_store
 from popdb.data.result import Result
 from popdb.engine.combining import Combination
 from popdb.engine.execution.workers import Workers, open_workers
@@ -24,8 +24,8 @@ from popdb.notes import merged
 from popdb.store import runs as stored
 from popdb.store.background_writer import BackgroundWriter
 from popdb.store.database import Database
-from popdb.store.datasets import load_dataset
-from popdb.store.lookup import find_run, find_runs
+from popdb.store.lookup import Row, find_run, find_runs
+from popdb.store.sets import in_set, save_set
 
 
 def run(
@@ -143,33 +143,56 @@ def rerun(
     progress: Progress = silent,
     db: File | None = None,
 ) -> pd.DataFrame:
-    """Make a run, or each run of a grid, again from what is stored, and say whether it `matches`.
+    """Make a run, or each run of a grid or a set, again, and say whether it `matches`.
 
-    Nothing is written unless `name` is given for a single run's copy.
+    Nothing is written unless `name` is given for the copy of a single run or a whole set.
     """
     database = Database(db)
     load_plugins(plugin)
-    rows = [find_run(database, run)] if name else find_runs(database, run)
+    rows = find_runs(database, run)
+    if in_set(rows[0]):
+        return pd.DataFrame(_set_again(database, rows, name, progress))
+    if name:
+        rows = [find_run(database, run)]
     return pd.DataFrame([_again(database, row, name, progress) for row in rows])
 
 
-def _remade(database: Database, row: Mapping[str, Any], progress: Progress) -> Result:
+def _remade(database: Database, row: Row, progress: Progress) -> Result:
     settings = json.loads(row["spec"])
     if "combine" in settings:
         return combined(database, row["name"], Combination(**settings["combine"]))
     spec = Spec.create(with_former_options(settings), f"The stored spec of {row['run']}")
-    used = database.rows("FROM run_inputs WHERE run_id = ?", row["run_id"])
-    data = {r["reference"]: load_dataset(database, f"{r['dataset']}@{r['version']}") for r in used}
-    ((_, result),) = execute(plan(spec, data), Workers(), progress)
+    ((_, result),) = execute(plan(spec, stored_data(database, row)), Workers(), progress)
     if isinstance(result, PopdbError):
         raise result
     return result
 
 
-def _again(
-    database: Database, row: Mapping[str, Any], name: str | None, progress: Progress
-) -> dict[str, Any]:
+def _again(database: Database, row: Row, name: str | None, progress: Progress) -> Row:
     result = _remade(database, row, progress)
+    if name is not None:
+        models = {kind: row[kind] for kind in result.models}
+        stored.save_run(database, replace(result, name=check_name(name, "run"), models=models))
+    return _compared(database, row, result)
+
+
+def _set_again(
+    database: Database, rows: list[Row], name: str | None, progress: Progress
+) -> list[Row]:
+    """`rows` are the whole set, or one of its runs."""
+    if name is not None and len(rows) == 1:
+        raise PopdbError(
+            f"{rows[0]['run']} is part of a set, which is copied whole. Name the set: "
+            f"{rows[0]['grid']}@{rows[0]['grid_version']}."
+        )
+    results = remade_set(database, rows[0], name, progress)
+    if name is not None:
+        save_set(database, results)
+    with database.read():
+        return [_compared(database, row, results[row["grid_position"] - 1]) for row in rows]
+
+
+def _compared(database: Database, row: Row, result: Result) -> Row:
     differing = sum(stored.differing_rows(database, row["run_id"], result).values())
     then = json.loads(row["software"])
     changes = [
@@ -177,9 +200,6 @@ def _again(
         for what, now in result.software.items()
         if then.get(what) != now
     ]
-    if name is not None:
-        models = {kind: row[kind] for kind in result.models}
-        stored.save_run(database, replace(result, name=check_name(name, "run"), models=models))
     return {
         "run_id": row["run_id"],
         "run": row["run"],

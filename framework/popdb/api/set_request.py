@@ -7,8 +7,9 @@ from typing import Any
 
 from popdb.api import File, log
 from popdb.api.run_spec import validated
-from popdb.engine.sets.named_sums import named_sums, read_sets
+from popdb.engine.sets.named_sums import named_sums
 from popdb.engine.sets.set_spec import SetSpec, build_coupling
+from popdb.engine.sets.sets_file import read_sets
 from popdb.engine.spec import Spec, check_name
 from popdb.errors import PopdbError, suggest
 from popdb.notes import listed
@@ -86,7 +87,9 @@ def _is_pattern(database: Database, text: str, stored: list[str]) -> bool:
 
 def _members(database: Database, given: list[str], stored: list[str]) -> dict[str, str]:
     """The reference to each dataset, by its name. One that is named overrides a pattern's."""
-    matched, named, unknown = {}, dict[str, str](), []
+    matched: dict[str, str] = {}
+    named: dict[str, str] = {}
+    unknown = []
     for text in given:
         name = split_stored(database, "dataset", text)[0]
         if _is_pattern(database, text, stored):

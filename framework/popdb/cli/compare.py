@@ -3,6 +3,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import popdb
+from popdb.cli.area_tables import print_areas
 from popdb.cli.flags import format_option, series_options
 from popdb.cli.output import print_frame, print_rows
 from popdb.cli.show import interval_cells, marked, print_assumptions
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 @series_options
 @click.option("--interval", type=int, default=80, help="50, 67, 80 (the default), 90 or 95.")
 @click.option("--baseline", metavar="RUN", help="To take differences from; by default the first.")
+@click.option("--sort", metavar="VARIABLE", help="Put those with its highest last median first.")
 @click.option(
     "--part",
     type=click.Choice(["figures", "options", "spread"]),
@@ -28,7 +30,7 @@ if TYPE_CHECKING:
 def command(
     db: str | None, /, runs: tuple[str, ...], part: Any, style: str, **options: Any
 ) -> None:
-    """Line up runs or grids: figures, differing options, and the sources of a grid's spread."""
+    """Line up runs, grids or sets: figures, differing options, and what spreads a grid."""
     from popdb.reporting.run_selection import Selection
     from popdb.store.database import Database
 
@@ -43,9 +45,10 @@ def command(
 def print_comparison(
     db: str | None, runs: tuple[str, ...], part: str | None, **options: Any
 ) -> None:
-    from popdb.reporting.run_selection import Selection
+    from popdb.reporting.run_selection import with_baseline
     from popdb.store.database import Database
 
+    selection = with_baseline(Database(db), runs, options.get("baseline"))
     # Everything is worked out first, so that a mistake prints no half of a comparison.
     parts: Any = [part] if part else ["options", "figures", "spread"]
     tables = {name: popdb.compare(*runs, part=name, db=db, **options) for name in parts}
@@ -57,9 +60,12 @@ def print_comparison(
         elif part or len(differing) > 1:
             click.echo("The runs have the same settings.")
     if "figures" in tables:
-        _print_figures(tables["figures"], options.get("interval", 80))
-        baseline = [options["baseline"]] if options.get("baseline") else []
-        print_assumptions(Selection(Database(db), [*baseline, *runs]))
+        width = options.get("interval", 80)
+        if selection.has_set:
+            print_areas(tables["figures"], width, bool(options.get("years")))
+        else:
+            _print_figures(tables["figures"], width)
+        print_assumptions(selection)
     if len(tables.get("spread", ())):
         _print_spread(tables["spread"], bool(options.get("years")))
     elif part == "spread":

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 @click.option("--yes", "-y", is_flag=True, help="Do not ask first. Only a terminal is asked.")
 @click.pass_obj
 def command(db: str | None, /, name: str, yes: bool, **options: Any) -> None:
-    """Delete a run, a grid, a backtest or a dataset.
+    """Delete a run, a grid, a set, a backtest or a dataset.
 
     NAME alone is the latest version, and NAME@2 the second. A dataset cannot be deleted before the
     runs that used it.

@@ -26,7 +26,7 @@ from popdb.cli.flags import series_options
 @click.option("--parameter", "parameters", multiple=True, help="Only this parameter, such as kt.")
 @click.pass_obj
 def command(db: str | None, /, runs: tuple[str, ...], output: str | None, **options: Any) -> None:
-    """Draw a chart of one run, or of several overlaid."""
+    """Draw a chart of one run, of several overlaid, or of a set as small multiples."""
     output = output or f"{options['kind']}.png"
     popdb.plot(*runs, output=output, db=db, **options)
     click.echo(f"Wrote {output}")

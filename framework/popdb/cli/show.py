@@ -6,6 +6,7 @@ import click
 import popdb
 from popdb.cli.flags import format_option
 from popdb.cli.output import print_frame, print_rows
+from popdb.notes import listed
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,7 +29,7 @@ if TYPE_CHECKING:
 def command(db: str | None, run: str, part: Any, years: tuple[int, ...], style: str) -> None:
     """Show a run's headline figures, models and warnings.
 
-    RUN is a name, name@2 for a version, or an id.
+    RUN is a name, name@2 for a version, or an id. A set's name is its total.
     """
     if part == "spec" and style != "csv":
         stored = popdb.show(run, part, db=db).iloc[0]
@@ -52,14 +53,15 @@ def print_forecast(db: str | None, run: str | int, years: tuple[int, ...] = ()) 
     from popdb.reporting.number_format import Scale
     from popdb.reporting.run_selection import KINDS, Selection
     from popdb.store.database import Database
-    from popdb.store.lookup import find_run
+    from popdb.store.lookup import find_run, is_sum
 
     # While one connection is open, the others need not open the file again.
     with Database(db).read():
         figures = popdb.show(run, years=years, db=db)
         selection = Selection(Database(db), [find_run(Database(db), run)["run_id"]])
-        data = ", ".join(f"{each['dataset']}@{each['version']}" for each in selection.datasets)
+        versions = [f"{each['dataset']}@{each['version']}" for each in selection.datasets]
     (row,) = selection.runs
+    data = listed(versions, 8) if is_sum(row) else ", ".join(versions)
     source = "synthetic data" if selection.synthetic else "data"
     click.echo(
         f"Run {row['name']}, version {row['version']} (id {row['run_id']}): "
@@ -72,6 +74,8 @@ def print_forecast(db: str | None, run: str | int, years: tuple[int, ...] = ()) 
             fitted = spec[kind].get("years")
             when = f", fitted to {fitted}" if fitted and "years=" not in row[kind] else ""
             click.echo(f"  {kind:<10} {row[kind]}{when}")
+    if spec.get("coupling"):
+        click.echo(f"  {'coupling':<10} {spec['coupling']['model']}")
     shown, lines = sorted(set(figures["year"])), []
     for title, cells in figures.groupby("title", sort=False):
         scale = Scale.of(cells["unit"].iloc[0], cells["median"])

@@ -20,8 +20,9 @@ from popdb.plugin.options import Many, Span
 EVENTS = {"births": "Births", "deaths": "Deaths", "net_migration": "Net migration"}
 
 _DEPENDENCE = {
-    "independent": "the runs are taken to be independent. Shocks that they share, such as a "
-    "pandemic or migration between them, would change the intervals",
+    "independent": "the runs are taken to be independent, but for shocks that their models "
+    "share under one seed. Others, such as a pandemic or migration between them, would change "
+    "the intervals",
     "ranked": "the runs are taken to move together: their paths are matched by the rank of the "
     "population in the last year, which gives that total its widest interval",
 }

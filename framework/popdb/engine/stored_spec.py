@@ -7,7 +7,9 @@ from popdb.plugin.base import option_names
 from popdb.plugin.kinds.models import COMPONENTS
 from popdb.plugin.registry import registry
 
-_KINDS = {kind: kind for kind in (*COMPONENTS, "projector")} | {"indicators": "indicator"}
+_KINDS = {kind: kind for kind in (*COMPONENTS, "projector", "coupling")} | {
+    "indicators": "indicator"
+}
 
 
 def with_former_options(settings: Mapping[str, Any]) -> dict[str, Any]:

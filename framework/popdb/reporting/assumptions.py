@@ -5,15 +5,16 @@ It goes by what every run records, so it needs no plugin to be installed, and ho
 
 import json
 import re
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 from popdb.arrays import SEXES
 from popdb.plugin.expression import write
 from popdb.plugin.history import ASSUMED
 from popdb.store.database import Database
-from popdb.store.lookup import Row, find_run
+from popdb.store.lookup import Row, find_run, is_sum
+from popdb.store.sets import members
 
 _VARIABLES = {
     "mortality": ("life_expectancy", "death_rate", "sex_gap"),
@@ -55,18 +56,55 @@ class Assumption:
         return self.kind in _VARIABLES and bool(_PROJECTED.fullmatch(variable))
 
 
-def assumptions(db: Database, run: Row) -> list[Assumption]:
-    spec = json.loads(run["spec"])
-    if "combine" in spec:
-        return [
-            Assumption(each.kind, each.text, each.sex, part["run"])
-            for part in (find_run(db, run_id) for run_id in spec["combine"]["runs"])
-            for each in assumptions(db, part)
-        ]
+class StoredAssumptions:
+    """Each run's are read once, however many sums it is in."""
+
+    def __init__(self, db: Database) -> None:
+        self._db = db
+        self._found: dict[int, list[Assumption]] = {}
+
+    def of(self, run: Row) -> list[Assumption]:
+        if run["run_id"] not in self._found:
+            self._found[run["run_id"]] = self._read(run)
+        return self._found[run["run_id"]]
+
+    def _read(self, run: Row) -> list[Assumption]:
+        spec = json.loads(run["spec"])
+        if "combine" in spec:
+            return [
+                Assumption(each.kind, each.text, each.sex, part["run"])
+                for part in (find_run(self._db, run_id) for run_id in spec["combine"]["runs"])
+                for each in self.of(part)
+            ]
+        if is_sum(run):
+            shared = self._shared(members(self._db, run))
+            return _with_constant(self._db, run, shared)
+        return _with_constant(self._db, run, _stated(self._db, run, spec))
+
+    def _shared(self, parts: Sequence[Row]) -> list[Assumption]:
+        """What is assumed of every member is assumed of their sum."""
+        shared = self.of(parts[0]) if parts else []
+        for part in parts[1:]:
+            if not shared:
+                break
+            own = self.of(part)
+            shared = [
+                each if each in own else replace(each, text="an assumption for each member")
+                for each in shared
+                if any((other.kind, other.sex) == (each.kind, each.sex) for other in own)
+            ]
+        return shared
+
+
+def _stated(db: Database, run: Row, spec: Mapping[str, Any]) -> list[Assumption]:
     found = list(_declared(db, run))
     for kind in _VARIABLES:
         if run[kind]:
             found += [Assumption(kind, text) for text in _given(spec[kind], run[kind])]
+    return found
+
+
+def _with_constant(db: Database, run: Row, found: list[Assumption]) -> list[Assumption]:
     # A target that stays level is already accounted for.
     constant = [
         each

@@ -2,7 +2,8 @@
 
 import math
 import textwrap
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -34,7 +35,17 @@ _STYLE: dict[Any, Any] = {
 }
 
 
-def _escaped(text: str) -> str:
+@dataclass(frozen=True)
+class Chart:
+    """Panels that are not yet laid out. Each draws itself on the axes that it is given."""
+
+    panels: Sequence[Callable[[Axes], None]]
+    caption: str
+    height: float = 3.1
+    """Of a panel, in inches."""
+
+
+def escaped(text: str) -> str:
     """Text between dollar signs would be set as a formula."""
     return text.replace("$", r"\$")
 
@@ -49,25 +60,41 @@ def panels(count: int, height: float = 3.1) -> tuple[Figure, list[Axes]]:
 
 def set_legend_label(artist: Artist, label: str) -> None:
     """Put an artist in the legend. The space keeps a name that begins with _ from being hidden."""
-    artist.set_label(f" {_escaped(label)}")
+    artist.set_label(f" {escaped(label)}")
 
 
-def add_title_and_legend(figure: Figure, selection: Selection, caption: str = "") -> Figure:
+def laid_out(selection: Selection, chart: Chart) -> Figure:
+    figure, grid = panels(len(chart.panels), chart.height)
+    for draw, axes in zip(chart.panels, grid, strict=True):
+        draw(axes)
+    return add_title_and_legend(figure, selection, chart.caption)
+
+
+def heading(selection: Selection, caption: str, width: int) -> str:
+    """What was run, and the caption under it, in lines of about `width` characters."""
     names = list(dict.fromkeys(run["grid"] or run["run"] for run in selection.runs))
     title = selection.runs[0]["run"] if len(selection.runs) == 1 else ", ".join(names)
-    width = int(figure.get_figwidth() * 10)
     title = textwrap.shorten(title, 2 * width)
     if selection.synthetic:
         title += " (synthetic data)"
-    lines = [textwrap.fill(title, width), *textwrap.wrap(caption, width + 15)]
-    figure.suptitle(_escaped("\n".join(lines)), x=0.01, ha="left", fontsize=11)
+    return escaped("\n".join([textwrap.fill(title, width), *textwrap.wrap(caption, width + 15)]))
+
+
+def legend_entries(figure: Figure) -> dict[str, Artist]:
     entries: dict[str, Artist] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         entries |= zip(labels, handles, strict=True)
-        axes.set_title(_escaped(textwrap.fill(axes.get_title("left"), 48)))
-        axes.set_ylabel(_escaped(textwrap.fill(axes.get_ylabel(), 36)))
-    if entries:
+    return entries
+
+
+def add_title_and_legend(figure: Figure, selection: Selection, caption: str = "") -> Figure:
+    width = int(figure.get_figwidth() * 10)
+    figure.suptitle(heading(selection, caption, width), x=0.01, ha="left", fontsize=11)
+    for axes in figure.axes:
+        axes.set_title(escaped(textwrap.fill(axes.get_title("left"), 48)))
+        axes.set_ylabel(escaped(textwrap.fill(axes.get_ylabel(), 36)))
+    if entries := legend_entries(figure):
         labels = [textwrap.fill(label, width, drop_whitespace=False) for label in entries]
         columns = max(1, min(len(entries), width // (max(map(len, entries)) + 2)))
         figure.legend(

@@ -1,24 +1,17 @@
 """Charts of forecasts: fans joined to the observed history, pyramids and age schedules."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from popdb.arrays import SEXES
 from popdb.errors import PopdbError
-from popdb.reporting.chart_layout import (
-    COLOURS,
-    GREY,
-    INK,
-    add_title_and_legend,
-    panels,
-    set_legend_label,
-)
+from popdb.reporting.chart_layout import COLOURS, GREY, INK, Chart, set_legend_label
 from popdb.reporting.measure_choice import Measure
 from popdb.reporting.number_format import Scale
 from popdb.reporting.run_selection import Selection
@@ -48,7 +41,7 @@ def _draw_runs(
         if run.empty:
             continue
         named = count <= len(COLOURS) or index == 0
-        colour = COLOURS[index] if named else GREY
+        colour = COLOURS[selection.colours[run_id] % len(COLOURS)] if named else GREY
         if count == 1:
             for width, shade in _BANDS.items():
                 limits = run[f"lower_{width}"] * factor, run[f"upper_{width}"] * factor
@@ -94,11 +87,11 @@ def _caption(selection: Selection, measures: Sequence[Measure]) -> str:
     return " ".join(sentences)
 
 
-def fan(selection: Selection, measures: Sequence[Measure]) -> Figure:
-    figure, grid = panels(len(measures))
+def fan(selection: Selection, measures: Sequence[Measure]) -> Chart:
     figures = selection.figures(measures)
-    for index, (axes, measure) in enumerate(zip(grid, measures, strict=True)):
-        rows = figures[figures["measure"] == index]
+
+    def draw(index: int, axes: Axes) -> None:
+        measure, rows = measures[index], figures[figures["measure"] == index]
         scale = Scale.of(measure.unit, rows["median"])
         _draw_runs(axes, selection, measure, rows, "year", scale.factor)
         for run in {run["dataset"]: run for run in selection.runs}.values():
@@ -108,7 +101,9 @@ def fan(selection: Selection, measures: Sequence[Measure]) -> Figure:
             ylabel=scale.axis(measure.unit),
         )
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
-    return add_title_and_legend(figure, selection, _caption(selection, measures))
+
+    panels = [partial(draw, index) for index in range(len(measures))]
+    return Chart(panels, _caption(selection, measures))
 
 
 def _draw_history(
@@ -149,12 +144,12 @@ def _by_age(
     return selection.figures(measures, years).sort_values("age"), measures
 
 
-def pyramid(selection: Selection, years: Sequence[int]) -> Figure:
+def pyramid(selection: Selection, years: Sequence[int]) -> Chart:
     """A panel for each year, with the start population in outline."""
     years, first_run = list(years) or selection.years()[-1:], selection.runs[0]
     rows, measures = _by_age(selection, "population", [first_run["start_year"], *years], SEXES)
-    figure, grid = panels(len(years), height=5.2)
-    for axes, year in zip(grid, years, strict=True):
+
+    def draw(year: int, axes: Axes) -> None:
         for sex, side in (("male", -1), ("female", 1)):
             own = rows[rows["sex"] == sex]
             shown = own[own["year"] == year]
@@ -172,13 +167,14 @@ def pyramid(selection: Selection, years: Sequence[int]) -> Figure:
         axes.set(xlabel="persons at each age", ylabel="age", ylim=(0, rows["age"].max()))
         axes.xaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{abs(x):,.0f}"))
         axes.xaxis.set_major_locator(MaxNLocator(5, symmetric=True))
+
     caption = f"{_caption(selection, measures[:1])} The top age is {rows['age'].max()} and over."
-    return add_title_and_legend(figure, selection, caption.strip())
+    return Chart([partial(draw, year) for year in years], caption.strip(), height=5.2)
 
 
 def schedule(
     selection: Selection, variables: Sequence[str], years: Sequence[int], sex: str | None
-) -> Figure:
+) -> Chart:
     """Rates by age, beside the last observed ones."""
     have = {each.variable for each in selection.measures}
     variables = variables or [each for each in ("death_rate", "fertility_rate") if each in have]
@@ -188,9 +184,9 @@ def schedule(
         rows, measures = _by_age(selection, variable, years, [sex] if sex else SEXES)
         for _, cells in rows.groupby(["year", "sex"]):
             views.append((measures[cells["measure"].iloc[-1]], cells))
-    figure, grid = panels(len(views))
     first_run = selection.runs[0]
-    for axes, (measure, cells) in zip(grid, views, strict=True):
+
+    def draw(measure: Measure, cells: pd.DataFrame, axes: Axes) -> None:
         _draw_runs(axes, selection, measure, cells, "age", 1)
         year, own = cells["year"].iloc[0], cells["sex"].iloc[0]
         observed = pd.DataFrame(
@@ -209,6 +205,6 @@ def schedule(
         axes.set(title=title, xlabel="age", ylabel=measure.unit)
         if measure.variable == "death_rate":
             axes.set_yscale("log", nonpositive="mask")
-    return add_title_and_legend(
-        figure, selection, _caption(selection, [measure for measure, _ in views])
-    )
+
+    caption = _caption(selection, [measure for measure, _ in views])
+    return Chart([partial(draw, *view) for view in views], caption)

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
-from itertools import permutations
+from itertools import chain, permutations
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,8 @@ from popdb.errors import PopdbError
 from popdb.plugin.expression import write
 from popdb.reporting.measure_choice import Measure
 from popdb.reporting.run_selection import KINDS, Selection
+from popdb.store.lookup import Row, is_sum
+from popdb.store.sets import in_set
 
 INTERVALS = (50, 67, 80, 90, 95)
 
@@ -27,7 +29,8 @@ def figures(
 ) -> pd.DataFrame:
     """Medians and intervals, and with the id of a `baseline`, each median less that run's.
 
-    `assumption` says what a median was set to, and is missing for one that was forecast.
+    In a set, each area's baseline is its own first run. `assumption` says what a median was set
+    to, and is missing for one that was forecast.
     """
     if interval not in INTERVALS:
         raise PopdbError(f"No {interval}% interval is stored. Choose from {INTERVALS}.")
@@ -40,8 +43,13 @@ def figures(
     for column in (f"lower_{interval}", "median", f"upper_{interval}"):
         table[column] = rows[column]
     if baseline is not None:
-        cells = ["measure", "year"]
-        base = rows[cells].merge(rows[rows["run_id"] == baseline], on=cells, how="left")["median"]
+        rows["baseline"] = baseline
+        if selection.has_set:
+            firsts = {each: area.ids[0] for area in selection.areas.values() for each in area.ids}
+            rows["baseline"] = rows["run_id"].map(firsts)
+        cells = ["baseline", "measure", "year"]
+        own = rows[rows["run_id"] == rows["baseline"]]
+        base = rows[cells].merge(own, on=cells, how="left")["median"]
         table["difference"] = rows["median"] - base
         table["difference_percent"] = 100 * table["difference"] / base.abs().where(base != 0)
     table["assumption"] = [
@@ -49,6 +57,33 @@ def figures(
         for run_id, index in zip(rows["run_id"], rows["measure"], strict=True)
     ]
     return table
+
+
+def in_order(selection: Selection, table: pd.DataFrame, sort: str | None) -> pd.DataFrame:
+    """The rows of `figures`, with a set's areas together and its sums first.
+
+    With the name of a variable, the runs or areas with the highest last median come first.
+    """
+    if selection.has_set:
+        blocks = [area.runs for area in selection.areas.values()]
+    else:
+        blocks = [[run] for run in selection.runs]
+    if sort is not None:
+        rows = table[table["variable"] == sort]
+        if rows.empty:
+            shown = ", ".join(dict.fromkeys(table["variable"]))
+            raise PopdbError(f"--sort takes one of the variables shown: {shown}.")
+        last = rows[rows["year"] == rows["year"].max()].groupby("run_id")["median"].mean()
+
+        def place(runs: list[Row]) -> tuple[bool, bool, float]:
+            summed = selection.has_set and is_sum(runs[0])
+            total = summed and runs is blocks[0]
+            return not total, not summed, -last.get(runs[0]["run_id"], -np.inf)
+
+        blocks = sorted(blocks, key=place)
+    position = {run["run_id"]: at for at, run in enumerate(chain.from_iterable(blocks))}
+    series = table.groupby("title", sort=False).ngroup()
+    return table.iloc[np.lexsort([table["run_id"].map(position), series])].reset_index(drop=True)
 
 
 def records(table: pd.DataFrame) -> list[dict[str, Any]]:
@@ -68,7 +103,17 @@ def _labelled(rows: pd.DataFrame, measures: Sequence[Measure]) -> pd.DataFrame:
 
 
 def options(selection: Selection) -> pd.DataFrame:
-    """A row for each run, and a column for each setting in which they differ."""
+    """A row for each run, and a column for each setting in which they differ.
+
+    A set has one row, its total's.
+    """
+    if selection.has_set:
+        firsts: dict[object, Row] = {}
+        for run in selection.runs:
+            key = (run["grid"], run["grid_version"]) if in_set(run) else run["run_id"]
+            if key not in firsts or (is_sum(run) and not is_sum(firsts[key])):
+                firsts[key] = run
+        selection = selection.only(list(firsts.values()))
     settings = []
     for run in selection.runs:
         version = "" if run["dataset_version"] is None else f"@{run['dataset_version']}"

@@ -18,6 +18,9 @@ _MOST_PANELS = 24
 
 def _parameters(selection: Selection, component: str | None, where: str) -> pd.DataFrame:
     """Those of each distinct fit: a grid's runs share theirs."""
+    if selection.has_set:
+        member = selection.runs[-1]["name"]
+        raise PopdbError(f"Each member of a set has its own fits. Name one, such as '{member}'.")
     rows = selection.db.frame(
         f"""SELECT * REPLACE (coalesce(term, '') AS term, coalesce(sex, '') AS sex)
                 FROM run_parameters WHERE run_id IN (SELECT unnest($1))

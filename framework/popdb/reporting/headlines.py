@@ -8,6 +8,7 @@ import pandas as pd
 from popdb.reporting.measure_choice import Measure
 from popdb.reporting.number_format import Scale
 from popdb.reporting.run_selection import Selection
+from popdb.store.lookup import Row, is_sum
 
 _MEANINGS = {
     "life_expectancy": "How long people would live if that year's death rates never changed.",
@@ -27,7 +28,7 @@ class Card:
 
 
 def title(selection: Selection) -> str:
-    datasets = list(dict.fromkeys(run["dataset"] for run in selection.runs))
+    datasets = list(dict.fromkeys(map(_place, selection.runs)))
     first_run = selection.runs[0]
     if first_run["projector"] or first_run["dataset_version"] is None:
         what = "Population"
@@ -41,6 +42,11 @@ def title(selection: Selection) -> str:
     if datasets == ["synthetic"] and selection.synthetic:
         places = "a synthetic country"
     return f"{what} forecast for {places}, to {max(run['end_year'] for run in selection.runs)}"
+
+
+def _place(run: Row) -> str:
+    """A set's total goes by the set's name."""
+    return run["grid"] if is_sum(run) and run["grid_position"] == 1 else run["dataset"]
 
 
 def assumed(selection: Selection) -> dict[str, list[str]]:

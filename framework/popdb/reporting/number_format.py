@@ -35,11 +35,15 @@ class Scale:
         return f"{rounded:{sign},.{self.decimals}f}"
 
     def interval(self, median: float, lower: float, upper: float) -> str:
+        return f"{self.text(median)} {self.limits(lower, upper)}".strip()
+
+    def limits(self, lower: float, upper: float) -> str:
+        """In brackets, or nothing where they are the same."""
         low, high = self.text(lower), self.text(upper)
         if low == high:
-            return self.text(median)
+            return ""
         dash = " to " if low.startswith("-") else "-"
-        return f"{self.text(median)} ({low}{dash}{high})"
+        return f"({low}{dash}{high})"
 
     def amount(self, value: float) -> str:
         return self.text(value) + (self.word if self.word in ("", "%") else f" {self.word}")

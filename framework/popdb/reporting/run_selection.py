@@ -1,40 +1,80 @@
 """The runs that a command names: their labels, stored figures and observed history."""
 
-import json
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING
 
-import numpy as np
 import pandas as pd
 
 from popdb.errors import PopdbError
 from popdb.notes import spans
-from popdb.reporting.assumptions import Assumption, assumptions
+from popdb.reporting.assumptions import Assumption, StoredAssumptions
 from popdb.reporting.measure_choice import HEADLINE, Measure, choose_measures
+from popdb.reporting.observed_history import ObservedHistory
 from popdb.store.database import Database
-from popdb.store.lookup import Row, find_runs
-
-if TYPE_CHECKING:
-    from popdb.engine.results.past_values import Observed
+from popdb.store.lookup import Row, find_run, find_runs, is_sum
+from popdb.store.sets import in_set
 
 KINDS = ("mortality", "fertility", "migration", "projector")
 
 
 class Selection:
-    """Runs, named singly or by their grids."""
+    """Runs, named singly, or by their grids or sets."""
 
     def __init__(self, db: Database, references: Sequence[str | int]) -> None:
         if not references:
             raise PopdbError("Name at least one run or grid; `popdb runs` lists them.")
-        found = {row["run_id"]: row for each in references for row in find_runs(db, each)}
-        self.db, self.runs, self.ids = db, list(found.values()), list(found)
-        self._observed: dict[str, Observed] = {}
+        named = [find_runs(db, each) for each in references]
+        self.db = db
+        self.runs = list({row["run_id"]: row for rows in named for row in rows}.values())
+        self.has_set = any(len(rows) > 1 and is_sum(rows[0]) for rows in named)
+        """Whether a whole set was named. The runs are then shown area by area."""
+        self._history, self._assumptions = ObservedHistory(db), StoredAssumptions(db)
+
+    @cached_property
+    def ids(self) -> list[int]:
+        return [run["run_id"] for run in self.runs]
+
+    def only(self, runs: Sequence[Row]) -> "Selection":
+        """Some of the runs, with what has been read for them all."""
+        part = object.__new__(Selection)
+        part.db, part.runs, part.has_set = self.db, list(runs), False
+        part._history, part._assumptions = self._history, self._assumptions
+        return part
+
+    @cached_property
+    def areas(self) -> dict[str, "Selection"]:
+        """The runs of each sum and each dataset: the total first, and the members last."""
+        found: dict[str, list[Row]] = {}
+        for run in self.runs:
+            found.setdefault(run["dataset"], []).append(run)
+
+        # Within an area, a run goes by the name of its set, which keeps one colour throughout.
+        sources = {
+            run["run_id"]: run["run"].replace(run["name"], run["grid"], 1)
+            if in_set(run)
+            else run["run"]
+            for run in self.runs
+        }
+        order = list(dict.fromkeys(sources.values()))
+        areas = {}
+        for name in sorted(found, key=lambda name: not any(map(is_sum, found[name]))):
+            area = areas[name] = self.only(found[name])
+            area.labels = {run_id: sources[run_id] for run_id in area.ids}
+            area.colours = {run_id: order.index(sources[run_id]) for run_id in area.ids}
+        return areas
+
+    @cached_property
+    def colours(self) -> dict[int, int]:
+        """Each run's place in the palette."""
+        return {run_id: index for index, run_id in enumerate(self.ids)}
 
     @cached_property
     def labels(self) -> dict[int, str]:
         """Names as short as tells the runs apart: in a grid, only the models that vary."""
         labels = {run["run_id"]: run["run"] for run in self.runs}
+        sets = {(run["grid"], run["grid_version"]) for run in self.runs}
+        if self.has_set and len(sets) == 1:
+            return {run["run_id"]: run["dataset"] for run in self.runs}
         for (grid, version), members in self.grids.items():
             varying = [kind for kind in KINDS if len({run[kind] for run in members}) > 1]
             if len(members) == len(self.runs):
@@ -55,7 +95,7 @@ class Selection:
         """The grids of which two or more runs are here."""
         found: dict[tuple[str, int], list[Row]] = {}
         for run in self.runs:
-            if run["grid"]:
+            if run["grid"] and not in_set(run):
                 found.setdefault((run["grid"], run["grid_version"]), []).append(run)
         return {key: members for key, members in found.items() if len(members) > 1}
 
@@ -75,7 +115,7 @@ class Selection:
     def assumptions(self) -> dict[int, list[Assumption]]:
         """What each run was given, and did not forecast."""
         with self.db.read():
-            return {run["run_id"]: assumptions(self.db, run) for run in self.runs}
+            return {run["run_id"]: self._assumptions.of(run) for run in self.runs}
 
     def imposed(self, run_id: int, measure: Measure) -> str:
         """The assumptions that set the run's median of a series, in words; empty for a forecast."""
@@ -179,23 +219,14 @@ class Selection:
 
     def history(self, run: Row, measure: Measure) -> tuple[list[int], list[float]]:
         """What the run's own version of the data says of the past, and of any later years."""
-        from popdb.engine.results.past_values import observed_variables
-        from popdb.plugin.options import Span
-        from popdb.store.datasets import load_dataset
+        return self._history.of(run, measure)
 
-        if run["dataset_version"] is None or measure.group:
-            return [], []
-        spec, dataset = json.loads(run["spec"]), f"{run['dataset']}@{run['dataset_version']}"
-        key = repr(
-            [dataset, spec["max_age"], spec["age_groups"], spec["working_ages"], spec.get("only")]
-        )
-        if key not in self._observed:
-            self._observed[key] = observed_variables(
-                load_dataset(self.db, dataset),
-                spec["max_age"],
-                tuple(map(Span.parse, spec["age_groups"])),
-                Span.parse(spec["working_ages"]),
-                spec.get("only"),
-            )
-        years, values = self._observed[key].get(measure.key[:3], (np.array([]), np.array([])))
-        return years.tolist(), values.tolist()
+
+def with_baseline(
+    db: Database, references: Sequence[str | int], baseline: str | int | None
+) -> Selection:
+    """With the baseline first. It is one run, or a set."""
+    if baseline is None:
+        return Selection(db, references)
+    find_run(db, baseline)  # refuses a grid
+    return Selection(db, [baseline, *references])

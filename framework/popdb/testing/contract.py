@@ -18,11 +18,13 @@ from popdb.importing.pipeline import read_cells
 from popdb.notes import Notes
 from popdb.plugin import expression
 from popdb.plugin.base import Plugin, to_table
+from popdb.plugin.kinds.coupling import Coupling
 from popdb.plugin.kinds.models import CHAINS, Adjustment, Chain
 from popdb.plugin.kinds.reader import Reader
 from popdb.plugin.options import Span
 from popdb.plugin.registry import registry
 from popdb.plugin.source_file import SourceFile
+from popdb.testing import coupling_rules
 from popdb.testing.trial import (
     SMALL,
     START,
@@ -64,6 +66,13 @@ def checks(plugin: type[Plugin] | Plugin, *expressions: str) -> list[Check]:
         rules = (_reads_its_sample, _however_saved, _leaves_other_files_alone)
         return found + [Check(r.__name__[1:], cls.kind, cls.name, partial(r, cls())) for r in rules]
     for text in expressions or cls.examples or (cls.name,):
+        if issubclass(cls, Coupling):
+            coupling = registry().build(cls.kind, text)
+            found += [
+                Check(rule.__name__, cls.kind, str(coupling), partial(rule, coupling))
+                for rule in coupling_rules.RULES
+            ]
+            continue
         for trial in _trials(cls, text):
             kind = trial.chain.kind if trial.chain else cls.kind
             found += [

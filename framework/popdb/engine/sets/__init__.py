@@ -2,6 +2,6 @@
 
     set_spec -> set_plan -> joint_run
 
-`named_sums` reads which datasets each sum has, `shared_shocks` correlates the paths of models that
-know nothing of sharing, and `pooled_data` is the observed past of a sum.
+`sets_file` and `named_sums` settle which datasets each sum has. `shared_shocks` correlates the
+paths of models that know nothing of sharing, by as much as `past_correlation` finds.
 """

@@ -1,17 +1,17 @@
 """A set, from its plan to the results of its members and sums."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
 
 import pyarrow as pa
 
 from popdb.data.result import Result
 from popdb.engine.execution.workers import Task, Workers
-from popdb.engine.fitting import Fitted, fit_component
+from popdb.engine.fitting import fit_component
 from popdb.engine.grid import Progress, silent
 from popdb.engine.results.recorder import Recorder
-from popdb.engine.sets.set_plan import SetPlan
-from popdb.engine.sets.shared_shocks import share_shocks
+from popdb.engine.sets.set_plan import SetPlan, UnfitMembersError
+from popdb.engine.sets.shared_shocks import Fits, share_shocks
 from popdb.engine.sets.sum_results import sum_result
 from popdb.engine.simulation.area import Area
 from popdb.engine.simulation.area_sum import AreaSum
@@ -22,21 +22,13 @@ from popdb.engine.software import software
 from popdb.engine.threads import INLINE, cores, thread_pool
 from popdb.errors import PopdbError
 
-Fits = dict[str, dict[str, Fitted]]
-"""By member, and then by component."""
 Finished = tuple[dict[str, pa.Table], list[str]]
 """A run's tables, and the notes that were made while simulating."""
 
 
-class UnfitMembersError(PopdbError):
-    """Some of a set's datasets cannot be run. Nothing has been simulated."""
-
-    def __init__(self, causes: Mapping[str, PopdbError]) -> None:
-        super().__init__("; ".join(f"{name}: {cause}" for name, cause in causes.items()))
-        self.causes = dict(sorted(causes.items()))
-
-
-def run_set(plan: SetPlan, workers: Workers, progress: Progress = silent) -> list[Result]:
+def run_set(
+    plan: SetPlan, workers: Workers, progress: Progress = silent, threads: int | None = None
+) -> list[Result]:
     """The total, the named sums, and the members. The workers fit; this process simulates."""
     if not plan.members:
         raise UnfitMembersError(plan.failures)
@@ -44,7 +36,7 @@ def run_set(plan: SetPlan, workers: Workers, progress: Progress = silent) -> lis
     fits = _fit_all(plan, workers, progress)
     try:
         fits, on_sharing = share_shocks(plan, fits, workers, progress)
-        finished = _simulate(plan, fits, progress)
+        finished = _simulate(plan, fits, progress, threads or cores())
     except MemoryError:
         raise PopdbError("The memory ran out. Use fewer --paths or --keep-paths.") from None
     coupling = [plan.spec.coupling] if plan.spec.coupling else []
@@ -53,9 +45,7 @@ def run_set(plan: SetPlan, workers: Workers, progress: Progress = silent) -> lis
     for name, member in plan.members.items():
         result = run_result(member, fits[name], versions, *finished[name])
         members[name] = replace(result, spec={**result.spec, "member_of": plan.spec.name})
-    sums = [
-        sum_result(plan, label, members, *finished[label], on_sharing[label]) for label in plan.sums
-    ]
+    sums = [sum_result(plan, label, members, *finished[label], on_sharing) for label in plan.sums]
     return [
         replace(result, grid=plan.spec.name, grid_position=position)
         for position, result in enumerate([*sums, *members.values()], 1)
@@ -98,7 +88,7 @@ def _areas(plan: SetPlan, fits: Fits) -> Iterator[tuple[str, Area]]:
         raise UnfitMembersError(failures)
 
 
-def _simulate(plan: SetPlan, fits: Fits, progress: Progress) -> dict[str, Finished]:
+def _simulate(plan: SetPlan, fits: Fits, progress: Progress, threads: int) -> dict[str, Finished]:
     """The threads share out the areas, each of which is then worked on by one at a time."""
     setup = plan.latest.setup
     years = range(min(each.inputs.start for each in plan.members.values()), setup.years.stop)
@@ -106,7 +96,7 @@ def _simulate(plan: SetPlan, fits: Fits, progress: Progress) -> dict[str, Finish
         f"Simulating {setup.paths:,} paths of {setup.years[0]}-{years[-1]} in "
         f"{len(plan.members)} populations"
     )
-    with thread_pool(cores()) as pool:
+    with thread_pool(threads) as pool:
         areas = dict(_areas(plan, fits))
         sums = {}
         for label, names in plan.sums.items():

@@ -16,6 +16,14 @@ _KEPT_BY_SIZE = ((5, KEPT_PATHS), (50, 100))
 """Up to so many runs beside the total, each keeps so many paths by default; with more, none."""
 
 
+class UnfitMembersError(PopdbError):
+    """Some of a set's datasets cannot be run. Nothing has been simulated."""
+
+    def __init__(self, causes: Mapping[str, PopdbError]) -> None:
+        super().__init__("; ".join(f"{name}: {cause}" for name, cause in causes.items()))
+        self.causes = dict(sorted(causes.items()))
+
+
 @dataclass(frozen=True, eq=False)
 class SetPlan:
     spec: SetSpec

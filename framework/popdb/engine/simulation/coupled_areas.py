@@ -60,7 +60,7 @@ class CoupledAreas:
             net = checked(what, self._coupling.couple(step), own.shape, axes, signed=True)
             change = net - own
             after = people + change
-            for at in np.flatnonzero(after.min(axis=(1, 2, 3)) < 0):
+            for at in np.flatnonzero(after.min(axis=(1, 2, 3)) < 0).tolist():
                 _check_lowest(step, net, at)
                 _cancel_deaths(after[at], outcomes[at].deaths[block])
         for at, outcome in enumerate(outcomes):

@@ -37,9 +37,9 @@ function padded([low, high]) {
 }
 
 // Axes that fill `holder`, with functions that draw in the data's own units.
-function chart(holder, { height, x: [x0, x1], y: [y0, y1], xLabel, label }) {
+function chart(holder, { height, x: [x0, x1], y: [y0, y1], xLabel, label, yTicks = 6 }) {
   const width = holder.clientWidth;
-  const rows = ticks(y0, y1, 6);
+  const rows = ticks(y0, y1, yTicks);
   const left = 12 + 7 * Math.max(...rows.values.map((v) => format(v, rows.decimals).length));
   const x = (v) => left + ((v - x0) / (x1 - x0)) * (width - left - 18);
   const y = (v) => 8 + ((y1 - v) / (y1 - y0)) * (height - 34);

@@ -1,13 +1,13 @@
 // The reader's choices, and the charts and table that follow them.
 
-const data = JSON.parse(document.getElementById("data").textContent);
+const areas = JSON.parse(document.getElementById("data").textContent);
+let data, boxes; // of the area that is shown
 const byId = (id) => document.getElementById(id);
 const COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6a3d9a", "#8c6d31"];
 const INK = "#1d2329", GREY = "#a0a7ad";
 const [LOWER_95, LOWER_80, MEDIAN, UPPER_80, UPPER_95] = [0, 1, 2, 3, 4];
 
 const mainRun = () => Number(byId("lead").value);
-const boxes = data.runs.map(() => make("input", { type: "checkbox", checked: "" }));
 
 // The main run first. Past the palette, the others are all grey.
 function shownRuns() {
@@ -17,6 +17,8 @@ function shownRuns() {
     { run, label: data.runs[run].label, colour: at === 0 || shown.length <= COLOURS.length ? COLOURS[at] : GREY }));
 }
 
+const DASHED = { "stroke-dasharray": "7 4" };
+const points = (run, band) => run.years.map((year, at) => [year, run.bands[band][at]]);
 const named = (run) => run.label + (run.assumed ? " (assumed)" : "");
 const restsOn = (run) => (run.restsOn ? `It rests on the assumed ${run.restsOn}.` : "");
 
@@ -25,6 +27,12 @@ function interval(series, year, decimals) {
   if (at < 0) return ["–", ""];
   const [low, middle, high] = [LOWER_80, MEDIAN, UPPER_80].map((band) => format(series.bands[band][at], decimals));
   return [middle, low === high ? "" : ` (${low} to ${high})`];
+}
+
+// The line breaks where years are missing.
+function drawObserved(plot, past, thickness) {
+  const starts = [...past.keys()].filter((at) => at === 0 || past[at][0] > past[at - 1][0] + 1);
+  starts.forEach((at, i) => plot.line(past.slice(at, starts[i + 1]), INK, thickness, "Observed", { class: "observed" }));
 }
 
 function drawFan() {
@@ -39,7 +47,6 @@ function drawFan() {
   }
   const [first] = runs;
   if (first.assumed) byId("fan-title").append(" ", make("mark", {}, "Assumption"));
-  const points = (run, band) => run.years.map((year, at) => [year, run.bands[band][at]]);
   const pasts = [...new Set(runs.map((run) => run.history))].map((at) => measure.histories[at]);
   const all = [...pasts.flat(), ...points(first, LOWER_95), ...points(first, UPPER_95), ...runs.flatMap((run) => points(run, MEDIAN))];
   const [from, to] = extent(all.map(([year]) => year));
@@ -54,13 +61,9 @@ function drawFan() {
   plot.area(points(first, LOWER_80), points(first, UPPER_80), first.colour, 0.2);
   for (const run of [...runs].reverse()) {
     plot.line(points(run, MEDIAN), run.colour, run === first ? 2.5 : run.colour === GREY ? 1 : 1.6, named(run),
-      { class: "median", ...(run.assumed ? { "stroke-dasharray": "7 4" } : {}) });
+      { class: "median", ...(run.assumed ? DASHED : {}) });
   }
-  for (const past of pasts) {
-    // The line breaks where years are missing.
-    const starts = [...past.keys()].filter((at) => at === 0 || past[at][0] > past[at - 1][0] + 1);
-    starts.forEach((at, i) => plot.line(past.slice(at, starts[i + 1]), INK, 1.8, "Observed", { class: "observed" }));
-  }
+  for (const past of pasts) drawObserved(plot, past, 1.8);
   const past = measure.histories[first.history];
   if (past.length && past.at(-1)[0] < first.years[0]) {
     plot.line([past.at(-1), points(first, MEDIAN)[0]], INK, 1, "", { "stroke-dasharray": "2 3" });
@@ -145,24 +148,42 @@ function drawPyramid() {
 function draw() {
   byId("chosen").textContent = `${shownRuns().length} of ${data.runs.length}`;
   drawFan();
-  if (byId("pyramid")) drawPyramid();
+  if (byId("ages")?.hidden === false) drawPyramid();
 }
 
-const families = new Map();
-data.measures.forEach((measure, index) => {
-  if (!families.has(measure.family)) families.set(measure.family, make("optgroup", { label: measure.family }));
-  families.get(measure.family).append(make("option", { value: index }, measure.title));
-});
-byId("variable").append(...families.values());
-byId("lead").append(...data.runs.map((run, index) => make("option", { value: index }, run.label)));
-byId("runs").append(...data.runs.map((run, index) => make("label", {}, boxes[index], " ", run.label)));
+function offerMeasures(select, measures) {
+  const families = new Map();
+  measures.forEach((measure, index) => {
+    if (!families.has(measure.family)) families.set(measure.family, make("optgroup", { label: measure.family }));
+    families.get(measure.family).append(make("option", { value: index }, measure.title));
+  });
+  select.replaceChildren(...families.values());
+}
+
+// The variable stays the reader's choice, if this area has it.
+function showCharts(area) {
+  const chosen = data?.measures[byId("variable").value].title;
+  data = area;
+  boxes = data.runs.map(() => make("input", { type: "checkbox", checked: "" }));
+  offerMeasures(byId("variable"), data.measures);
+  const same = data.measures.findIndex((measure) => measure.title === chosen);
+  if (same >= 0) byId("variable").value = same;
+  byId("lead").replaceChildren(...data.runs.map((run, index) => make("option", { value: index }, run.label)));
+  byId("runs").replaceChildren(...data.runs.map((run, index) => make("label", {}, boxes[index], " ", run.label)));
+  byId("lead-choice").hidden = byId("choice").hidden = data.runs.length === 1;
+  if (byId("ages")) {
+    byId("ages").hidden = !Object.keys(data.pyramids).length;
+    Object.assign(byId("year"), { max: 9999, value: 9999 });
+  }
+  draw();
+}
+
 for (const [id, checked] of [["all", true], ["none", false]]) {
   byId(id).addEventListener("click", () => {
     for (const box of boxes) box.checked = checked;
     draw();
   });
 }
-if (byId("year")) Object.assign(byId("year"), { max: 9999, value: 9999 });
 document.addEventListener("input", draw);
 window.addEventListener("resize", draw);
-draw();
+showCharts(areas[0]);

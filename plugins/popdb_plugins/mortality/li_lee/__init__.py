@@ -38,7 +38,8 @@ class LiLee(MortalityModel):
 
     log m(x, t) = a(x) + B(x) K(t) + b(x) k(t). B and K are the Lee-Carter model of the pooled
     group, and K(t) = K(t - 1) + drift + e(t). a, b and k belong to each sex of the dataset that
-    is forecast, and k(t) = mean + ar (k(t - 1) - mean) + u(t).
+    is forecast, and k(t) = mean + ar (k(t - 1) - mean) + u(t). In a set, the datasets of a
+    group have the same e(t), and the same error in the drift.
     """
 
     name = "li-lee"
@@ -93,6 +94,8 @@ class LiLee(MortalityModel):
         def simulate(sim: Simulation) -> Iterator[Floats]:
             size = len(sim.years), sim.paths
             common = walk.iterate(*size, sim.rng, self.parameter_uncertainty)
+            if self.group and sim.in_set:
+                common = _shared_walk(walk, sim, self.parameter_uncertainty)
             specific = process.iterate(*size, sim.rng, self.parameter_uncertainty)
             for Kt, kt in zip(common, specific, strict=True):
                 # The walk ends in the last shared year, so it is its changes that count.
@@ -121,6 +124,22 @@ class LiLee(MortalityModel):
             return fit
         errors = self.parameter_uncertainty
         return small.widen(fit, errors=errors, trend=small_group, coherent=not by_sex)
+
+
+def _shared_walk(walk: RandomWalk, sim: Simulation, uncertain_drift: bool) -> Iterator[Floats]:
+    """K [factor, path], with the same errors in every dataset of a set, year by year."""
+
+    def errors(label: str, covariance: Floats) -> Floats:
+        variances, axes = np.linalg.eigh(covariance)
+        root = axes * np.sqrt(np.maximum(variances, 0)) @ axes.T
+        return root @ sim.shared_stream(label).standard_normal((len(root), sim.paths))
+
+    level, drift = walk.last[:, None], walk.drift[:, None]
+    if uncertain_drift:
+        drift = drift + errors("drift of K", walk.drift_covariance)
+    for year in sim.years:
+        level = level + drift + errors(f"K {year}", walk.covariance)
+        yield level
 
 
 def _common_factor(

@@ -1,0 +1,128 @@
+"""The numbers from which the report's page draws its charts."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from popdb.arrays import SEXES
+from popdb.reporting.measure_choice import Measure, by_variable
+from popdb.reporting.number_format import Scale
+from popdb.reporting.run_selection import Selection
+
+_STATISTICS = ["lower_95", "lower_80", "median", "upper_80", "upper_95"]
+_YEARS_OF_HISTORY = 50
+_MOST_PYRAMIDS, _MOST_BRIEF_PYRAMIDS = 600, 6
+"""Runs times years. Beyond it, years are skipped to keep the file to a few megabytes."""
+
+
+def chart_data(selection: Selection, brief: bool) -> dict[str, Any]:
+    """With `brief`, as for one of many areas, the main series and a few years' pyramids."""
+    measures = _main(selection.measures) if brief else _offered(selection.measures)
+    return {
+        "runs": [
+            {
+                "label": selection.labels[run["run_id"]],
+                "start": run["start_year"],
+                "restsOn": selection.rests_on(run["run_id"], "population"),
+            }
+            for run in selection.runs
+        ],
+        "years": selection.years(),
+        "measures": _measures(selection, measures),
+        "pyramids": _pyramids(selection, _MOST_BRIEF_PYRAMIDS if brief else _MOST_PYRAMIDS),
+    }
+
+
+def _main(measures: Sequence[Measure]) -> list[Measure]:
+    """Both sexes and all ages together, and each sex's life expectancy at birth."""
+    return [
+        each
+        for each in measures
+        if (each.sex, each.age) == ("total", None)
+        or (each.variable, each.age) == ("life_expectancy", 0)
+    ]
+
+
+def _rounded(values: Any, digits: int = 5) -> list[float]:
+    rounded = (float(f"{value:.{digits}g}") for value in values)
+    return [int(value) if value.is_integer() else value for value in rounded]
+
+
+def _offered(measures: Sequence[Measure]) -> list[Measure]:
+    """Of a variable with many ages, all ages together if it has that, else a few of them."""
+    offered = []
+    for series in by_variable(measures).values():
+        ages = sorted({each.age for each in series if each.age is not None})
+        if len(ages) > 6:
+            if any(each.age is None for each in series):
+                ages = []
+            elif len(ages) > 50:
+                ages = ages[::10]
+            else:
+                ages = ages[:: math.ceil(len(ages) / 9)]
+        offered += [each for each in series if each.age is None or each.age in ages]
+    return offered
+
+
+def _measures(selection: Selection, measures: Sequence[Measure]) -> list[dict[str, Any]]:
+    position = {run_id: index for index, run_id in enumerate(selection.ids)}
+    listed = []
+    for index, rows in selection.figures(measures).groupby("measure"):
+        measure = measures[index]
+        scale = Scale.of(measure.unit, rows["median"])
+        runs, histories = {}, []
+        for run_id, cells in rows.groupby("run_id"):
+            run = selection.runs[position[run_id]]
+            past = [
+                [year, *_rounded([value * scale.factor])]
+                for year, value in zip(*selection.history(run, measure), strict=True)
+                if run["start_year"] - _YEARS_OF_HISTORY <= year <= run["end_year"]
+            ]
+            if past not in histories:
+                histories.append(past)
+            runs[position[run_id]] = {
+                "years": cells["year"].tolist(),
+                "bands": [_rounded(cells[name] * scale.factor) for name in _STATISTICS],
+                "history": histories.index(past),
+                "assumed": selection.imposed(run_id, measure),
+                "restsOn": selection.rests_on(run_id, measure.variable),
+            }
+        listed.append(
+            {
+                "family": measure.name,
+                "title": measure.title,
+                "unit": scale.axis(measure.unit),
+                "decimals": scale.decimals,
+                "runs": runs,
+                "histories": histories,
+            }
+        )
+    return listed
+
+
+def _pyramids(selection: Selection, most: int) -> dict[int, dict[int, Any]]:
+    """By run and year: for each sex, the lower limit, median and upper limit at each age."""
+    measures = [
+        each
+        for each in selection.measures
+        if each.variable == "population" and each.sex in SEXES
+        if each.age is not None and not each.group
+    ]
+    # The page draws a pyramid's rows upwards from age 0.
+    if not any(each.age == 0 for each in measures):
+        return {}
+    count = sum(run["end_year"] - run["start_year"] + 1 for run in selection.runs)
+    step = next((step for step in (1, 5, 10) if count / step <= most), 25)
+    years = {
+        year
+        for run in selection.runs
+        for year in range(run["start_year"], run["end_year"] + 1)
+        if year % step == 0 or year in (run["start_year"], run["end_year"])
+    }
+    rows = selection.figures(measures, sorted(years)).sort_values("age")
+    found: dict[int, dict[int, Any]] = {}
+    for (run_id, year, sex), cells in rows.groupby(["run_id", "year", "sex"]):
+        by_year = found.setdefault(selection.ids.index(run_id), {})
+        limits = [_rounded(cells[name].round(), 4) for name in _STATISTICS[1:4]]
+        by_year.setdefault(int(year), {})[sex] = limits
+    return found
