@@ -49,10 +49,11 @@ REFPERIOD("Population")="31 December each year";DATA=2.125,17,9;"""
 
 
 def json_stat(values=(1.125, 2.5), **more):
-    units = {"POP": {"label": "persons", "multiplier": 3}, "PCT": {"label": "%"}}
+    units = {"POP": {"label": "persons", "multiplier": 3.0}, "PCT": {"label": "%"}}
+    labels = {"POP": "population", "PCT": "share"}
     dimension = {
         "when": {"category": {"index": {"t0": 0}, "label": {"t0": "2020"}}},
-        "what": {"category": {"label": {"POP": "population", "PCT": "share"}, "unit": units}},
+        "what": {"category": {"index": list(labels), "label": labels, "unit": units}},
     }
     about = {"id": ["when", "what"], "size": [1, 2], "role": {"time": ["when"]}}
     return {"value": list(values), "dimension": dimension | about, **more}

@@ -84,7 +84,8 @@ def _cube(file: SourceFile, dataset: dict[str, Any], name: str) -> "tabular.Cube
 def _axis(name: str, dimension: dict[str, Any], role: str) -> "tabular.Axis":
     category, extension = dimension["category"], dimension.get("extension") or {}
     shown = category.get("label") or {}
-    index = category.get("index", list(shown))
+    # Only a single category needs no index, since the order of a JSON object means nothing.
+    index = category["index"] if len(shown) != 1 else category.get("index", list(shown))
     codes = sorted(index, key=index.__getitem__) if isinstance(index, dict) else list(index)
     units = [(category.get("unit") or {}).get(code) or {} for code in codes]
     total = extension.get("eliminationValueCode")
@@ -97,7 +98,7 @@ def _axis(name: str, dimension: dict[str, Any], role: str) -> "tabular.Axis":
         total=codes.index(total) if total in codes else None,
         attributes={
             "unit": [str(x.get("label") or x.get("base") or x.get("symbol") or "") for x in units],
-            "multiplier": [str(x.get("multiplier") or "") for x in units],
+            "multiplier": [str(x.get("multiplier") or "").removesuffix(".0") for x in units],
             "reference": [str((extension.get("refperiod") or {}).get(x) or "") for x in codes],
         },
     )

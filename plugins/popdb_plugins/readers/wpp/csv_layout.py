@@ -73,7 +73,7 @@ def _day(file: SourceFile, body: "tabular.Grid", columns: dict[str, int]) -> str
     if "tpopulation1jan" in columns:
         return "1-january"
     if "midperiod" in columns and len(body):
-        halves = body.columns[columns["midperiod"]].matches(r"\d[.,]5")
+        halves = body.columns[columns["midperiod"]].matches(r"^\d{4}[.,]5|^\d[.,]\d{3}50*[eE]")
         return "mid-year" if halves.any() else "1-january"
     if file.date or "1january" in file.short_name.lower() or not len(body):
         return file.date or "1-january"
