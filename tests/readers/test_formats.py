@@ -175,3 +175,9 @@ def test_what_is_no_frame_or_is_damaged(read):
         popdb.import_("x", TIDY.to_dict())
     with pytest.raises(PopdbError, match="damaged Parquet"):
         read(TIDY.to_parquet()[:-20])
+
+
+def test_garbled_text_is_named_as_the_likely_cause(read):
+    table = "Год;Возраст;Мужчины;Женщины;Итого\n2020;0;11;12;23\n2020;1;13;14;27\nИсточник"
+    with pytest.raises(PopdbError, match="looks garbled: first give an --encoding"):
+        read(table.encode("cp1251"))

@@ -1,5 +1,6 @@
 """What a reader is given."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
@@ -14,6 +15,9 @@ if TYPE_CHECKING:
     from popdb.arrays import Ints
 
 TO_WRITE_A_LAYOUT = "Or add --write-layout FILE.toml, correct that file, and give it to --layout."
+_TO_NAME_AN_ENCODING = "Its text looks garbled: first give an --encoding, such as cp932 or cp1251."
+_GARBLED = re.compile("[\xa1-\xff\u0152-\u0192\u2018-\u203a]{4,}|\ufffd")
+"""What another script turns into when it is read as Windows-1252."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +90,8 @@ class SourceFile:
     def error(self, cause: str, line: int | None = None) -> PopdbError:
         """An error to raise, which names the file and the line. End `cause` with the next step."""
         place = f"{self.short_name}, line {line}" if line else self.short_name
+        if len(_GARBLED.findall(vars(self).get("text", "")[:5000])) >= 5:
+            cause = f"{cause.rstrip('.')}. {_TO_NAME_AN_ENCODING}"
         return PopdbError(f"{place}: {cause}")
 
     def unclear(self, cause: str, line: int | None = None) -> PopdbError:
