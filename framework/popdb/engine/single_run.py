@@ -17,7 +17,6 @@ from popdb.engine.simulation.area import Area
 from popdb.engine.simulation.indicators import PreparedIndicator
 from popdb.engine.simulation.model_paths import Simulated
 from popdb.engine.simulation.population import EVENTS, Population
-from popdb.engine.simulation.step import step
 from popdb.engine.simulation.zero_migration import ZeroMigration
 from popdb.engine.threads import cores, thread_pool
 from popdb.notes import Notes
@@ -76,7 +75,8 @@ def forecast(
     with thread_pool(threads or cores()) as pool:
         area = build_area(plan, fits, pool, recorder, cache)
         for year in plan.setup.years:
-            step(year, [area])
+            area.project(year)
+            area.end_year()
             if on_year:
                 on_year()
         return area.finish()

@@ -1,18 +1,15 @@
 """The threads of one process."""
 
 import os
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from popdb.errors import PopdbError
-
-T = TypeVar("T")
 
 
 def cores() -> int:
@@ -33,18 +30,6 @@ class _AtOnce(Executor):
 
 INLINE: Executor = _AtOnce()
 """For work too slight to hand to another thread."""
-
-
-def in_order(pool: Executor, work: Callable[[Any], T], items: Iterable[Any]) -> Iterator[T]:
-    """As `pool.map`, but with only a few results waiting in memory at a time."""
-    ahead = 0 if pool is INLINE else 2 * cores()
-    running: deque[Future[T]] = deque()
-    for item in items:
-        running.append(pool.submit(work, item))
-        if len(running) > ahead:
-            yield running.popleft().result()
-    while running:
-        yield running.popleft().result()
 
 
 def _short_buffers() -> None:

@@ -3,8 +3,6 @@
 Tasks are pure functions of their arguments, so the results are the same wherever they run.
 """
 
-import signal
-import sys
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
@@ -16,12 +14,10 @@ from typing import Any
 import cloudpickle
 
 from popdb.engine.execution.memory import RunSize, require_memory
+from popdb.engine.execution.processes import interrupts_blocked, pickled, process_pool
 from popdb.engine.software import library_versions
 from popdb.engine.threads import cores
 from popdb.errors import PopdbError
-from popdb.process_tuning import tune_process
-
-_PICKLING_DEPTH = 4000
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +51,9 @@ class Workers:
 
     def require_memory(self, size: RunSize, tasks: int) -> None:
         require_memory(size, min(self.count, tasks))
+
+    def release(self) -> None:
+        """There are no more tasks, so give back the memory."""
 
 
 class _Remote(Workers):
@@ -90,19 +89,9 @@ class _Remote(Workers):
             return self.recover(payload, error)
 
 
-def _pickled(value: object) -> bytes:
-    """Each level of a nested model takes the pickler dozens of calls deep."""
-    limit = sys.getrecursionlimit()
-    sys.setrecursionlimit(max(limit, _PICKLING_DEPTH))
-    try:
-        return cloudpickle.dumps(value)
-    finally:
-        sys.setrecursionlimit(limit)
-
-
 def _packed(task: Task) -> bytes:
     try:
-        return _pickled((library_versions(), task))
+        return pickled((library_versions(), task))
     except Exception as error:
         return _packed(Task(_unpicklable, (str(error),)))
 
@@ -130,7 +119,7 @@ def _perform(payload: bytes) -> bytes:
         return cloudpickle.dumps(PopdbError(f"{cause} Install the same versions on every worker."))
     result = task()
     try:
-        return _pickled(result)
+        return pickled(result)
     except Exception as error:
         return cloudpickle.dumps(_unpicklable(str(error)))
 
@@ -138,29 +127,24 @@ def _perform(payload: bytes) -> bytes:
 class _Processes(_Remote):
     def __init__(self, count: int) -> None:
         self.count, self.width, self.threads = count, 2 * count, max(1, cores() // count)
-        self.pool = self._pool(count)
+        self.pool = process_pool(count)
 
-    @staticmethod
-    def _pool(count: int) -> Any:
-        import loky
-
-        # loky would take the paths that a grid's runs share for a leak, and restart the worker.
-        settings = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e15"}
-        return loky.ProcessPoolExecutor(count, initializer=_start_worker, env=settings)
+    def release(self) -> None:
+        self.pool.shutdown(kill_workers=True)
 
     def submit(self, payload: bytes) -> Future[bytes]:
-        with _interrupts_blocked():
+        with interrupts_blocked():
             try:
                 return self.pool.submit(_perform, payload)
             except BrokenExecutor:
-                self.pool = self._pool(self.count)
+                self.pool = process_pool(self.count)
                 return self.pool.submit(_perform, payload)
 
     def recover(self, payload: bytes, error: Exception) -> Any:
         if not isinstance(error, BrokenExecutor):
             raise error
         # One death fails every task in the pool. Only the culprit dies again when run alone.
-        alone = self._pool(1)
+        alone = process_pool(1)
         try:
             return cloudpickle.loads(alone.submit(_perform, payload).result())
         except BrokenExecutor:
@@ -170,29 +154,6 @@ class _Processes(_Remote):
             )
         finally:
             alone.shutdown(kill_workers=True)
-
-
-@contextmanager
-def _interrupts_blocked() -> Iterator[None]:
-    """Workers that start meanwhile inherit the block, and so print nothing at an early Ctrl-C."""
-    if sys.platform == "win32":
-        yield
-        return
-    from multiprocessing import resource_tracker
-
-    # The first worker would start it, and in older Pythons that lifts the block.
-    resource_tracker.ensure_running()
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)
-
-
-def _start_worker() -> None:
-    tune_process()
-    # Ctrl-C reaches the whole process group, and is the calling process's to deal with.
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
 class _Cluster(_Remote):
@@ -248,6 +209,6 @@ def open_workers(count: int = 1, scheduler: str | None = None) -> Iterator[Worke
         try:
             yield processes
         finally:
-            processes.pool.shutdown(kill_workers=True)
+            processes.release()
     else:
         yield Workers()

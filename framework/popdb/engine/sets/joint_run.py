@@ -1,42 +1,37 @@
 """A set, from its plan to the results of its members and sums."""
 
-from collections.abc import Iterator
 from dataclasses import replace
-
-import pyarrow as pa
+from itertools import repeat
 
 from popdb.data.result import Result
 from popdb.engine.execution.workers import Task, Workers
 from popdb.engine.fitting import fit_component
 from popdb.engine.grid import Progress, silent
-from popdb.engine.results.recorder import Recorder
+from popdb.engine.sets.members import Finished, open_members
 from popdb.engine.sets.set_plan import SetPlan, UnfitMembersError
 from popdb.engine.sets.shared_shocks import Fits, share_shocks
 from popdb.engine.sets.sum_results import sum_result
-from popdb.engine.simulation.area import Area
 from popdb.engine.simulation.area_sum import AreaSum
-from popdb.engine.simulation.coupled_areas import CoupledAreas
-from popdb.engine.simulation.step import step
-from popdb.engine.single_run import build_area, run_result
+from popdb.engine.single_run import run_result
 from popdb.engine.software import software
-from popdb.engine.threads import INLINE, cores, thread_pool
+from popdb.engine.threads import cores, thread_pool
 from popdb.errors import PopdbError
-
-Finished = tuple[dict[str, pa.Table], list[str]]
-"""A run's tables, and the notes that were made while simulating."""
 
 
 def run_set(
     plan: SetPlan, workers: Workers, progress: Progress = silent, threads: int | None = None
 ) -> list[Result]:
-    """The total, the named sums, and the members. The workers fit; this process simulates."""
+    """The total, the named sums, and the members. The workers fit; this machine simulates."""
     if not plan.members:
         raise UnfitMembersError(plan.failures)
-    plan.size.require_memory(workers.count)
+    threads = threads or cores()
+    processes = plan.processes(workers.count, threads)
+    plan.size.require_memory(max(workers.count, processes))
     fits = _fit_all(plan, workers, progress)
     try:
         fits, on_sharing = share_shocks(plan, fits, workers, progress)
-        finished = _simulate(plan, fits, progress, threads or cores())
+        workers.release()
+        finished = _simulate(plan, fits, progress, processes, threads)
     except MemoryError:
         raise PopdbError("The memory ran out. Use fewer --paths or --keep-paths.") from None
     coupling = [plan.spec.coupling] if plan.spec.coupling else []
@@ -76,52 +71,28 @@ def _fit_all(plan: SetPlan, workers: Workers, progress: Progress) -> Fits:
     return fits
 
 
-def _areas(plan: SetPlan, fits: Fits) -> Iterator[tuple[str, Area]]:
-    failures = {}
-    for name, member in plan.members.items():
-        own = {kind: each.fit for kind, each in fits[name].items()}
-        try:
-            yield name, build_area(member, own, INLINE, coupled=plan.spec.coupling is not None)
-        except PopdbError as error:
-            failures[name] = error
-    if failures:
-        raise UnfitMembersError(failures)
-
-
-def _simulate(plan: SetPlan, fits: Fits, progress: Progress, threads: int) -> dict[str, Finished]:
-    """The threads share out the areas, each of which is then worked on by one at a time."""
+def _simulate(
+    plan: SetPlan, fits: Fits, progress: Progress, processes: int, threads: int
+) -> dict[str, Finished]:
     setup = plan.latest.setup
-    years = range(min(each.inputs.start for each in plan.members.values()), setup.years.stop)
+    years = setup.years
     stage = (
-        f"Simulating {setup.paths:,} paths of {setup.years[0]}-{years[-1]} in "
+        f"Simulating {setup.paths:,} paths of {years[0]}-{years[-1]} in "
         f"{len(plan.members)} populations"
     )
-    with thread_pool(threads) as pool:
-        areas = dict(_areas(plan, fits))
-        sums = {}
-        for label, names in plan.sums.items():
-            recorder = Recorder(setup.paths, plan.keep_paths(label), setup.years)
-            sums[label] = AreaSum(setup, [areas[name] for name in names], recorder)
-        coupled = None
-        if plan.spec.coupling:
-            coupled = CoupledAreas(plan.spec.coupling, list(areas.values()), pool)
-        for year in years:
-            progress(stage, year - years[0], len(years))
-            begun = [area for area in areas.values() if year in area.setup.years]
-            if year in setup.years:
-                step(year, begun, coupled, list(sums.values()), pool)
-            else:
-                step(year, begun, pool=pool)
-        progress(stage, len(years), len(years))
-    of_coupling = {
-        label: coupled.notes([areas[name] for name in names]) if coupled else []
-        for label, names in (plan.sums | {name: [name] for name in areas}).items()
+    models = {name: {kind: each.fit for kind, each in own.items()} for name, own in fits.items()}
+    sums = {label: AreaSum(setup, plan.keep_paths(label)) for label in plan.sums}
+    with thread_pool(threads) as pool, open_members(plan, models, processes, pool) as members:
+        progress(stage, 0, len(years))
+        for year, shares in zip(years, members.years(years), strict=True):
+            by_first = dict(zip((batch[0] for batch in plan.batches), shares, strict=True))
+            own = [[by_first[n] for n in names if n in by_first] for names in plan.sums.values()]
+            list(pool.map(AreaSum.add_year, sums.values(), repeat(year), own))
+            progress(stage, year + 1 - years[0], len(years))
+        every = plan.sums | {name: [name] for name in plan.members}
+        of_coupling = {label: members.coupling_notes(names) for label, names in every.items()}
+        finished = members.finish_all()
+    finished |= {label: sums.pop(label).finish() for label in plan.sums}
+    return {
+        label: (tables, notes + of_coupling[label]) for label, (tables, notes) in finished.items()
     }
-    # Each is let go once its tables are made, which would otherwise double the memory.
-    parts: dict[str, Area | AreaSum] = {**sums, **areas}
-    del areas, sums, coupled, begun, recorder
-    finished = {}
-    for label in list(parts):
-        tables, notes = parts.pop(label).finish()
-        finished[label] = tables, notes + of_coupling[label]
-    return finished

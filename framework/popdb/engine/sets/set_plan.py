@@ -1,7 +1,9 @@
 """From a set's specs and data to a plan for each member, with the end and the ages in common."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 from popdb.data.dataset import Dataset
@@ -14,6 +16,10 @@ from popdb.errors import PopdbError
 
 _KEPT_BY_SIZE = ((5, KEPT_PATHS), (50, 100))
 """Up to so many runs beside the total, each keeps so many paths by default; with more, none."""
+_BATCHES = 12
+"""About so many: enough to share out, and few enough to send between processes each year."""
+_WORTH_PROCESSES = 1_500_000
+"""Members times years times paths: some ten times the work of starting a process."""
 
 
 class UnfitMembersError(PopdbError):
@@ -22,6 +28,9 @@ class UnfitMembersError(PopdbError):
     def __init__(self, causes: Mapping[str, PopdbError]) -> None:
         super().__init__("; ".join(f"{name}: {cause}" for name, cause in causes.items()))
         self.causes = dict(sorted(causes.items()))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.causes,)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +50,28 @@ class SetPlan:
     @property
     def sums(self) -> dict[str, Sequence[str]]:
         return {TOTAL: list(self.members), **self.spec.sums}
+
+    @cached_property
+    def batches(self) -> list[list[str]]:
+        """The members that are added up together, each batch wholly in a sum or wholly outside it.
+
+        They decide the rounding in the sums, and so depend on nothing but the set.
+        """
+        alike: dict[tuple[bool, ...], list[str]] = {}
+        for name in self.members:
+            alike.setdefault(tuple(name in of for of in self.sums.values()), []).append(name)
+        batches = []
+        for names in alike.values():
+            count = min(math.ceil(_BATCHES * len(names) / len(self.members)), len(names))
+            batches += [names[first::count] for first in range(count)]
+        return batches
+
+    def processes(self, workers: int, cores: int) -> int:
+        """How many are to simulate. A coupling needs every member's arrays in one."""
+        work = len(self.members) * len(self.latest.setup.years) * self.latest.paths
+        if self.spec.coupling or (workers <= 1 and work < _WORTH_PROCESSES):
+            return 1
+        return min(workers if workers > 1 else cores, len(self.batches))
 
     def keep_paths(self, label: str) -> int:
         return self.total_keep_paths if label == TOTAL else self.latest.keep_paths

@@ -39,9 +39,9 @@ class CoupledAreas:
         for each, outcome, net in zip(years, outcomes, before, strict=True):
             _record_adjustment(each, net, outcome.net_migration.sum(axis=1) - net)
 
-    def notes(self, areas: Sequence[Area]) -> list[str]:
+    def notes(self, names: Sequence[str]) -> list[str]:
         """How much it changed in these areas."""
-        chosen, notes = [area in areas for area in self._areas], Notes()
+        chosen, notes = [area.setup.name in names for area in self._areas], Notes()
         changed, moved = self._changed[chosen].sum(), self._moved[chosen].sum()
         text = f"{self._label}: net migrants changed, over all years, sexes, ages and paths"
         notes.tally(text, changed, moved)

@@ -1,35 +1,36 @@
-"""One year of a forecast, for all paths at once."""
+"""One year of several areas, for all paths at once."""
 
 from collections.abc import Sequence
 from concurrent.futures import Executor
 
 from popdb.engine.simulation.area import Area
-from popdb.engine.simulation.area_sum import AreaSum, Share
+from popdb.engine.simulation.area_sum import Share, added
 from popdb.engine.simulation.coupled_areas import CoupledAreas
-from popdb.engine.threads import INLINE, in_order
 
 
 def step(
-    year: int,
-    areas: Sequence[Area],
-    coupled: CoupledAreas | None = None,
-    sums: Sequence[AreaSum] = (),
-    pool: Executor = INLINE,
-) -> None:
-    """Carry each area through the year. A country on its own is one area, and nothing else."""
+    year: int, batches: Sequence[Sequence[Area]], coupled: CoupledAreas | None, pool: Executor
+) -> list[Share]:
+    """Carry each area through the year, and give what each batch of them adds to a sum.
 
-    def project(area: Area) -> Share | None:
-        rates, projected = area.project(year)
-        if coupled is None:
-            area.end_year()
-        return Share.of(rates, projected, area.mothers) if sums and projected else None
+    A batch is one thread's work, and is added up in its own order. So the rounding in the sums
+    does not depend on the threads.
+    """
 
-    # In the order of the areas, so that rounding in the sums does not depend on the threads.
-    for area, share in zip(areas, in_order(pool, project, areas), strict=True):
-        for each in sums:
-            if share and area in each.areas:
-                each.add(share)
+    def project(batch: Sequence[Area]) -> Share:
+        share = Share.empty(batch[0].setup)
+        for area in batch:
+            rates, projected = area.project(year)
+            if projected:
+                share.add_area(rates, projected, area.mothers)
+            if coupled is None:
+                area.end_year()
+        return share
+
+    shares = list(pool.map(project, batches))
     if coupled:
         coupled.move(year)
-        list(pool.map(Area.end_year, areas))
-    list(pool.map(lambda each: each.end_year(year), sums))
+        list(pool.map(Area.end_year, [area for batch in batches for area in batch]))
+    for share, batch in zip(shares, batches, strict=True):
+        share.counts = added([area.counts for area in batch])
+    return shares
