@@ -1,0 +1,104 @@
+"""How the level or the gap departs from its median: the process, and its variance.
+
+    D(h)     = (1 - reversion) D(h - 1) + scale(h) (sd(h) drift(h) + step_sd 0.97^h N(0, 1))
+    error(h) = skewed(D(h)) + noise N(0, 1)
+    sd(h)    = drift_sd(median level(h)) volatility^(volatility_power 0.97^h)
+
+drift is a standard AR(1) process, and so is log(scale) / scale_log_sd. D(0) is the error that
+chance leaves in the last value. `volatility` is relative to the typical one.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import count
+from typing import Self
+
+import numpy as np
+
+from popdb import Floats, Simulation
+from popdb_plugins.common.learning.shared_shocks import SharedNormal
+from popdb_plugins.mortality.learned.constants import LEVELS, Constants, Gains, Spread
+from popdb_plugins.mortality.learned.medians import typical_gain
+from popdb_plugins.mortality.learned.past import Recent, room
+
+SCALE_LIMIT = 2
+"""The log of the scale is winsorised at this many sds."""
+_VOLATILITY_AR = 0.97
+"""How much of a population's past volatility, and of a path's scale, lasts to the next year."""
+_MIN_VOLATILITY, _MAX_RELATIVE_VOLATILITY = 0.03, 5
+_REFERENCE_LEVEL = 70
+
+
+def past_volatility(c: Gains, level: Recent) -> Floats:
+    """How far the pace has been from steady, and is from typical, as if at a level of 70."""
+    departure = level.slopes[1] - typical_gain(c, level.last)
+    variance = level.pace_variance + np.maximum(departure**2 - level.slope_variances[1], 0) / 2
+    return np.hypot(np.sqrt(variance) * room(_REFERENCE_LEVEL) / room(level.last), _MIN_VOLATILITY)
+
+
+def relative_volatility(c: Constants, level: Recent) -> Floats:
+    """Shrunk toward 1 as far as chance hides it."""
+    trust = c.typical_volatility**2 / (c.typical_volatility**2 + level.pace_chance)
+    relative = past_volatility(c.gains, level) / c.typical_volatility
+    return np.minimum(relative, _MAX_RELATIVE_VOLATILITY) ** trust
+
+
+def level_reversion(c: Gains) -> float:
+    """A path that is ahead gains less, by the mean slope of the typical gain."""
+    return max((max(c.typical) - c.typical[-1]) / (LEVELS[-1] - LEVELS[0]), 0)
+
+
+def _fading(years: int) -> Floats:
+    return _VOLATILITY_AR ** np.arange(years)[:, None]
+
+
+@dataclass(frozen=True)
+class Errors:
+    c: Spread
+    series: Recent
+    reversion: float
+    sd: Floats
+    """[year, case]"""
+
+    @classmethod
+    def of(
+        cls, c: Spread, series: Recent, reversion: float, levels: Floats, volatility: Floats
+    ) -> Self:
+        power = c.volatility_power * _fading(len(levels))
+        return cls(c, series, reversion, np.interp(levels, LEVELS, c.drift_sd) * volatility**power)
+
+    @property
+    def step_sd(self) -> Floats:
+        """[year, case]"""
+        return self.c.step_per_noise * self.series.real_noise * _fading(len(self.sd))
+
+    def variances(self) -> tuple[Floats, Floats]:
+        """[year, case]: the variance that the scale multiplies, and the rest."""
+        phi, kept = self.c.drift_ar, 1 - self.reversion
+        of_drift, of_d, covariance = self.c.first_drift**2, 0.0, 0.0
+        scaled = np.empty(self.sd.shape)
+        for h, (sd, step_sd) in enumerate(zip(self.sd, self.step_sd, strict=True)):
+            of_drift = phi**2 * of_drift + 1 - phi**2
+            carried = kept * phi * covariance
+            of_d = kept**2 * of_d + 2 * sd * carried + sd**2 * of_drift + step_sd**2
+            scaled[h], covariance = of_d, carried + sd * of_drift
+        of_start = np.outer(kept ** (2 * np.arange(1, len(scaled) + 1)), self.series.last_variance)
+        return scaled, of_start + self.series.noise**2
+
+    def simulate(self, sim: Simulation, label: str, shares: Floats, after: int) -> Iterator[Floats]:
+        """error [path] of the only case, in the years that follow the year `after`."""
+        c, phi, rng = self.c, self.c.drift_ar, sim.stream(f"{label} scale")
+        drifts, steps, noises = (
+            SharedNormal(sim, f"{label} {term}") for term in ("drift", "step", "noise")
+        )
+        drift = c.first_drift * drifts.draw(shares[0])
+        z, start = rng.standard_normal((2, sim.paths))
+        D = np.sqrt(self.series.last_variance) * start
+        for year, sd, step_sd, shared in zip(count(after + 1), self.sd, self.step_sd, shares):
+            z = _VOLATILITY_AR * z + np.sqrt(1 - _VOLATILITY_AR**2) * rng.standard_normal(sim.paths)
+            scale = np.exp(c.scale_log_sd * z.clip(-SCALE_LIMIT, SCALE_LIMIT))
+            drift = phi * drift + np.sqrt(1 - phi**2) * drifts.draw(shared, year)
+            change = sd * drift + step_sd * steps.draw(shared, year)
+            D = (1 - self.reversion) * D + scale * change
+            skewed = D * np.where(D < 0, c.downside, 1 / c.downside)
+            yield skewed + self.series.noise * noises.draw(shared, year)

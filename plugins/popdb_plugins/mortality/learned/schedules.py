@@ -1,0 +1,131 @@
+"""Death rates by age that have a given life expectancy.
+
+    log m(x, h) = a(x, h) + B(x, h) k + tilt(x, h) u(h)
+
+a is the jump-off, moved by the population's own pace at each age for some years, and with the ratio
+of the sexes moving toward a standard one. B is the mean of the rotating pattern b over the levels
+that the median has passed. k is read from a table of life expectancy against k, for each sex and
+year. u is a random tilt between young and old, which to first order leaves life expectancy alone.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from popdb import Floats, Ints, Simulation
+from popdb.demography import life_expectancy, life_table
+from popdb_plugins.common.small.mortality_priors import MortalityPriors
+from popdb_plugins.common.state_space import ar1, white_noise
+from popdb_plugins.mortality.adaptive import AdaptiveMortality
+from popdb_plugins.mortality.learned.age_pattern import age_pattern
+from popdb_plugins.mortality.learned.expectancy import ExpectancyForecast
+from popdb_plugins.mortality.learned.jump_off import JumpOff
+from popdb_plugins.mortality.learned.medians import typical_gain
+from popdb_plugins.mortality.learned.past import room
+
+_K = 0.2 * np.sinh(np.linspace(4.4, -4.4, 61))
+"""From 8 to -8, so that life expectancy rises, and dense where the first years need it."""
+_YEARS_AT_ONCE = 16
+_SEX_RATIO_AR = 0.97
+_MAX_OPEN_YEARS = 10
+_OWN = 0.6
+_TILT = 1.0
+
+
+@dataclass(frozen=True)
+class Schedules:
+    ages: Ints
+    jump_off: JumpOff
+    forecast: ExpectancyForecast
+
+    def pattern(self, levels: Floats) -> Floats:
+        """b [age, level]. The open group improves as the age at which its members die."""
+        ages = self.ages.astype(float)
+        ages[-1] += min(np.exp(-self.jump_off.log_rates[:, -1]).mean(), _MAX_OPEN_YEARS)
+        return age_pattern(self.forecast.c, ages, levels)
+
+    def first_rates(self) -> Floats:
+        """[sex, age]: the jump-off, with the life expectancy from which the forecast starts."""
+        a, b = self.jump_off.log_rates, self.pattern(self.forecast.level.last)
+        k = _solve(_table(a[..., None], b)[:, 0], self.forecast.first())
+        return np.exp(a + k * b.T)
+
+    def simulate(self, sim: Simulation) -> Iterator[Floats]:
+        a, B, medians = self._courses(sim.years)
+        wanted, tilts = self.forecast.simulate(sim), _tilts(sim)
+        for first in range(0, len(sim.years), _YEARS_AT_ONCE):
+            block = np.s_[..., first : first + _YEARS_AT_ONCE]
+            tables = _table(a[block], B[block])
+            loadings = self._loadings(a[block], B[block], tables, medians[block])
+            for h in range(tables.shape[1]):
+                e, factors = next(wanted), np.ones((2, 3, sim.paths))
+                if beyond := ((e < tables[:, h, :1]) | (e > tables[:, h, -1:])).any(axis=0).sum():
+                    text = "life expectancy was beyond the rates' reach, and capped"
+                    sim.tally(text, beyond, sim.paths)
+                factors[:, 1], factors[:, 2] = _solve(tables[:, h], e), next(tilts)
+                log_m = loadings[h] @ factors
+                yield np.exp(log_m, out=log_m)
+
+    def _courses(self, years: range) -> tuple[Floats, Floats, Floats]:
+        """a [sex, age, year], B [age, year], and the median life expectancy [sex, year]."""
+        c, jump_off = self.forecast.c, self.jump_off
+        levels, gaps = (each[-len(years) :, 0] for each in self.forecast.medians(years[-1]))
+        h = np.arange(1, len(years) + 1)
+        b, falls = self.pattern(levels), typical_gain(c.gains, levels) / room(levels) + 1e-9
+        B = np.cumsum(b * falls, axis=1) / np.cumsum(falls)
+
+        # Only the shape of the own pace counts, since k sets the level.
+        own, adaptive = jump_off.own_pace, AdaptiveMortality()
+        own = (own + own.mean(axis=0)) / 2
+        weights = _years_lost(np.exp(jump_off.log_rates))
+        own = own - b[:, 0] * ((weights * own).sum(axis=1) / (weights @ b[:, 0]))[:, None]
+        lasting = _OWN * np.cumsum(adaptive.constants.deviation_ar**h)
+        a = jump_off.log_rates[..., None] - own[..., None] * lasting
+
+        standard = MortalityPriors().standard(self.ages)
+        women, men = life_expectancy(standard)
+        as_wide = gaps / room(levels) / ((women - men) / room((women + men) / 2))
+        toward = np.outer(np.log(standard[1] / standard[0]), as_wide)
+        moved = (1 - _SEX_RATIO_AR**h) * (toward - (a[1] - a[0]))
+        a += np.array([-moved, moved]) / 2
+        a += jump_off.excess[..., None] * c.crises.ongoing_persistence**h
+        return a, B, np.array([levels + gaps / 2, levels - gaps / 2])
+
+    def _loadings(self, a: Floats, B: Floats, tables: Floats, medians: Floats) -> Floats:
+        """[year, sex, age, factor]: a, B and the tilt."""
+        c = AdaptiveMortality.constants
+        k = np.hstack([_solve(tables[:, h], medians[:, [h]]) for h in range(B.shape[1])])
+        weights = _years_lost(np.exp(a + B * k[:, None]))
+        tilt = np.interp(self.ages, *c.loading_by_age) * np.interp(self.ages, *c.tilt_by_age)
+        along_b = (tilt @ weights) / (weights * B).sum(axis=1)
+        columns = np.broadcast_arrays(a, B, _TILT * (tilt[:, None] - B * along_b[:, None]))
+        return np.ascontiguousarray(np.stack(columns, axis=-1).transpose(2, 0, 1, 3))
+
+
+def _table(a: Floats, B: Floats) -> Floats:
+    """Life expectancy [sex, year, k] at each of _K."""
+    return life_expectancy(np.exp(a)[..., None] * np.exp(B[..., None] * _K))
+
+
+def _solve(table: Floats, wanted: Floats) -> Floats:
+    """k [sex, path], from one year's table [sex, k]."""
+    return np.array([np.interp(e, row, _K) for e, row in zip(wanted, table, strict=True)])
+
+
+def _years_lost(rates: Floats) -> Floats:
+    """What a relative rise in the rate at each age takes from life expectancy at birth."""
+    table = life_table(rates)
+    return table.dx * table.ex
+
+
+def _tilts(sim: Simulation) -> Iterator[Floats]:
+    """u [path]: the tilt of `adaptive`, at its least standard deviations."""
+    c = AdaptiveMortality.constants
+    drift = ar1(sim, "tilt drift", c.drift_ar, AdaptiveMortality().wander)
+    step = white_noise(sim, "tilt step", c.min_innovation_sd)
+    transitory = ar1(sim, "tilt year", c.transitory_ar, c.min_transitory_sd)
+    u = next(step)
+    while True:
+        u = u + next(drift) + next(step)
+        yield (u + next(transitory))[0]
