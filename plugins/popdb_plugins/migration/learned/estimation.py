@@ -1,0 +1,319 @@
+"""Learning the constants from a pool.
+
+Forecasts are made from every third year of every population, and the constants maximise the
+likelihood of the sums of the rates over the next 1 to 30 years. It is those sums that decide the
+population, and a likelihood of single years would mostly learn how the data were smoothed.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.signal import lfilter
+from scipy.special import ndtri
+
+from popdb import Floats, History, PopdbError
+from popdb_plugins.common.learning.constants_file import Table
+from popdb_plugins.migration.learned import age_contrasts, net_rate
+from popdb_plugins.migration.learned.age_contrasts import CONTRASTS, Schedules
+from popdb_plugins.migration.learned.constants import (
+    KNOTS,
+    Constants,
+    ContrastConstants,
+    Frontier,
+    RateConstants,
+)
+from popdb_plugins.migration.learned.net_rate import FITTED_YEARS, Past
+from popdb_plugins.migration.learned.observations import Observations
+
+T = TypeVar("T", bound=Table)
+
+_ALL_YEARS, _LEAST_YEARS, _EVERY = 200, 12, 3
+_HORIZONS = np.array([1, 4, 10, 15, 22, 30])
+_HORIZON_WEIGHTS = np.array([0.3, 0.6, 1, 1, 1, 1])
+_H = np.arange(1, _HORIZONS[-1] + 1)
+_SUMS = (_H[:, None] <= _HORIZONS).astype(float)
+"""[h, horizon]: its product with yearly values is their sums."""
+_INDEPENDENT = 0.1
+"""The forecasts overlap, so each counts as this share of an observation."""
+_LEAST_DENSITY = 1e-7
+"""An outcome that no constants could explain does not decide them."""
+_SCALE_DRAWS = 1000
+_SCALE_EDGES = np.array([0, 50, 200, 400, 600, 780, 900, 960, 990, 1000])
+"""The sorted draws of a lognormal scale are averaged between these, to give a mixture."""
+_FRONTIER_QUANTILE = 6 / 7
+_CLEAR_RATE, _LARGE_RATE = 2, 20
+"""A schedule is learned from years with a rate beyond the first; none weighs more than the last."""
+_PRIOR_YEARS = 300
+"""A prior schedule counts as so many years with a clear rate."""
+_NO_PRIOR = 10
+"""Without a prior, the starting values serve as one, with sds this many times as wide."""
+
+
+class _Search(NamedTuple):
+    start: float
+    sd: float
+    """Of the prior."""
+    low: float
+    high: float
+
+
+_RATE = {
+    "attraction": _Search(5, 2, 0, 30),
+    "attraction_log_size": _Search(2, 0.5, -4, 6),
+    "outflow": _Search(3, 2, -30, 30),
+    "outflow_log_size": _Search(0, 0.5, -4, 6),
+    "own_share": _Search(0.3, 0.15, 0, 1),
+    "recent_ar": _Search(0.93, 0.02, 0, 0.99),
+    "crisis_to_come": _Search(1.5, 0.5, 0, 10),
+    "crisis_return": _Search(0.3, 0.1, 0, 1),
+    "persistent_ar": _Search(0.93, 0.02, 0, 0.98),
+    "log_sd": _Search(0, 0.3, -6, 4),
+    "sd_by_size": _Search(-0.2, 0.05, -1, 0),
+    "sd_by_development": _Search(-0.5, 0.2, -3, 3),
+    "own_log_sd": _Search(-0.5, 0.3, -4, 4),
+    "sd_by_magnitude": _Search(0.4, 0.1, 0, 1),
+    "sd_by_surprise": _Search(0.5, 0.1, 0, 1),
+    "own_sd_ar": _Search(0.94, 0.02, 0, 0.99),
+    "transitory_sd": _Search(0.6, 0.2, 0.1, 5),
+    "path_log_sd": _Search(0.4, 0.1, 0, 1),
+    "year_log_sd": _Search(0.8, 0.1, 0, 1.5),
+    "crisis_log_chance": _Search(-5, 0.3, -9, -2),
+    "crisis_log_sd": _Search(4, 0.2, 0, 5),
+    "crisis_by_size": _Search(-0.25, 0.05, -1, 0),
+}
+_CONTRAST = {
+    "weight": _Search(0.8, 0.15, 0, 1),
+    "own_ar": _Search(0.92, 0.02, 0, 0.99),
+    "error_ar": _Search(0.85, 0.05, 0, 0.97),
+    "log_sd": _Search(0, 0.3, -6, 4),
+    "sd_by_size": _Search(-0.1, 0.05, -1, 0),
+    "sd_by_development": _Search(0, 0.2, -3, 3),
+    "sd_by_own": _Search(0.5, 0.1, 0, 1),
+    "sd_by_magnitude": _Search(0.2, 0.1, 0, 1),
+    "path_log_sd": _Search(0.5, 0.1, 0, 1),
+}
+
+
+@dataclass(frozen=True)
+class _Forecasts:
+    """The first axis is the forecast. The last is the horizon, with NaN for one not observed."""
+
+    past: Past
+    size: Floats
+    rate_sums: Floats
+    own_contrasts: Floats
+    log_own_sizes: Floats
+    contrast_sums: Floats
+
+
+def estimate(histories: Sequence[History], prior: Constants | None) -> Constants:
+    return from_observations([_read(history) for history in histories], prior)
+
+
+def from_observations(pool: Sequence[Observations], prior: Constants | None) -> Constants:
+    """A pool with a prior is not the world, so it keeps the prior's frontier and balance."""
+    frontier = prior.frontier if prior else _frontier(pool)
+    arrivals, departures = _schedules(pool, prior)
+    schedules = Schedules.at(arrivals, departures, np.arange(pool[0].migrants.shape[1]))
+    forecasts = _forecasts(pool, frontier, schedules)
+    discounted = [lfilter([1], [1, -net_rate.LOSS_DISCOUNT], seen.rates).min() for seen in pool]
+    return Constants(
+        smallest=min(forecasts.size.min(), prior.smallest if prior else np.inf),
+        greatest_loss=min(*discounted, prior.greatest_loss if prior else 0),
+        arrivals=arrivals,
+        departures=departures,
+        frontier=frontier,
+        rate=_rate(forecasts, pool, frontier, prior.rate if prior else None),
+        **{name: _contrast(forecasts, name, getattr(prior, name, None)) for name in CONTRASTS},
+    )
+
+
+def _read(history: History) -> Observations:
+    seen = Observations.read(history, history.net_migration(_ALL_YEARS, _LEAST_YEARS + 1))
+    if seen is None:
+        raise PopdbError(
+            f"Dataset {history.name} has no population at all ages, so its rates of migration are "
+            "not known. Import one, or leave it out of the pool."
+        )
+    return seen
+
+
+def _frontier(pool: Sequence[Observations]) -> Frontier:
+    years = np.concatenate([seen.years for seen in pool])
+    values = np.concatenate([seen.life_expectancy for seen in pool])
+    known = np.unique(years[np.isfinite(values)])
+    if len(known) < _LEAST_YEARS:
+        raise PopdbError(
+            f"The pool has death rates for under {_LEAST_YEARS} years. Import more, or let the "
+            "constants be shrunk toward those shipped."
+        )
+    quantiles = [np.nanquantile(values[years == year], _FRONTIER_QUANTILE) for year in known]
+    gain, level = np.polyfit(known - net_rate.FRONTIER_YEAR, quantiles, 1)
+    return Frontier(life_expectancy=level, gain=gain)
+
+
+def _schedules(
+    pool: Sequence[Observations], prior: Constants | None
+) -> tuple[tuple[float, ...], tuple[float, ...]]:
+    """Weighted means over the years of clear gain, and over those of clear loss."""
+    migrants = np.hstack([seen.migrants.sum(axis=0) for seen in pool])
+    people = np.hstack([seen.cohorts.sum(axis=0) for seen in pool])
+    rates = np.concatenate([seen.rates for seen in pool])
+    ages = np.arange(len(migrants))
+    near = (np.abs(KNOTS[:, None] - ages) <= 2).astype(float)
+    if not near.any(axis=1).all():
+        raise PopdbError(f"Migration is learned up to age {KNOTS[-1]}. Raise --max-age.")
+    near /= near.sum(axis=1, keepdims=True)
+    totals = np.where(np.abs(rates) > _CLEAR_RATE, migrants.sum(axis=0), np.inf)
+    shares = near @ migrants / totals
+    relative_rates = shares * people.sum(axis=0) / np.maximum(near @ people, 1)
+
+    def mean(values: Floats, signed: Floats, before: tuple[float, ...] | None) -> tuple[float, ...]:
+        weights = (signed > _CLEAR_RATE) * np.minimum(signed, _LARGE_RATE)
+        extra = _PRIOR_YEARS * _LARGE_RATE / 2 if before else 0
+        if weights.sum() + extra == 0:
+            raise PopdbError(
+                "The pool lacks years of clear immigration or of clear emigration. Add "
+                "populations, or let the constants be shrunk toward those shipped."
+            )
+        found = (values @ weights + extra * np.array(before or 0)) / (weights.sum() + extra)
+        return tuple(np.maximum(found, 0.01 * found.max()).tolist())
+
+    return (
+        mean(100 * shares, rates, prior.arrivals if prior else None),
+        mean(relative_rates, -rates, prior.departures if prior else None),
+    )
+
+
+def _past(seen: Observations, rates: Floats, fitted: slice, frontier: Frontier) -> Past:
+    years, size = seen.years[fitted], seen.size[fitted][-1]
+    return Past.of(years, rates[fitted], size, seen.life_expectancy[fitted], frontier)
+
+
+def _stacked(pasts: Sequence[Past]) -> Past:
+    return Past(*map(np.vstack, zip(*pasts, strict=True)))
+
+
+def _forecasts(pool: Sequence[Observations], frontier: Frontier, spread: Schedules) -> _Forecasts:
+    pasts, rows = [], []
+    for seen in pool:
+        rates, contrasts = seen.rates, age_contrasts.measure(spread.residual(seen), seen)
+        for start in range(len(rates) - 1, _LEAST_YEARS - 1, -_EVERY):
+            fitted = slice(max(start - FITTED_YEARS, 0), start)
+            years = seen.years[fitted]
+            coming = np.full((1 + len(CONTRASTS), len(_H)), np.nan)
+            h = seen.years - years[-1]
+            within = (h >= 1) & (h <= len(_H))
+            coming[:, h[within] - 1] = np.vstack([rates, contrasts])[:, within]
+            sums = coming.cumsum(axis=1)[:, _HORIZONS - 1]
+            own = contrasts[:, fitted] @ age_contrasts.year_weights(years, rates[fitted])
+            log_own = age_contrasts.log_own_size(years, contrasts[:, fitted])
+            pasts.append(_past(seen, rates, fitted, frontier))
+            rows.append((seen.size[start], sums[0], own, log_own, sums[1:]))
+    return _Forecasts(_stacked(pasts), *map(np.array, zip(*rows, strict=True)))
+
+
+def _rate(
+    forecasts: _Forecasts,
+    pool: Sequence[Observations],
+    frontier: Frontier,
+    prior: RateConstants | None,
+) -> RateConstants:
+    past = forecasts.past
+    latest = _stacked([_past(s, s.rates, slice(-FITTED_YEARS, None), frontier) for s in pool])
+    sizes = [seen.size[-1] for seen in pool]
+    z = np.random.default_rng(0).standard_normal((_SCALE_DRAWS, len(_H)))
+    transitory = _squared_responses(net_rate.TRANSITORY_AR).sum(axis=0)
+
+    def balanced(c: RateConstants) -> RateConstants:
+        if prior:
+            return c.model_copy(update={"balance": prior.balance})
+        total = np.average(net_rate.level(c, latest)[:, 0], weights=sizes)
+        return c.model_copy(update={"balance": -float(total)})
+
+    def loss(c: RateConstants) -> float:
+        errors = forecasts.rate_sums - net_rate.mean(balanced(c), past, _H) @ _SUMS
+        responses = _squared_responses(c.persistent_ar)
+        variance = net_rate.persistent_sd(c, past, _H) ** 2 @ responses
+        variance += (c.transitory_sd * past.change) ** 2 * transitory
+        of_years = net_rate.scale(c.year_log_sd, z) ** 2 @ (responses / responses.sum(axis=0))
+        factors, shares = _mixture(of_years * _path_scales(c.path_log_sd) ** 2)
+        calm = variance * factors[:, None]
+        crisis = calm + net_rate.crisis_sd(c, past) ** 2
+        no_crisis = (1 - np.exp(c.crisis_log_chance)) ** _HORIZONS
+        density = no_crisis * _density(errors, calm, shares)
+        return _loss(density + (1 - no_crisis) * _density(errors, crisis, shares))
+
+    return balanced(_minimise(loss, RateConstants, _RATE, prior))
+
+
+def _contrast(
+    forecasts: _Forecasts, name: str, prior: ContrastConstants | None
+) -> ContrastConstants:
+    index = CONTRASTS.index(name)
+    own, log_own = forecasts.own_contrasts[:, [index]], forecasts.log_own_sizes[:, [index]]
+
+    def loss(c: ContrastConstants) -> float:
+        errors = forecasts.contrast_sums[:, index] - own * (c.weight * c.own_ar**_H @ _SUMS)
+        correlations = c.error_ar ** np.abs(_H[:, None] - _H)
+        variance = age_contrasts.error_sd(c, forecasts.past, log_own) ** 2
+        variance = variance * np.diag(_SUMS.T @ correlations @ _SUMS)
+        factors, shares = _mixture(_path_scales(c.path_log_sd) ** 2)
+        return _loss(_density(errors, variance * factors[:, None], shares))
+
+    return _minimise(loss, ContrastConstants, _CONTRAST, prior)
+
+
+def _squared_responses(ar: float) -> Floats:
+    """[h, horizon]: the variance that year h's unit innovation gives to an AR(1) process's sum."""
+    years_felt = np.maximum(_HORIZONS - _H[:, None] + 1, 0)
+    return ((1 - ar**years_felt) / (1 - ar)) ** 2
+
+
+def _path_scales(log_sd: float) -> Floats:
+    """[draw, 1]"""
+    return net_rate.scale(log_sd, ndtri((np.arange(_SCALE_DRAWS)[:, None] + 0.5) / _SCALE_DRAWS))
+
+
+def _mixture(draws: Floats) -> tuple[Floats, Floats]:
+    """A few values [value, horizon] and their shares, to stand for the draws [draw, horizon]."""
+    counts = np.diff(_SCALE_EDGES)
+    sums = np.add.reduceat(np.sort(draws, axis=0), _SCALE_EDGES[:-1])
+    return sums / counts[:, None], counts / _SCALE_DRAWS
+
+
+def _density(errors: Floats, variances: Floats, shares: Floats) -> Floats:
+    """Of a mixture of normals, with variances [value, forecast, horizon]."""
+    # The floor spares exp its slow path for results that underflow.
+    exponents = np.maximum(-0.5 * errors**2 / variances, -50)
+    return np.tensordot(shares, np.exp(exponents) / np.sqrt(2 * np.pi * variances), 1)
+
+
+def _loss(density: Floats) -> float:
+    return -_INDEPENDENT * float(np.nansum(_HORIZON_WEIGHTS * np.log(density + _LEAST_DENSITY)))
+
+
+def _minimise(
+    loss: Callable[[T], float], table: type[T], searches: Mapping[str, _Search], prior: T | None
+) -> T:
+    """The mode of the posterior, under independent normal priors."""
+    start, sd, low, high = np.array(list(searches.values())).T
+    if prior:
+        start = np.array([getattr(prior, name) for name in searches])
+
+    def at(z: Floats) -> T:
+        values = (start + sd * z).clip(low, high).tolist()
+        return table.model_construct(None, **dict(zip(searches, values, strict=True)))
+
+    def penalised(z: Floats) -> float:
+        return loss(at(z)) + 0.5 * float(z @ z) / (1 if prior else _NO_PRIOR**2)
+
+    bounds = np.column_stack([low - start, high - start]) / sd[:, None]
+    options = {"ftol": 1e-14, "gtol": 1e-6, "maxcor": 40, "maxfun": 50_000}
+    found = minimize(
+        penalised, np.zeros(len(sd)), method="L-BFGS-B", bounds=bounds, options=options
+    )
+    return at(found.x)
