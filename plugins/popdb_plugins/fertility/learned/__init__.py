@@ -77,7 +77,7 @@ class LearnedFertility(LearnedModel, FertilityModel):
             recent = recent._replace(postponement=typical)
         if jump_off_se:
             # Graduation has made the series smooth, but no more certain.
-            recent = recent._replace(roughness=np.array(SETTINGS.roughness_limits[1]))
+            recent = recent._replace(roughness=np.array(SETTINGS.graduated_roughness))
 
         def simulate(sim: Simulation) -> Iterator[Floats]:
             levels = log_tfrs(sim, recent, jump_off_se, constants)

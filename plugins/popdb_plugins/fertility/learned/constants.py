@@ -110,6 +110,8 @@ class Settings:
     """Of the weights in the mean size of the second differences."""
     roughness_limits: tuple[float, float] = (0.002, 0.05)
     """The spread is that of a roughness within these, as nearly all that was learned from is."""
+    graduated_roughness: float = 0.025
+    """That which stands for a town's: about that of a country's registered births."""
     roughness_ar: float = 0.97
     """The share of the log roughness's departure from the typical that is left after a year."""
     postponement_half_life: float = 8

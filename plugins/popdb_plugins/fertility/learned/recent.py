@@ -47,4 +47,4 @@ class Recent(NamedTuple):
 
 def _mean(changes: Floats, years: Ints, half_life: float) -> Floats:
     """With exponential weights, each change standing for all the years that it spans."""
-    return np.average(changes, weights=np.diff(exponential_weights(years, half_life)))
+    return np.asarray(np.average(changes, weights=np.diff(exponential_weights(years, half_life))))
