@@ -20,7 +20,7 @@ from popdb_plugins.mortality.learned.errors import relative_volatility
 from popdb_plugins.mortality.learned.expectancy import ExpectancyForecast
 from popdb_plugins.mortality.learned.jump_off import JumpOff
 from popdb_plugins.mortality.learned.medians import typical_gain
-from popdb_plugins.mortality.learned.past import FITTED_YEARS, MIN_YEARS, Expectancies
+from popdb_plugins.mortality.learned.past import FITTED_YEARS, MIN_YEARS, Expectancies, by_sex
 from popdb_plugins.mortality.learned.schedules import Schedules
 
 _USUAL_LEVELS = (25, 92)
@@ -58,7 +58,7 @@ class LearnedMortality(LearnedModel, MortalityModel):
             data, small = _graduated(observed, history.note)
             pool.append((data, Expectancies.of(data, small)))
         start = prior or Constants()
-        found = estimate_expectancy([past for _, past in pool], start)
+        found = estimate_expectancy(pool, start)
         found = found.model_copy(update={"age_pattern": estimate_age_pattern(pool, start)})
         return blend(prior, found, len(pool) / (len(pool) + _PRIOR_POPULATIONS)) if prior else found
 
@@ -68,24 +68,24 @@ class LearnedMortality(LearnedModel, MortalityModel):
             return _adaptive(history, reason)
         data, small = _graduated(observed, history.note)
         past = Expectancies.of(data, small)
-        forecast = ExpectancyForecast.fit(constants, past)
+        years, ages, ordinary = data.years, data.ages, past.ordinary()
+        jump_off = JumpOff.fit(data, ordinary)
+        forecast = ExpectancyForecast.fit(constants, past, jump_off)
         level, gap = forecast.level.last[0], forecast.gap.last[0]
         if not (_USUAL_LEVELS[0] < level < _USUAL_LEVELS[1] and abs(gap) < _MAX_GAP):
             women, men = forecast.first()[:, 0]
             unusual = f"life expectancies of {women:.0f} and {men:.0f} are unlike any country's"
             return _adaptive(history, unusual)
 
-        years, ages, ordinary = data.years, data.ages, past.ordinary()
         if data.deaths is None:
             history.note("without deaths and exposures, rates are weighted by their life tables")
         if not ordinary.all():
             history.note(f"mortality in {spans(years[~ordinary])} is taken as a passing crisis")
-        jump_off = JumpOff.fit(data, ordinary)
-        schedules = Schedules(ages, jump_off, forecast)
+        schedules = Schedules(ages, forecast)
         first_gain = np.diff(forecast.medians(years[-1] + 2)[0][:, 0], prepend=level)[-2]
         parameters = [
             Parameter("jump_off", schedules.first_rates(), by_sex=True, ages=ages),
-            Parameter("life_expectancy", past.by_sex(), by_sex=True, years=years),
+            Parameter("life_expectancy", by_sex(past.level, past.gap), by_sex=True, years=years),
             Parameter("own_gain", forecast.level.slopes[:, 0], terms=("long", "medium", "short")),
             Parameter("typical_gain", typical_gain(constants.gains, level)),
             Parameter("first_gain", first_gain),

@@ -11,7 +11,7 @@ from pydantic import Field
 from popdb import Floats
 from popdb_plugins.common.learning.constants_file import LearnedConstants, Table
 
-LEVELS = (40, 50, 60, 67, 73, 80)
+LEVELS = (40, 50, 60, 67, 72, 76, 80)
 PATTERN_AGES = (0, 2, 10, 20, 30, 45, 60, 75, 85)
 
 _BY_LEVEL = Field(min_length=len(LEVELS), max_length=len(LEVELS))
@@ -54,6 +54,13 @@ class Gap(OwnSlopes):
     """The gap toward which a population's moves, by level."""
     reversion: Annotated[float, Field(ge=0.005, le=0.2)] = 0.02
     """The share of the way that it moves in a year."""
+
+
+class Combination(Table):
+    women: Annotated[tuple[Share, ...], _BY_LEVEL] = _flat(0.25)
+    """By level."""
+    men: Annotated[tuple[Share, ...], _BY_LEVEL] = _flat(0.25)
+    """By level."""
 
 
 class Spread(Table):
@@ -101,9 +108,11 @@ class Constants(LearnedConstants):
     """The relative fall in the log rates, by level and at ages 0, 2, 10, 20, 30, 45, 60, 75, 85."""
     gains: Gains = Gains()
     """The median of the level: the mean of the sexes' life expectancies. "By level" means at 40,
-    50, 60, 67, 73 and 80 years."""
+    50, 60, 67, 72, 76 and 80 years."""
     gap: Gap = Gap()
     """The median of the gap: women's life expectancy less men's."""
+    combination: Combination = Combination()
+    """The first weight of a second forecast, which extrapolates the rate at each age."""
     level_spread: Spread = Spread()
     """The errors of the level."""
     gap_spread: Spread = Spread()

@@ -25,6 +25,7 @@ SCALE_LIMIT = 2
 """The log of the scale is winsorised at this many sds."""
 _VOLATILITY_AR = 0.97
 """How much of a population's past volatility, and of a path's scale, lasts to the next year."""
+_SCALE_AR = 0.97
 _MIN_VOLATILITY, _MAX_RELATIVE_VOLATILITY = 0.03, 5
 _REFERENCE_LEVEL = 70
 
@@ -95,7 +96,7 @@ class Errors:
         z, start = rng.standard_normal((2, sim.paths))
         D = np.sqrt(self.series.last_variance) * start
         for year, sd, step_sd, shared in zip(count(after + 1), self.sd, self.step_sd, shares):
-            z = _VOLATILITY_AR * z + np.sqrt(1 - _VOLATILITY_AR**2) * rng.standard_normal(sim.paths)
+            z = _SCALE_AR * z + np.sqrt(1 - _SCALE_AR**2) * rng.standard_normal(sim.paths)
             scale = np.exp(c.scale_log_sd * z.clip(-SCALE_LIMIT, SCALE_LIMIT))
             drift = phi * drift + np.sqrt(1 - phi**2) * drifts.draw(shared, year)
             change = sd * drift + step_sd * steps.draw(shared, year)

@@ -1,21 +1,28 @@
 """Learning the constants from forecasts that start and end within a pool's past.
 
-Each population gives a case at every second year. The medians minimise the absolute errors, and
+The medians minimise the absolute errors, and
 the spreads maximise the errors' likelihood, horizon by horizon as if those were independent. A weak
 penalty keeps each constant at its starting value where the pool says nothing about it.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any, Self, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import least_squares, minimize, minimize_scalar
 
-from popdb import Floats, Ints, PopdbError
+from popdb import Floats
 from popdb_plugins.common.learning.constants_file import Table
-from popdb_plugins.mortality.learned.constants import LEVELS, Constants, Crises, Spread, near_levels
+from popdb_plugins.mortality.learned.cases import HORIZONS, YEARS, Cases, Pool, fitted_years
+from popdb_plugins.mortality.learned.constants import (
+    LEVELS,
+    Combination,
+    Constants,
+    Crises,
+    Spread,
+    near_levels,
+)
 from popdb_plugins.mortality.learned.errors import (
     SCALE_LIMIT,
     Errors,
@@ -24,23 +31,18 @@ from popdb_plugins.mortality.learned.errors import (
     relative_volatility,
 )
 from popdb_plugins.mortality.learned.expectancy import cumulative_typical_gain
-from popdb_plugins.mortality.learned.medians import median_gap, median_level
+from popdb_plugins.mortality.learned.medians import combined, median_gap, median_level
 from popdb_plugins.mortality.learned.past import (
-    FITTED_YEARS,
     MIN_YEARS,
     Expectancies,
-    Recent,
+    by_sex,
     level_and_gap,
     room,
 )
 
 T = TypeVar("T", bound=Table)
 
-_HORIZONS = np.array([1, 3, 6, 10, 15, 20])
-_LONG = _HORIZONS >= 10
-_YEARS = int(_HORIZONS[-1])
-_HALF_LIFE = 20
-"""A case's weight halves with every so many years that its start lies further back."""
+_LONG = HORIZONS >= 10
 _PRIOR_YEARS = 100
 """The weight of the starting frequency of crises, in years observed."""
 _PRIOR_CRISES, _PRIOR_PAIRS = 3, 20
@@ -48,70 +50,27 @@ _MIN_PEERS = 3
 """With fewer populations in a start year, it says nothing about what they share."""
 
 
-@dataclass(frozen=True)
-class Cases:
-    level: Recent
-    gap: Recent
-    start: Ints
-    outcomes: Floats
-    """[level or gap, horizon, case], and NaN in a crisis or where the data end."""
-
-    @classmethod
-    def of(cls, pool: Sequence[Expectancies]) -> Self:
-        found = []
-        for whole in pool:
-            calm = whole.select(whole.ordinary())
-            for start in whole.years[MIN_YEARS - 1 :][::-1][1::2]:
-                past = _as_of(whole, start)
-                ordinary = past.ordinary()
-                known = np.isin(start + _HORIZONS, calm.years)
-                if ordinary[-1] and known.any():
-                    at = np.searchsorted(calm.years, start + _HORIZONS[known])
-                    outcomes = np.full((2, len(_HORIZONS)), np.nan)
-                    outcomes[:, known] = calm.level[at], calm.gap[at]
-                    found.append((*level_and_gap(past.select(ordinary)), start, outcomes))
-        if not found:
-            raise PopdbError(
-                f"No dataset of the pool has more than {MIN_YEARS} years of death rates to learn "
-                "from. Name longer ones, or use the shipped constants."
-            )
-        levels, gaps, starts, outcomes = zip(*found, strict=True)
-        return cls(
-            Recent.joined(levels), Recent.joined(gaps), np.array(starts), np.dstack(outcomes)
-        )
-
-    @property
-    def known(self) -> NDArray[np.bool_]:
-        return np.isfinite(self.outcomes[0])
-
-    @property
-    def weights(self) -> Floats:
-        """[horizon, case]"""
-        return self.known * 0.5 ** ((self.start.max() - self.start) / _HALF_LIFE)
-
-    @property
-    def usual_error(self) -> Floats:
-        """[horizon, case]: a rough size, so that no horizon or level outweighs the others."""
-        return 0.005 * np.outer(_HORIZONS**0.8, room(self.level.last))
-
-    def errors(self, which: int, medians: Floats) -> Floats:
-        """[horizon, case], and 0 where the outcome is unknown."""
-        return np.nan_to_num(self.outcomes[which] - medians[_HORIZONS - 1])
-
-
-def estimate_expectancy(pool: Sequence[Expectancies], start: Constants) -> Constants:
+def estimate_expectancy(pool: Pool, start: Constants) -> Constants:
     """All the constants but the age pattern."""
     cases = Cases.of(pool)
     level, gap = cases.level, cases.gap
     gains = _fit_median(
-        start.gains, cases, lambda c: cases.errors(0, median_level(c, level, _YEARS))
+        start.gains, cases, lambda c: cases.errors(0, median_level(c, level, YEARS))
     )
-    levels = median_level(gains, level, _YEARS)
+    levels = median_level(gains, level, YEARS)
     of_gap = _fit_median(start.gap, cases, lambda c: cases.errors(1, median_gap(c, gap, levels)))
-    errors, gap_errors = cases.errors(0, levels), cases.errors(1, median_gap(of_gap, gap, levels))
+    medians = levels, median_gap(of_gap, gap, levels)
 
-    c = start.model_copy(update={"gains": gains, "gap": of_gap})
-    gained = cumulative_typical_gain(c, levels)[_HORIZONS - 1]
+    def errors_by_sex(c: Combination) -> Floats:
+        levels, gaps = combined(c, level, gap, medians, cases.extrapolated_gains)
+        return by_sex(cases.errors(0, levels), cases.errors(1, gaps))
+
+    combination = _fit_median(start.combination, cases, errors_by_sex)
+    levels, gaps = combined(combination, level, gap, medians, cases.extrapolated_gains)
+    errors, gap_errors = cases.errors(0, levels), cases.errors(1, gaps)
+
+    c = start.model_copy(update={"gains": gains, "gap": of_gap, "combination": combination})
+    gained = cumulative_typical_gain(c, levels)[HORIZONS - 1]
     typical = float(np.exp(np.log(past_volatility(gains, level)).mean()))
     c = c.model_copy(
         update={"typical_volatility": typical, "pace_sd": _pace_sd(cases, errors, gained, start)}
@@ -122,8 +81,8 @@ def estimate_expectancy(pool: Sequence[Expectancies], start: Constants) -> Const
         return Errors.of(spread, level, level_reversion(gains), levels, volatility)
 
     level_spread = _fit_spread(start.level_spread, cases, level_errors, errors, of_pace)
-    variance = np.add(*level_errors(level_spread).variances())[_HORIZONS - 1] + of_pace
-    at_horizons = levels[_HORIZONS - 1]
+    variance = np.add(*level_errors(level_spread).variances())[HORIZONS - 1] + of_pace
+    at_horizons = levels[HORIZONS - 1]
     loading = _gap_loading(cases, errors, gap_errors, variance, at_horizons, start)
     gap_spread = _fit_spread(
         start.gap_spread,
@@ -140,15 +99,9 @@ def estimate_expectancy(pool: Sequence[Expectancies], start: Constants) -> Const
             "shared": _shared(
                 cases, errors / np.sqrt(variance), of_pace / variance, at_horizons, start
             ),
-            "crises": _crises(pool, c),
+            "crises": _crises([past for _, past in pool], c),
         }
     )
-
-
-def _as_of(whole: Expectancies, start: int) -> Expectancies:
-    known = whole.years[whole.years <= start]
-    first = min(start - FITTED_YEARS + 1, known[-MIN_YEARS])
-    return whole.select((whole.years >= first) & (whole.years <= start))
 
 
 def _fit_median(start: T, cases: Cases, errors_of: Callable[[T], Floats]) -> T:
@@ -157,7 +110,7 @@ def _fit_median(start: T, cases: Cases, errors_of: Callable[[T], Floats]) -> T:
     root_weights = np.sqrt(cases.weights[known])
 
     def residuals(x: Floats) -> Floats:
-        r = (errors_of(_with_numbers(start, x)) / usual)[known]
+        r = (errors_of(_with_numbers(start, x)) / usual)[..., known]
         # The square of this is nearly |r|, and smooth at 0.
         return np.append(root_weights * r / (r**2 + 0.1) ** 0.25, _departures(x, x0, bounds))
 
@@ -178,7 +131,7 @@ def _fit_spread(
 
     def loss(u: Floats) -> float:
         c = _with_numbers(start, u * unit)
-        scaled, rest = (each[_HORIZONS - 1][known] for each in process(c).variances())
+        scaled, rest = (each[HORIZONS - 1][known] for each in process(c).variances())
         scaled = scaled * np.where(errors < 0, c.downside, 1 / c.downside) ** 2
         variance = np.exp(2 * c.scale_log_sd * nodes) * scaled + rest + other
         density = node_weights @ (np.exp(-(errors**2) / variance / 2) / np.sqrt(variance))
@@ -287,7 +240,7 @@ def _ongoing_persistence(pool: Sequence[Expectancies], c: Constants) -> float:
     shares, horizons = [], []
     for whole in pool:
         for last in range(MIN_YEARS - 1, len(whole.years) - 1):
-            past = _as_of(whole, whole.years[last])
+            past = whole.select(fitted_years(whole.years, whole.years[last]))
             if (ordinary := past.ordinary())[-1]:
                 continue
             calm = past.select(ordinary)

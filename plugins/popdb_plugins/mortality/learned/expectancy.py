@@ -10,8 +10,9 @@ from popdb import Floats, Simulation
 from popdb_plugins.common.learning.shared_shocks import SharedNormal
 from popdb_plugins.mortality.learned.constants import LEVELS, Constants
 from popdb_plugins.mortality.learned.errors import Errors, level_reversion, relative_volatility
-from popdb_plugins.mortality.learned.medians import median_gap, median_level, typical_gain
-from popdb_plugins.mortality.learned.past import Expectancies, Recent, level_and_gap, room
+from popdb_plugins.mortality.learned.jump_off import JumpOff
+from popdb_plugins.mortality.learned.medians import combined, median_gap, median_level, typical_gain
+from popdb_plugins.mortality.learned.past import Expectancies, Recent, by_sex, level_and_gap, room
 
 _LEVEL_LIMITS, _GAP_LIMITS = (25, 104), (-1, 16)
 """Paths bend toward these and do not reach them, unless the median itself is near or beyond."""
@@ -20,7 +21,6 @@ _MAX_LEAD = 0.6
 _LEAST_ROOM = 1.5
 _SIZE_LIMIT = 2.5
 """The log of a crisis's depth is winsorised at this many sds."""
-_BY_SEX = np.array([[0.5], [-0.5]])
 
 
 def cumulative_typical_gain(c: Constants, levels: Floats) -> Floats:
@@ -36,30 +36,33 @@ class ExpectancyForecast:
     c: Constants
     level: Recent
     gap: Recent
+    jump_off: JumpOff
     last_ordinary: int
     """The last fitted year without a crisis, from which the medians and errors run."""
     deficit: Floats
     """[sex, 1]: what a crisis took in the last fitted year."""
 
     @classmethod
-    def fit(cls, c: Constants, past: Expectancies) -> Self:
+    def fit(cls, c: Constants, past: Expectancies, jump_off: JumpOff) -> Self:
         calm = past.select(past.ordinary())
         level, gap = level_and_gap(calm)
         deficit = np.zeros((2, 1))
         if lag := int(past.years[-1] - calm.years[-1]):
             levels = median_level(c.gains, level, lag)
-            expected = levels[-1] + _BY_SEX * median_gap(c.gap, gap, levels)[-1]
-            deficit = np.maximum(expected - past.level[-1] - _BY_SEX * past.gap[-1], 0)
-        return cls(c, level, gap, int(calm.years[-1]), deficit)
+            expected = by_sex(levels[-1], median_gap(c.gap, gap, levels)[-1])
+            deficit = np.maximum(expected - by_sex(past.level[-1:], past.gap[-1:]), 0)
+        return cls(c, level, gap, jump_off, int(calm.years[-1]), deficit)
 
     def first(self) -> Floats:
         """Life expectancy [sex, 1] in `last_ordinary`, net of chance."""
-        return self.level.last + _BY_SEX * self.gap.last
+        return by_sex(self.level.last, self.gap.last)
 
     def medians(self, until: int) -> tuple[Floats, Floats]:
         """The level and the gap [year, 1] but for crises, from the year after `last_ordinary`."""
         levels = median_level(self.c.gains, self.level, until - self.last_ordinary)
-        return levels, median_gap(self.c.gap, self.gap, levels)
+        medians = levels, median_gap(self.c.gap, self.gap, levels)
+        other = self.jump_off.extrapolated_gains(len(levels))
+        return combined(self.c.combination, self.level, self.gap, medians, other)
 
     def simulate(self, sim: Simulation) -> Iterator[Floats]:
         """Life expectancy [sex, path] in each of the simulation's years."""
@@ -92,7 +95,7 @@ class ExpectancyForecast:
             highest = min(_LEVEL_LIMITS[1], levels[h, 0] + _MAX_LEAD * room(levels[h])[0])
             level = _within(levels[h], error - lost, (_LEVEL_LIMITS[0], highest))
             gap = _within(gaps[h], gap_error, _GAP_LIMITS) + deficit[1] - deficit[0]
-            yield level + _BY_SEX * gap
+            yield by_sex(level, gap)
 
     def _crises(self, sim: Simulation, levels: Floats) -> Iterator[Floats]:
         """The years [path] that new crises take from the level."""

@@ -8,6 +8,9 @@ With h the years since the last ordinary one, e the level and G the gap,
 
 d(j) is what the series' slope j adds to the typical change and to the longer slopes, times
 slope_sd^2 / (slope_sd^2 + the variance that noise gives that slope).
+
+Each sex's yearly gain is then averaged with that from extrapolating its rate at each age, which has
+the weight combination(e(0)) 0.97^(h - 1).
 """
 
 from functools import cache
@@ -17,10 +20,10 @@ import numpy as np
 from popdb import Floats
 from popdb.demography import life_expectancy
 from popdb_plugins.common.small.mortality_priors import PACE_BY_AGE, MortalityPriors
-from popdb_plugins.mortality.learned.constants import LEVELS, Gains, Gap, OwnSlopes
-from popdb_plugins.mortality.learned.past import Recent
+from popdb_plugins.mortality.learned.constants import LEVELS, Combination, Gains, Gap, OwnSlopes
+from popdb_plugins.mortality.learned.past import Recent, by_sex
 
-_REGAIN_AR = 0.9
+_REGAIN_AR, _COMBINATION_AR = 0.9, 0.97
 _LONG_SLOPE_LAG = 12
 """About how many years ago the long slope applied."""
 
@@ -50,6 +53,19 @@ def median_gap(c: Gap, gap: Recent, levels: Floats) -> Floats:
     for h in range(len(levels)):
         G = course[h] = G + c.reversion * (typical[h] - G) + own[h]
     return course
+
+
+def combined(
+    c: Combination, level: Recent, gap: Recent, medians: tuple[Floats, Floats], other: Floats
+) -> tuple[Floats, Floats]:
+    """The medians of the level and the gap, with the `other` gains [sex, year, case] mixed in."""
+    levels, gaps = medians
+    first = by_sex(level.last, gap.last)[:, None]
+    gains = np.diff(by_sex(levels, gaps), axis=1, prepend=first)
+    weights = np.array([np.interp(level.last, LEVELS, each) for each in (c.women, c.men)])
+    fading = _COMBINATION_AR ** np.arange(len(levels))[:, None]
+    women, men = first + np.cumsum(gains + weights[:, None] * fading * (other - gains), axis=1)
+    return (women + men) / 2, women - men
 
 
 def _own(c: OwnSlopes, series: Recent, then: Floats, now: Floats, years: int) -> Floats:

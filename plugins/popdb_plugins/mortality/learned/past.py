@@ -44,6 +44,11 @@ def room(level: Floats | float) -> Floats:
     return np.maximum(100 - np.asarray(level), 15)
 
 
+def by_sex(level: Floats, gap: Floats) -> Floats:
+    """Life expectancy [sex, ...]."""
+    return np.array([level + gap / 2, level - gap / 2])
+
+
 @dataclass(frozen=True)
 class Expectancies:
     years: Ints
@@ -63,9 +68,6 @@ class Expectancies:
         return cls(
             data.years, (women + men) / 2, women - men, _chance(rates, exposure), bool(small)
         )
-
-    def by_sex(self) -> Floats:
-        return np.array([self.level + self.gap / 2, self.level - self.gap / 2])
 
     def select(self, kept: NDArray[np.bool_]) -> Self:
         arrays = (self.years, self.level, self.gap, self.chance)

@@ -20,34 +20,32 @@ from popdb_plugins.common.state_space import ar1, white_noise
 from popdb_plugins.mortality.adaptive import AdaptiveMortality
 from popdb_plugins.mortality.learned.age_pattern import age_pattern
 from popdb_plugins.mortality.learned.expectancy import ExpectancyForecast
-from popdb_plugins.mortality.learned.jump_off import JumpOff
+from popdb_plugins.mortality.learned.jump_off import own_years
 from popdb_plugins.mortality.learned.medians import typical_gain
-from popdb_plugins.mortality.learned.past import room
+from popdb_plugins.mortality.learned.past import by_sex, room
 
 _K = 0.2 * np.sinh(np.linspace(4.4, -4.4, 61))
 """From 8 to -8, so that life expectancy rises, and dense where the first years need it."""
 _YEARS_AT_ONCE = 16
 _SEX_RATIO_AR = 0.97
 _MAX_OPEN_YEARS = 10
-_OWN = 0.6
 _TILT = 1.0
 
 
 @dataclass(frozen=True)
 class Schedules:
     ages: Ints
-    jump_off: JumpOff
     forecast: ExpectancyForecast
 
     def pattern(self, levels: Floats) -> Floats:
         """b [age, level]. The open group improves as the age at which its members die."""
         ages = self.ages.astype(float)
-        ages[-1] += min(np.exp(-self.jump_off.log_rates[:, -1]).mean(), _MAX_OPEN_YEARS)
+        ages[-1] += min(np.exp(-self.forecast.jump_off.log_rates[:, -1]).mean(), _MAX_OPEN_YEARS)
         return age_pattern(self.forecast.c, ages, levels)
 
     def first_rates(self) -> Floats:
         """[sex, age]: the jump-off, with the life expectancy from which the forecast starts."""
-        a, b = self.jump_off.log_rates, self.pattern(self.forecast.level.last)
+        a, b = self.forecast.jump_off.log_rates, self.pattern(self.forecast.level.last)
         k = _solve(_table(a[..., None], b)[:, 0], self.forecast.first())
         return np.exp(a + k * b.T)
 
@@ -69,19 +67,17 @@ class Schedules:
 
     def _courses(self, years: range) -> tuple[Floats, Floats, Floats]:
         """a [sex, age, year], B [age, year], and the median life expectancy [sex, year]."""
-        c, jump_off = self.forecast.c, self.jump_off
+        c, jump_off = self.forecast.c, self.forecast.jump_off
         levels, gaps = (each[-len(years) :, 0] for each in self.forecast.medians(years[-1]))
         h = np.arange(1, len(years) + 1)
         b, falls = self.pattern(levels), typical_gain(c.gains, levels) / room(levels) + 1e-9
         B = np.cumsum(b * falls, axis=1) / np.cumsum(falls)
 
         # Only the shape of the own pace counts, since k sets the level.
-        own, adaptive = jump_off.own_pace, AdaptiveMortality()
-        own = (own + own.mean(axis=0)) / 2
+        own = jump_off.own_pace
         weights = _years_lost(np.exp(jump_off.log_rates))
         own = own - b[:, 0] * ((weights * own).sum(axis=1) / (weights @ b[:, 0]))[:, None]
-        lasting = _OWN * np.cumsum(adaptive.constants.deviation_ar**h)
-        a = jump_off.log_rates[..., None] - own[..., None] * lasting
+        a = jump_off.log_rates[..., None] - own[..., None] * own_years(len(years))
 
         standard = MortalityPriors().standard(self.ages)
         women, men = life_expectancy(standard)
@@ -90,7 +86,7 @@ class Schedules:
         moved = (1 - _SEX_RATIO_AR**h) * (toward - (a[1] - a[0]))
         a += np.array([-moved, moved]) / 2
         a += jump_off.excess[..., None] * c.crises.ongoing_persistence**h
-        return a, B, np.array([levels + gaps / 2, levels - gaps / 2])
+        return a, B, by_sex(levels, gaps)
 
     def _loadings(self, a: Floats, B: Floats, tables: Floats, medians: Floats) -> Floats:
         """[year, sex, age, factor]: a, B and the tilt."""
