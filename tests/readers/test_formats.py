@@ -178,6 +178,6 @@ def test_what_is_no_frame_or_is_damaged(read):
 
 
 def test_garbled_text_is_named_as_the_likely_cause(read):
-    table = "Год;Возраст;Мужчины;Женщины;Итого\n2020;0;11;12;23\n2020;1;13;14;27\n\u0416\u0438\u043b\u0438"
+    table = "Год;Возраст;Мужчины;Женщины;Итого;Жители\n2020;0;11;12;23;23\n2020;1;13;14;27;27"
     with pytest.raises(PopdbError, match="looks garbled: first give an --encoding"):
         read(table.encode("cp1251"))

@@ -161,13 +161,13 @@ class AdaptiveFertility(FertilityModel):
 
     def fit(self, history: History) -> Fit:
         c = self.constants
-        data, v, jump_off_se = self._observations(history)
+        data, v, jump_off_se = observations(history, self.constants)
         years, ages, jump_off = data.years, data.ages, data.rates[:, -1]
         y = np.log(data.rates.sum(axis=0))
         first_drift, drift_sd = self._drift(years, y, v)
         deviation = exponential_weights(years, c.mean_half_life) @ y - np.log(self.level)
         long_run = np.log(self.level) + self.trust * min(deviation, c.max_deviation)
-        postponement, tilt = self._postponement(data), self._tilt(jump_off, ages)
+        postponement, tilt = self._postponement(data), age_tilt(jump_off, ages, self.constants)
 
         def simulate(sim: Simulation) -> Iterator[Floats]:
             drift = ar1(sim, "momentum", c.drift_ar, drift_sd)
@@ -197,24 +197,6 @@ class AdaptiveFertility(FertilityModel):
         ]
         return Fit(years[-1], ages, simulate, parameters)
 
-    def _observations(self, history: History) -> tuple[FertilityData, float, float]:
-        """The rates to fit, v, and jump_off_se."""
-        data = history.fertility(at_least=self.constants.min_years)
-        counts = birth_counts(data)
-        if counts.yearly < self.constants.few_births:
-            small = SmallFertility.fit(data, counts, history)
-            history.note(small.describe())
-            data, v, jump_off_se = small.as_data(data), 0.0, small.level_se
-        else:
-            v, jump_off_se = 1 / counts.yearly, 0.0
-        empty = data.years[data.rates.sum(axis=0) == 0]
-        if empty.size:
-            raise MissingDataError(
-                f"There were no births in {spans(empty)}. Leave those years out with "
-                "exclude=, or fit a larger population with data=NAME."
-            )
-        return data, v, jump_off_se
-
     def _drift(self, years: Ints, y: Floats, v: float) -> tuple[float, float]:
         """first_drift and drift_sd."""
         c = self.constants
@@ -235,12 +217,6 @@ class AdaptiveFertility(FertilityModel):
         slope = slope_weights(data.years, weights) @ mean_age_at_birth(data.rates, data.ages)
         return float(np.clip(slope, -c.max_postponement, c.max_postponement))
 
-    def _tilt(self, jump_off: Floats, ages: Ints) -> Floats:
-        c = self.constants
-        distance = ages + 0.5 - mean_age_at_birth(jump_off, ages)
-        variance = max(np.average(distance**2, weights=jump_off), c.min_age_variance)
-        return distance.clip(-c.max_tilt_distance, c.max_tilt_distance) / variance
-
     def _reversion(self, f: Floats, mu: Floats) -> Floats:
         c = self.constants
         threshold = max(c.replacement_tfr, self.level)
@@ -253,3 +229,29 @@ class AdaptiveFertility(FertilityModel):
         bounded = f.clip(np.log(c.min_tfr), np.log(c.max_tfr))
         sim.tally(f"TFRs held within {c.min_tfr}-{c.max_tfr}", (bounded != f).sum(), sim.paths)
         return bounded
+
+
+def observations(history: History, c: FertilityConstants) -> tuple[FertilityData, float, float]:
+    """The rates to fit, v, and jump_off_se."""
+    data = history.fertility(at_least=c.min_years)
+    counts = birth_counts(data)
+    if counts.yearly < c.few_births:
+        small = SmallFertility.fit(data, counts, history)
+        history.note(small.describe())
+        data, v, jump_off_se = small.as_data(data), 0.0, small.level_se
+    else:
+        v, jump_off_se = 1 / counts.yearly, 0.0
+    empty = data.years[data.rates.sum(axis=0) == 0]
+    if empty.size:
+        raise MissingDataError(
+            f"There were no births in {spans(empty)}. Leave those years out with "
+            "exclude=, or fit a larger population with data=NAME."
+        )
+    return data, v, jump_off_se
+
+
+def age_tilt(jump_off: Floats, ages: Ints, c: FertilityConstants) -> Floats:
+    """The change in the log rates that moves their mean age by a year."""
+    distance = ages + 0.5 - mean_age_at_birth(jump_off, ages)
+    variance = max(np.average(distance**2, weights=jump_off), c.min_age_variance)
+    return distance.clip(-c.max_tilt_distance, c.max_tilt_distance) / variance

@@ -40,7 +40,7 @@ import numpy as np
 from popdb import FertilityModel, Fit, Floats, History, Parameter, Simulation
 from popdb.demography import mean_age_at_birth
 from popdb_plugins.common.learning.learned_model import LearnedModel
-from popdb_plugins.fertility.adaptive import AdaptiveFertility
+from popdb_plugins.fertility.adaptive import AdaptiveFertility, observations
 from popdb_plugins.fertility.learned import estimation
 from popdb_plugins.fertility.learned.age_pattern import schedules
 from popdb_plugins.fertility.learned.constants import SETTINGS, Constants, at_level
@@ -66,7 +66,7 @@ class LearnedFertility(LearnedModel, FertilityModel):
         return estimation.estimate(PastForecasts.of(histories), prior)
 
     def fit_with(self, constants: Constants, history: History) -> Fit:
-        data, _, jump_off_se = AdaptiveFertility()._observations(history)
+        data, _, jump_off_se = observations(history, AdaptiveFertility.constants)
         years, ages, jump_off = data.years, data.ages, data.rates[:, -1]
         log_tfr = np.log(data.rates.sum(axis=0))
         mean_age = mean_age_at_birth(data.rates, ages)

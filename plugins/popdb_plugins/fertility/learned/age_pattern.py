@@ -7,7 +7,7 @@ import numpy as np
 from popdb import Floats, Ints, Simulation
 from popdb.demography import mean_age_at_birth
 from popdb_plugins.common.state_space import ar1
-from popdb_plugins.fertility.adaptive import AdaptiveFertility
+from popdb_plugins.fertility.adaptive import AdaptiveFertility, age_tilt
 from popdb_plugins.fertility.learned.constants import REPLACEMENT, SETTINGS, Timing
 from popdb_plugins.fertility.learned.recent import Recent
 
@@ -55,7 +55,7 @@ def _within(values: Floats, limit: Floats | float) -> Floats:
 
 def _loadings(jump_off: Floats, ages: Ints) -> tuple[Floats, Floats]:
     """tilt(x) and bend(x)."""
-    tilt = AdaptiveFertility()._tilt(jump_off, ages)
+    tilt = age_tilt(jump_off, ages, _ADAPTIVE)
     distance = ages + 0.5 - mean_age_at_birth(jump_off, ages)
     variance = max(np.average(distance**2, weights=jump_off), _ADAPTIVE.min_age_variance)
     bend = distance**2 / (2 * variance)
