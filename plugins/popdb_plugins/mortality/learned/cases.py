@@ -24,7 +24,7 @@ Pool: TypeAlias = Sequence[tuple[MortalityData, Expectancies]]
 
 HORIZONS = np.array([1, 3, 6, 10, 15, 20])
 YEARS = int(HORIZONS[-1])
-_HALF_LIFE = 20
+_HALF_LIFE = 10
 """A case's weight halves with every so many years that its start lies further back."""
 
 

@@ -1,11 +1,11 @@
 """Death rates by age that have a given life expectancy.
 
-    log m(x, h) = a(x, h) + B(x, h) k + tilt(x, h) u(h)
+    log m(x, h) = a(x, h) + B(x, h) k + sum_j tilt(x, h, j) u(j, h)
 
 a is the jump-off, moved by the population's own pace at each age for some years, and with the ratio
 of the sexes moving toward a standard one. B is the mean of the rotating pattern b over the levels
 that the median has passed. k is read from a table of life expectancy against k, for each sex and
-year. u is a random tilt between young and old, which to first order leaves life expectancy alone.
+year. The random tilts move some ages against others, and to first order leave life expectancy.
 """
 
 from collections.abc import Iterator
@@ -16,7 +16,7 @@ import numpy as np
 from popdb import Floats, Ints, Simulation
 from popdb.demography import life_expectancy, life_table
 from popdb_plugins.common.small.mortality_priors import MortalityPriors
-from popdb_plugins.common.state_space import ar1, white_noise
+from popdb_plugins.common.state_space import Knots, ar1, white_noise
 from popdb_plugins.mortality.adaptive import AdaptiveMortality
 from popdb_plugins.mortality.learned.age_pattern import age_pattern
 from popdb_plugins.mortality.learned.expectancy import ExpectancyForecast
@@ -26,10 +26,15 @@ from popdb_plugins.mortality.learned.past import by_sex, room
 
 _K = 0.2 * np.sinh(np.linspace(4.4, -4.4, 61))
 """From 8 to -8, so that life expectancy rises, and dense where the first years need it."""
+_LOWEST = 16
+_CAPPED = f"life expectancies were held at {_LOWEST} years, or at what the rates can reach"
 _YEARS_AT_ONCE = 16
-_SEX_RATIO_AR = 0.97
+_SEX_RATIO_AR = 0.95
 _MAX_OPEN_YEARS = 10
-_TILT = 1.0
+_OWN_SHAPE = 0.5
+"""The weight of the shape of the population's own pace, as a share of that in `adaptive`."""
+_TILTS: tuple[Knots, ...] = (((0, 25, 70, 90), (-0.5, -1, 0, 0.5)), ((75, 95), (0, 0.8)))
+"""The loadings of the young against the old, and of the oldest alone."""
 
 
 @dataclass(frozen=True)
@@ -57,11 +62,10 @@ class Schedules:
             tables = _table(a[block], B[block])
             loadings = self._loadings(a[block], B[block], tables, medians[block])
             for h in range(tables.shape[1]):
-                e, factors = next(wanted), np.ones((2, 3, sim.paths))
-                if beyond := ((e < tables[:, h, :1]) | (e > tables[:, h, -1:])).any(axis=0).sum():
-                    text = "life expectancy was beyond the rates' reach, and capped"
-                    sim.tally(text, beyond, sim.paths)
-                factors[:, 1], factors[:, 2] = _solve(tables[:, h], e), next(tilts)
+                asked, factors = next(wanted), np.ones((2, 2 + len(_TILTS), sim.paths))
+                e = asked.clip(tables[:, h, :1].clip(min=_LOWEST), tables[:, h, -1:])
+                sim.tally(_CAPPED, np.count_nonzero(e != asked), e.size)
+                factors[:, 1], factors[:, 2:] = _solve(tables[:, h], e), next(tilts)
                 log_m = loadings[h] @ factors
                 yield np.exp(log_m, out=log_m)
 
@@ -74,7 +78,7 @@ class Schedules:
         B = np.cumsum(b * falls, axis=1) / np.cumsum(falls)
 
         # Only the shape of the own pace counts, since k sets the level.
-        own = jump_off.own_pace
+        own = _OWN_SHAPE * jump_off.own_pace
         weights = _years_lost(np.exp(jump_off.log_rates))
         own = own - b[:, 0] * ((weights * own).sum(axis=1) / (weights @ b[:, 0]))[:, None]
         a = jump_off.log_rates[..., None] - own[..., None] * own_years(len(years))
@@ -89,13 +93,14 @@ class Schedules:
         return a, B, by_sex(levels, gaps)
 
     def _loadings(self, a: Floats, B: Floats, tables: Floats, medians: Floats) -> Floats:
-        """[year, sex, age, factor]: a, B and the tilt."""
-        c = AdaptiveMortality.constants
+        """[year, sex, age, factor]: a, B and the tilts."""
         k = np.hstack([_solve(tables[:, h], medians[:, [h]]) for h in range(B.shape[1])])
         weights = _years_lost(np.exp(a + B * k[:, None]))
-        tilt = np.interp(self.ages, *c.loading_by_age) * np.interp(self.ages, *c.tilt_by_age)
-        along_b = (tilt @ weights) / (weights * B).sum(axis=1)
-        columns = np.broadcast_arrays(a, B, _TILT * (tilt[:, None] - B * along_b[:, None]))
+        columns = [a, np.broadcast_to(B, a.shape)]
+        for knots in _TILTS:
+            tilt = np.interp(self.ages, *knots)
+            along_b = (tilt @ weights) / (weights * B).sum(axis=1)
+            columns.append(tilt[:, None] - B * along_b[:, None])
         return np.ascontiguousarray(np.stack(columns, axis=-1).transpose(2, 0, 1, 3))
 
 
@@ -116,12 +121,12 @@ def _years_lost(rates: Floats) -> Floats:
 
 
 def _tilts(sim: Simulation) -> Iterator[Floats]:
-    """u [path]: the tilt of `adaptive`, at its least standard deviations."""
-    c = AdaptiveMortality.constants
-    drift = ar1(sim, "tilt drift", c.drift_ar, AdaptiveMortality().wander)
-    step = white_noise(sim, "tilt step", c.min_innovation_sd)
-    transitory = ar1(sim, "tilt year", c.transitory_ar, c.min_transitory_sd)
+    """u [tilt, path]: factors like those of `adaptive`, at its least standard deviations."""
+    c, count = AdaptiveMortality.constants, len(_TILTS)
+    drift = ar1(sim, "tilt drift", c.drift_ar, AdaptiveMortality().wander, count)
+    step = white_noise(sim, "tilt step", c.min_innovation_sd, count)
+    transitory = ar1(sim, "tilt year", c.transitory_ar, c.min_transitory_sd, count)
     u = next(step)
     while True:
         u = u + next(drift) + next(step)
-        yield (u + next(transitory))[0]
+        yield u + next(transitory)
