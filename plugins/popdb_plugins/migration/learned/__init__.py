@@ -16,7 +16,7 @@ from popdb_plugins.common.migration_by_age.stability import stability
 from popdb_plugins.common.migration_by_age.whittaker import Graduation
 from popdb_plugins.migration.adaptive import AdaptiveMigration
 from popdb_plugins.migration.learned import age_contrasts, net_rate
-from popdb_plugins.migration.learned.age_contrasts import CONTRASTS, Schedules
+from popdb_plugins.migration.learned.age_contrasts import CONTRASTS, TAPER_AGES, Schedules
 from popdb_plugins.migration.learned.constants import Constants
 from popdb_plugins.migration.learned.forecast import Forecast
 from popdb_plugins.migration.learned.net_rate import FITTED_YEARS, Past
@@ -48,7 +48,7 @@ class LearnedMigration(LearnedModel, MigrationModel):
     @classmethod
     def estimate(cls, histories: Sequence[History], prior: Constants | None) -> Constants:
         # scipy's optimisers are slow to import, and a run seldom needs them.
-        from popdb_plugins.migration.learned import estimation  # noqa: PLC0415
+        from popdb_plugins.migration.learned import estimation
 
         return estimation.estimate(histories, prior)
 
@@ -77,19 +77,26 @@ class LearnedMigration(LearnedModel, MigrationModel):
         own, peaks, departure = _own_pattern(residual, seen)
         own *= age_contrasts.over_ages(constants, "weight", ages)
         log_own = age_contrasts.log_own_size(years, age_contrasts.measure(residual, seen))
-        sds = np.array(
-            [
-                age_contrasts.error_sd(getattr(constants, name), past, each).item()
-                for name, each in zip(CONTRASTS, log_own, strict=True)
-            ]
-        )
-        past_loss = float(net_rate.LOSS_DISCOUNT ** (years[-1] - years) @ rates)
+        departure_rates = np.maximum(departure / _at_least(start[..., 0]), -_GREATEST_OWN)
         forecast = Forecast(
-            constants, past, self.level, past_loss, schedules, start, own, peaks, departure, sds
+            constants=constants,
+            past=past,
+            level=self.level,
+            past_sum=float(net_rate.DISCOUNT ** (years[-1] - years) @ rates),
+            schedules=schedules,
+            start=start,
+            own=own,
+            departure=departure_rates,
+            peaks=peaks,
+            log_own_sizes=log_own,
         )
 
         c, first = constants.rate, np.array([1])
         level = net_rate.level(c, past).item() if self.level is None else self.level
+        sds = [
+            age_contrasts.error_sd(getattr(constants, name), past, each, first).item()
+            for name, each in zip(CONTRASTS, log_own, strict=True)
+        ]
         parameters = [
             Parameter("rate", 1000 * np.expm1(rates / 1000), years=years),
             Parameter("first_level", past.recent.item()),
@@ -125,6 +132,10 @@ def _is_steady(seen: Observations) -> bool:
     return max(stability(counts), stability(counts / seen.size[ordinary])) > 0
 
 
+def _at_least(cohorts: Floats) -> Floats:
+    return np.maximum(cohorts, max(_LEAST_COHORT * cohorts.mean(), 1))
+
+
 def _own_pattern(residual: Floats, seen: Observations) -> tuple[Floats, Floats, Floats]:
     """own, peaks and departure [sex, age], from the residual migrants [sex, age, year].
 
@@ -135,8 +146,10 @@ def _own_pattern(residual: Floats, seen: Observations) -> tuple[Floats, Floats, 
     mean, people = residual @ weights, seen.cohorts @ weights
     graduation = Graduation.fit(residual[..., last])
     peaks = _local(seen) * graduation.peaks(mean)
-    people = np.maximum(people, max(_LEAST_COHORT * people.mean(), 1))
+    people = _at_least(people)
     own = graduation.apply(mean - peaks) / people
-    own = own.clip(-_GREATEST_OWN, _GREATEST_OWN) * old_age_weights(residual[..., last], people)
+    taper = np.interp(np.arange(own.shape[1]), TAPER_AGES, (1, 0))
+    own = own.clip(-_GREATEST_OWN, _GREATEST_OWN)
+    own *= np.maximum(taper, old_age_weights(residual[..., last], people))
     fitted = own[..., None] * seen.cohorts[..., last] + peaks[..., None]
     return own, peaks, recent_departure(residual[..., last], fitted, people)

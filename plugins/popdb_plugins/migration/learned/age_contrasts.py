@@ -10,7 +10,7 @@ has constants of its own, which apply to an age as far as it loads on that contr
 
     residual(x, h) = weight(x) own_ar(x)^h own(x) + sum of loading(x) error(h) over the contrasts
 
-Each error is a stationary AR(1) process, times a lognormal scale of the path.
+Each error is an AR(1) process, times a lognormal scale of the path, and is held within a limit.
 """
 
 from collections.abc import Iterator
@@ -20,15 +20,17 @@ from typing import Self
 import numpy as np
 
 from popdb import Floats, Ints, Simulation
-from popdb_plugins.common.state_space import ar1, exponential_weights
+from popdb_plugins.common.state_space import exponential_weights
 from popdb_plugins.migration.learned.constants import Constants, ContrastConstants, by_age
 from popdb_plugins.migration.learned.net_rate import Past, scale, winsorised
 from popdb_plugins.migration.learned.observations import Observations
 
+TAPER_AGES = (80, 95)
+"""Between these the residual fades out, since few of that age move and their ages are misstated."""
 _LOADINGS = {
     "children": ((10, 20), (1, 0)),
     "middle_aged": ((30, 45, 55, 65), (0, 1, 1, 0)),
-    "old": ((50, 65, 80, 95), (0, 1, 1, 0)),
+    "old": ((50, 65, *TAPER_AGES), (0, 1, 1, 0)),
     "men": ((12, 20, 45, 65), (0, 1, 1, 0)),
 }
 CONTRASTS = tuple(_LOADINGS)
@@ -40,6 +42,8 @@ _HALF_LIFE, _SD_HALF_LIFE = 4, 10
 _EXTREME_RATE = 5
 """A year from which so much is winsorised has half the weight: its age pattern is its own."""
 _LEAST_CONTRAST = 0.3
+_OWN_SD_AR = 0.96
+"""About that which is learned for the net rate."""
 
 
 @dataclass(frozen=True)
@@ -92,14 +96,11 @@ def log_own_size(years: Ints, contrasts: Floats) -> Floats:
     return np.log(np.abs(contrasts) @ exponential_weights(years, _SD_HALF_LIFE) + _LEAST_CONTRAST)
 
 
-def error_sd(c: ContrastConstants, past: Past, log_own: Floats) -> Floats:
-    return np.exp(
-        c.log_sd
-        + c.sd_by_size * past.log_size
-        + c.sd_by_development * past.development
-        + c.sd_by_own * log_own
-        + c.sd_by_magnitude * past.log_magnitude
-    )
+def error_sd(c: ContrastConstants, past: Past, log_own: Floats | float, h: Ints) -> Floats:
+    """The stationary sd [forecast, h] that year h's innovations would give, per 1000."""
+    typical = c.log_sd + c.sd_by_size * past.log_size + c.sd_by_development * past.development
+    own = c.sd_by_own * log_own + c.sd_by_magnitude * past.log_magnitude
+    return np.exp(typical + own * _OWN_SD_AR**h)
 
 
 def over_ages(constants: Constants, field: str, ages: Ints) -> Floats:
@@ -107,11 +108,20 @@ def over_ages(constants: Constants, field: str, ages: Ints) -> Floats:
     return np.interp(ages, list(_CENTRES.values()), values)
 
 
-def simulate(constants: Constants, sds: Floats, sim: Simulation) -> Iterator[Floats]:
+def simulate(
+    constants: Constants, past: Past, log_own: Floats, sim: Simulation
+) -> Iterator[Floats]:
     """The errors [contrast, path], per member of a cohort."""
     each = [getattr(constants, name) for name in CONTRASTS]
-    z = sim.stream("age scale").standard_normal(sim.paths)
-    scales = np.array([scale(c.path_log_sd, z) for c in each]) * sds[:, None] / 1000
-    errors = [ar1(sim, name, c.error_ar, 1) for name, c in zip(CONTRASTS, each, strict=True)]
-    while True:
-        yield scales * np.vstack([next(error) for error in errors])
+    h, rng = np.arange(len(sim.years) + 1), sim.stream("ages")
+    sds = np.vstack([error_sd(c, past, own, h) for c, own in zip(each, log_own, strict=True)])
+    ar, limit = np.array([(c.error_ar, c.limit) for c in each]).T[..., None]
+    z = rng.standard_normal(sim.paths)
+    scales = np.array([scale(c.path_log_sd, z) for c in each])
+    errors = sds[:, :1] * scales * rng.standard_normal(scales.shape)
+    for sd in sds.T[1:, :, None]:
+        errors = ar * errors + np.sqrt(1 - ar**2) * sd * scales * rng.standard_normal(scales.shape)
+        beyond = np.count_nonzero(np.abs(errors) > limit)
+        sim.tally("errors in the age pattern held to the greatest on record", beyond, errors.size)
+        errors = errors.clip(-limit, limit)
+        yield errors / 1000

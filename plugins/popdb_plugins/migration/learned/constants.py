@@ -93,11 +93,13 @@ class ContrastConstants(Table):
     sd_by_development: Slope
     """Its change with a life expectancy well above the frontier."""
     sd_by_own: Slope
-    """Its slope on the log of the contrast's past absolute values."""
+    """Its first slope on the log of the contrast's past absolute values."""
     sd_by_magnitude: Slope
-    """Its slope on the log of the recent absolute net rates."""
+    """Its first slope on the log of the recent absolute net rates."""
     path_log_sd: LogSd
     """The sd of the log of a path's scale."""
+    limit: float = Field(0, ge=0, le=100)
+    """The size of error that one forecast in 200 exceeded, as a mean over 30 years."""
 
 
 class Constants(LearnedConstants):
@@ -105,6 +107,8 @@ class Constants(LearnedConstants):
     """The fewest people that any population had at the start of a forecast learned from."""
     greatest_loss: float = Field(le=0)
     """The lowest sum of past rates, each discounted by 3% a year, that any population reached."""
+    greatest_gain: float = Field(ge=0)
+    """The highest such sum, but for one population in a hundred."""
     arrivals: Schedule
     """The share of net immigrants at each of the ages 0, 5, ..., 70, in per cent."""
     departures: Schedule

@@ -43,7 +43,8 @@ _LEAST_DENSITY = 1e-7
 _SCALE_DRAWS = 1000
 _SCALE_EDGES = np.array([0, 50, 200, 400, 600, 780, 900, 960, 990, 1000])
 """The sorted draws of a lognormal scale are averaged between these, to give a mixture."""
-_FRONTIER_QUANTILE = 6 / 7
+_FRONTIER_QUANTILE, _GAIN_QUANTILE, _LIMIT_QUANTILE = 6 / 7, 0.99, 0.995
+_LIMIT_YEARS = 30
 _CLEAR_RATE, _LARGE_RATE = 2, 20
 """A schedule is learned from years with a rate beyond the first; none weighs more than the last."""
 _PRIOR_YEARS = 300
@@ -114,15 +115,22 @@ def estimate(histories: Sequence[History], prior: Constants | None) -> Constants
 
 
 def from_observations(pool: Sequence[Observations], prior: Constants | None) -> Constants:
-    """A pool with a prior is not the world, so it keeps the prior's frontier and balance."""
+    """A pool with a prior is not the world, so it keeps its frontier, balance and limits."""
     frontier = prior.frontier if prior else _frontier(pool)
     arrivals, departures = _schedules(pool, prior)
     schedules = Schedules.at(arrivals, departures, np.arange(pool[0].migrants.shape[1]))
     forecasts = _forecasts(pool, frontier, schedules)
-    discounted = [lfilter([1], [1, -net_rate.LOSS_DISCOUNT], seen.rates).min() for seen in pool]
+    if prior is None and np.isnan(forecasts.rate_sums[:, _HORIZONS == _LIMIT_YEARS]).all():
+        raise PopdbError(
+            f"No population in the pool has {_LEAST_YEARS + _LIMIT_YEARS} years of migration in a "
+            "row. Import more, or let the constants be shrunk toward those shipped."
+        )
+    discounted = [lfilter([1], [1, -net_rate.DISCOUNT], seen.rates) for seen in pool]
+    gain = np.quantile([each.max() for each in discounted], _GAIN_QUANTILE)
     return Constants(
         smallest=min(forecasts.size.min(), prior.smallest if prior else np.inf),
-        greatest_loss=min(*discounted, prior.greatest_loss if prior else 0),
+        greatest_loss=min(*map(np.min, discounted), prior.greatest_loss if prior else 0),
+        greatest_gain=max(gain, prior.greatest_gain if prior else 0),
         arrivals=arrivals,
         departures=departures,
         frontier=frontier,
@@ -256,15 +264,21 @@ def _contrast(
     index = CONTRASTS.index(name)
     own, log_own = forecasts.own_contrasts[:, [index]], forecasts.log_own_sizes[:, [index]]
 
-    def loss(c: ContrastConstants) -> float:
-        errors = forecasts.contrast_sums[:, index] - own * (c.weight * c.own_ar**_H @ _SUMS)
-        correlations = c.error_ar ** np.abs(_H[:, None] - _H)
-        variance = age_contrasts.error_sd(c, forecasts.past, log_own) ** 2
-        variance = variance * np.diag(_SUMS.T @ correlations @ _SUMS)
-        factors, shares = _mixture(_path_scales(c.path_log_sd) ** 2)
-        return _loss(_density(errors, variance * factors[:, None], shares))
+    def errors(c: ContrastConstants) -> Floats:
+        return forecasts.contrast_sums[:, index] - own * (c.weight * c.own_ar**_H @ _SUMS)
 
-    return _minimise(loss, ContrastConstants, _CONTRAST, prior)
+    def loss(c: ContrastConstants) -> float:
+        variances = age_contrasts.error_sd(c, forecasts.past, log_own, np.r_[0, _H]) ** 2
+        variance = variances[:, :1] * (c.error_ar**_H @ _SUMS) ** 2
+        variance += (1 - c.error_ar**2) * variances[:, 1:] @ _squared_responses(c.error_ar)
+        factors, shares = _mixture(_path_scales(c.path_log_sd) ** 2)
+        return _loss(_density(errors(c), variance * factors[:, None], shares))
+
+    found = _minimise(loss, ContrastConstants, _CONTRAST, prior)
+    if prior:
+        return found.model_copy(update={"limit": prior.limit})
+    sizes = np.abs(errors(found)[:, _HORIZONS == _LIMIT_YEARS]) / _LIMIT_YEARS
+    return found.model_copy(update={"limit": float(np.nanquantile(sizes, _LIMIT_QUANTILE))})
 
 
 def _squared_responses(ar: float) -> Floats:

@@ -19,54 +19,59 @@ class Forecast:
     constants: Constants
     past: Past
     level: float | None
-    past_loss: float
+    past_sum: float
     """The discounted sum of the observed rates."""
     schedules: Schedules
     start: Floats
     """The cohorts [sex, age, 1] of the run's first year."""
     own: Floats
     """[sex, age], per member of a cohort."""
+    departure: Floats
+    """[sex, age], per member of a cohort."""
     peaks: Floats
     """[sex, age], in persons."""
-    departure: Floats
-    """[sex, age], in persons."""
-    contrast_sds: Floats
+    log_own_sizes: Floats
+    """[contrast]"""
 
     def simulate(self, sim: Simulation) -> Iterator[Floats]:
+        """The age pattern changes no total. Those whom it takes away are replaced by arrivals, and
+        those whom it adds are taken from all ages alike, which cannot drain the young."""
         ages = np.arange(self.own.shape[1])
         own_ar = age_contrasts.over_ages(self.constants, "own_ar", ages)
         loadings = np.moveaxis(age_contrasts.loadings(ages), 0, -1)
-        arrivals = np.broadcast_to(self.schedules.arrivals, self.start.shape)
-        errors = age_contrasts.simulate(self.constants, self.contrast_sds, sim)
-        ones = np.ones(sim.paths)
+        ones = np.ones(self.start.shape)
+        in_persons = np.dstack([self.schedules.arrivals * ones, self.peaks]).reshape(-1, 2)
+        errors = age_contrasts.simulate(self.constants, self.past, self.log_own_sizes, sim)
+        every_path = np.ones(sim.paths)
         for h, rate in enumerate(self._rates(sim), 1):
-            people = start_cohorts(sim.population())
-            mobile = self.schedules.mobile(people)
-            total = self._persons(rate, people.sum(axis=(0, 1)), mobile)
+            people = start_cohorts(sim.population()).reshape(self.own.size, -1)
+            own = own_ar**h * self.own + PERSISTENCE ** (h - 1) * self.departure
+            columns = np.dstack([loadings, own, self.schedules.departures * ones, ones])
+            columns = columns.reshape(own.size, -1)
+            weighted = columns.T @ people
+            mobile, size = np.maximum(weighted[-2:], 1e-9)
 
-            by_cohort = np.dstack([loadings, own_ar**h * self.own])
-            migrants = by_cohort @ np.vstack([next(errors), ones])
+            pattern = np.vstack([next(errors), every_path])
+            added = (weighted[:-2] * pattern).sum(axis=0) + self.peaks.sum()
+            rest = self._persons(rate, size, mobile) - np.minimum(added, 0)
+            offsets = [np.minimum(rest, 0) / mobile, -np.maximum(added, 0) / size]
+            migrants = columns @ np.vstack([pattern, *offsets])
             migrants *= people
-            in_persons = self.peaks + PERSISTENCE ** (h - 1) * self.departure
-            # The schedules spread the rest, so that the age pattern changes no total.
-            rest = total - migrants.sum(axis=(0, 1)) - in_persons.sum()
-            exits = self.schedules.departures * (np.minimum(rest, 0) / mobile)
-            migrants += exits * people
-            migrants += np.dstack([arrivals, in_persons]) @ np.vstack([np.maximum(rest, 0), ones])
-            yield migrants
+            migrants += in_persons @ np.vstack([np.maximum(rest, 0), every_path])
+            yield migrants.reshape(*own.shape, sim.paths)
 
     def _rates(self, sim: Simulation) -> Iterator[Floats]:
-        """No path loses more over a generation than any population learned from has."""
-        floor = min(self.constants.greatest_loss, self.past_loss)
-        loss = np.full(sim.paths, self.past_loss)
+        """No path gains or loses more over a generation than the populations learned from."""
+        low = min(self.constants.greatest_loss, self.past_sum)
+        high = max(self.constants.greatest_gain, self.past_sum)
+        total = np.full(sim.paths, self.past_sum)
         for drawn in net_rate.simulate(self.constants.rate, self.past, sim, self.level):
-            loss *= net_rate.LOSS_DISCOUNT
-            rate = np.maximum(drawn, floor - loss)
-            loss += rate
+            total *= net_rate.DISCOUNT
+            rate = drawn.clip(low - total, high - total)
+            total += rate
+            held = np.count_nonzero(rate != drawn)
             sim.tally(
-                "years of paths in which emigration is held to the greatest lasting loss on record",
-                np.count_nonzero(rate > drawn),
-                sim.paths,
+                "net rates held to the greatest lasting gain or loss on record", held, sim.paths
             )
             yield rate
 

@@ -6,7 +6,7 @@ h is the years since the last fitted one. A name that the equations do not defin
     level     = attraction development / (1 + size / attraction_size)
                 - outflow / (1 + size / outflow_size) + own_share development recent + balance
     mean(h)   = 0.99^h level + recent_ar^h (recent - level) + autocorrelation^h (last - recent)
-                + crisis_to_come crisis g(0.7, h) - crisis_return displaced g(0.85, h)
+                + crisis_to_come crisis g(0.8, h) - crisis_return displaced g(0.85, h)
     rate(h)   = mean(h) + persistent(h) + transitory(h) + crises(h)
 
 g(q, h) = (1 - q) q^(h - 1) sums to 1. The three errors are AR(1) processes that start at zero. The
@@ -30,15 +30,18 @@ TRANSITORY_AR = 0.5
 """Of the transitory error and of a crisis."""
 SCALE_LIMIT = 2.5
 """The log of a scale is winsorised at this many sds."""
-LOSS_DISCOUNT = 0.97
+DISCOUNT = 0.97
+"""Of the sum of past rates, which is held within the range of the pool's."""
 FRONTIER_YEAR = 1990
 FITTED_YEARS = 40
 
 _WINSOR_SDS, _MIN_ROBUST_SD = 3, 1.5
 _RECENT_HALF_LIFE, _CRISIS_HALF_LIFE = 8, 6
-_CRISIS_AR, _RETURN_AR = 0.7, 0.85
+_CRISIS_AR, _RETURN_AR = 0.8, 0.85
 _DEVELOPMENT_YEARS, _DEVELOPMENT_WIDTH = 10, 2.5
 """The last years that give the gap to the frontier, and the scale of the logistic curve in it."""
+_GREATEST_CRISIS, _GREATEST_SURPRISE = 10, 15
+"""A wave of migration lasts, but a flight many times its size is soon over."""
 _UNIT_SIZE, _LEAST_SIZE = 1e7, 1e5
 _UNIT_RATE, _LEAST_MAGNITUDE, _LEAST_CHANGE = 3, 0.5, 0.1
 
@@ -57,7 +60,7 @@ class Past(NamedTuple):
     autocorrelation: Floats
     """Theirs, at a lag of one year: near 1 for smoothed estimates, and near 0 for chance."""
     crisis: Floats
-    """The lesser of what was winsorised from the last two rates: one odd year is no crisis."""
+    """The rate of a crisis under way, beyond the winsorised one."""
     displaced: Floats
     """The discounted sum of what was winsorised from two or more years in a row."""
     log_magnitude: Floats
@@ -82,10 +85,10 @@ class Past(NamedTuple):
             w[-1],
             recent,
             np.clip(1 - np.mean(np.diff(w) ** 2) / max(2 * w.var(), 1e-9), 0, LEVEL_AR),
-            np.median([*excess[-2:], 0]),
+            _crisis(*excess[-2:]),
             0.5 ** ((years[-1] - years) / _CRISIS_HALF_LIFE) @ lasting,
             np.log((magnitude + _LEAST_MAGNITUDE) / _UNIT_RATE),
-            np.log1p(abs(rates[-1] - recent) / _UNIT_RATE),
+            np.log1p(min(abs(rates[-1] - recent), _GREATEST_SURPRISE) / _UNIT_RATE),
             change + _LEAST_CHANGE,
         )
         return cls(*np.array(values, dtype=float)[:, None, None])
@@ -95,6 +98,15 @@ def winsorised(rates: Floats) -> Floats:
     limit = _WINSOR_SDS * max(robust_sd(rates), _MIN_ROBUST_SD)
     median = np.median(rates)
     return rates.clip(median - limit, median + limit)
+
+
+def _crisis(before: float, last: float) -> float:
+    """From what was winsorised in the last two years. One odd year is no crisis, and one that has
+    begun to subside goes on doing so."""
+    if before * last <= 0:
+        return 0
+    rate = before if abs(before) < abs(last) else last**2 / before
+    return _GREATEST_CRISIS * float(np.tanh(rate / _GREATEST_CRISIS))
 
 
 def _development(years: Ints, life_expectancy: Floats, frontier: Frontier) -> float:
@@ -126,7 +138,7 @@ def _geometric(q: float, h: Ints) -> Floats:
 
 
 def persistent_sd(c: RateConstants, past: Past, h: Ints) -> Floats:
-    """Of the innovations [forecast, h]. It reverts from the population's own to that of its kind."""
+    """Of the innovations [forecast, h]. The part from the population's own past fades."""
     typical = c.log_sd + c.sd_by_size * past.log_size + c.sd_by_development * past.development
     own = (
         c.own_log_sd + c.sd_by_magnitude * past.log_magnitude + c.sd_by_surprise * past.log_surprise
