@@ -99,7 +99,7 @@ class Constants(LearnedConstants):
     pace_sd: Share = 0.15
     """The sd of a factor on the typical gain that all populations share: how periods differ."""
     shared: Annotated[tuple[Share, ...], _BY_LEVEL] = _flat(0.05)
-    """The share of the other errors' variance that populations have in common, by level."""
+    """The share of the level's other errors that populations have in common, by level."""
     gap_loading: Annotated[tuple[Signed, ...], _BY_LEVEL] = _flat(0)
     """The error in the gap that goes with an error of one year in the level, by level."""
     age_pattern: Annotated[tuple[Pattern, ...], _BY_LEVEL] = ((1,) * len(PATTERN_AGES),) * len(

@@ -25,7 +25,6 @@ SCALE_LIMIT = 2
 """The log of the scale is winsorised at this many sds."""
 _VOLATILITY_AR = 0.97
 """How much of a population's past volatility, and of a path's scale, lasts to the next year."""
-_SCALE_AR = 0.97
 _MIN_VOLATILITY, _MAX_RELATIVE_VOLATILITY = 0.03, 5
 _REFERENCE_LEVEL = 70
 
@@ -86,20 +85,30 @@ class Errors:
         of_start = np.outer(kept ** (2 * np.arange(1, len(scaled) + 1)), self.series.last_variance)
         return scaled, of_start + self.series.noise**2
 
-    def simulate(self, sim: Simulation, label: str, shares: Floats, after: int) -> Iterator[Floats]:
-        """error [path] of the only case, in the years that follow the year `after`."""
-        c, phi, rng = self.c, self.c.drift_ar, sim.stream(f"{label} scale")
-        drifts, steps, noises = (
-            SharedNormal(sim, f"{label} {term}") for term in ("drift", "step", "noise")
-        )
-        drift = c.first_drift * drifts.draw(shares[0])
+    def simulate(
+        self, sim: Simulation, label: str, after: int, shares: Floats | None = None
+    ) -> Iterator[Floats]:
+        """error [path] of the only case, in the years that follow the year `after`.
+
+        `shares` [year] are the parts of the lasting terms' variance that populations share.
+        """
+        c, phi, rng = self.c, self.c.drift_ar, sim.stream(label)
+        drifts, steps = (_normals(sim, f"{label} {x}", after, shares) for x in ("drift", "step"))
         z, start = rng.standard_normal((2, sim.paths))
-        D = np.sqrt(self.series.last_variance) * start
-        for year, sd, step_sd, shared in zip(count(after + 1), self.sd, self.step_sd, shares):
-            z = _SCALE_AR * z + np.sqrt(1 - _SCALE_AR**2) * rng.standard_normal(sim.paths)
+        drift, D = c.first_drift * next(drifts), np.sqrt(self.series.last_variance) * start
+        for sd, step_sd in zip(self.sd, self.step_sd, strict=True):
+            of_scale, of_noise = rng.standard_normal((2, sim.paths))
+            z = _VOLATILITY_AR * z + np.sqrt(1 - _VOLATILITY_AR**2) * of_scale
             scale = np.exp(c.scale_log_sd * z.clip(-SCALE_LIMIT, SCALE_LIMIT))
-            drift = phi * drift + np.sqrt(1 - phi**2) * drifts.draw(shared, year)
-            change = sd * drift + step_sd * steps.draw(shared, year)
-            D = (1 - self.reversion) * D + scale * change
-            skewed = D * np.where(D < 0, c.downside, 1 / c.downside)
-            yield skewed + self.series.noise * noises.draw(shared, year)
+            drift = phi * drift + np.sqrt(1 - phi**2) * next(drifts)
+            D = (1 - self.reversion) * D + scale * (sd * drift + step_sd * next(steps))
+            yield D * np.where(D < 0, c.downside, 1 / c.downside) + self.series.noise * of_noise
+
+
+def _normals(sim: Simulation, label: str, first: int, shares: Floats | None) -> Iterator[Floats]:
+    """Standard normals [path], for each year from `first`."""
+    if shares is None:
+        rng = sim.stream(label)
+        return (rng.standard_normal(sim.paths) for _ in count())
+    normals = SharedNormal(sim, label)
+    return map(normals.draw, np.append(shares[0], shares), count(first))

@@ -74,8 +74,8 @@ class ExpectancyForecast:
         )
         of_gap = Errors.of(c.gap_spread, self.gap, c.gap.reversion, levels, volatility)
         shares = np.interp(levels[:, 0], LEVELS, c.shared)
-        level_errors = of_level.simulate(sim, "level", shares, after)
-        gap_errors = of_gap.simulate(sim, "gap", shares, after)
+        level_errors = of_level.simulate(sim, "level", after, shares)
+        gap_errors = of_gap.simulate(sim, "gap", after)
         pace = c.pace_sd * SharedNormal(sim, "pace").draw(1)
         gained, loading = (
             cumulative_typical_gain(c, levels),

@@ -29,6 +29,8 @@ _K = 0.2 * np.sinh(np.linspace(4.4, -4.4, 61))
 _LOWEST = 16
 _CAPPED = f"life expectancies were held at {_LOWEST} years, or at what the rates can reach"
 _YEARS_AT_ONCE = 16
+_MAX_TILT = 0.7
+"""Beyond this a tilt would change life expectancy after all."""
 _SEX_RATIO_AR = 0.95
 _MAX_OPEN_YEARS = 10
 _OWN_SHAPE = 0.5
@@ -83,10 +85,15 @@ class Schedules:
         own = own - b[:, 0] * ((weights * own).sum(axis=1) / (weights @ b[:, 0]))[:, None]
         a = jump_off.log_rates[..., None] - own[..., None] * own_years(len(years))
 
+        # The standard ratio is raised to the power that gives about the median gap. If that is
+        # too high, k makes boys outlive girls, so the lower of two estimates is taken.
         standard = MortalityPriors().standard(self.ages)
-        women, men = life_expectancy(standard)
-        as_wide = gaps / room(levels) / ((women - men) / room((women + men) / 2))
-        toward = np.outer(np.log(standard[1] / standard[0]), as_wide)
+        log_ratio = np.log(standard[1] / standard[0])
+        gap_per_room = max(
+            (_years_lost(rates) @ log_ratio).mean() / room(life_expectancy(rates).mean())
+            for rates in (standard, np.exp(jump_off.log_rates))
+        )
+        toward = np.outer(log_ratio, gaps / (gap_per_room * room(levels)))
         moved = (1 - _SEX_RATIO_AR**h) * (toward - (a[1] - a[0]))
         a += np.array([-moved, moved]) / 2
         a += jump_off.excess[..., None] * c.crises.ongoing_persistence**h
@@ -129,4 +136,4 @@ def _tilts(sim: Simulation) -> Iterator[Floats]:
     u = next(step)
     while True:
         u = u + next(drift) + next(step)
-        yield u + next(transitory)
+        yield _MAX_TILT * np.tanh((u + next(transitory)) / _MAX_TILT)
