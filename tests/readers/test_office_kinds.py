@@ -4,11 +4,12 @@ from pathlib import Path
 
 import pytest
 
-from popdb import SourceFile
+from popdb import PopdbError, SourceFile
 from popdb.data.variables import KNOWN
 from popdb.importing.source_files.discovery import find_files
 from popdb.importing.source_files.layout_writing import write_guess
 from readers.office_kinds import KINDS
+from readers.office_kinds.refused import REFUSED
 
 each_kind = pytest.mark.parametrize("kind", KINDS.values(), ids=KINDS)
 
@@ -16,7 +17,7 @@ each_kind = pytest.mark.parametrize("kind", KINDS.values(), ids=KINDS)
 @each_kind
 def test_it_is_read_rightly(read, value, kind):
     reading = read(kind.text, name=kind.name, **kind.options)
-    ages = range(kind.ages[0], kind.ages[1] + 1)
+    ages = range(kind.ages[0], kind.ages[1] + 1) if kind.ages else [None]
     found = sum(value(reading, kind.variable, kind.year, kind.sex, age) for age in ages)
     assert found == pytest.approx(kind.value, rel=0.004)
     assert set(reading.dataset.series) <= set(KNOWN)
@@ -30,3 +31,9 @@ def test_its_written_layout_gives_the_same(read, kind):
     choices = {key: kind.options[key] for key in kind.options.keys() & {"labels", "sum"}}
     written = read(Path(kind.name), layout=layout, **choices)
     assert written.dataset.digest() == guessed.dataset.digest()
+
+
+@pytest.mark.parametrize(("text", "message"), REFUSED.values(), ids=REFUSED)
+def test_it_is_refused(read, text, message):
+    with pytest.raises(PopdbError, match=message):
+        read(text)

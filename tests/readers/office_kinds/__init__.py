@@ -3,6 +3,6 @@
 Each kind gives its text, the options that it leaves open, and one value that it must yield.
 """
 
-from readers.office_kinds import americas, asia_pacific, europe, international
+from readers.office_kinds import americas, asia_pacific, europe, international, wordings
 
-KINDS = americas.KINDS | asia_pacific.KINDS | europe.KINDS | international.KINDS
+KINDS = americas.KINDS | asia_pacific.KINDS | europe.KINDS | international.KINDS | wordings.KINDS

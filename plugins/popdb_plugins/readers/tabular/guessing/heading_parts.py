@@ -20,7 +20,10 @@ from popdb_plugins.readers.tabular.vocabulary.words import fold
 Heading = dict[str, str]
 """The labels under `year`, `sex` and `age`, what is left under `rest`, and the whole `text`."""
 
-_YEAR = re.compile(rf"\d\d?[./]\d\d?[./]\d{{4}}|\d{{4}}-\d\d-\d\d|{axis_values.YEAR}\*?")
+_YEAR = re.compile(
+    r"\d\d?[./]\d\d?[./]\d{4}|\d{4}-\d\d-\d\d"
+    rf"|{axis_values.YEAR}(?:\*|년(?: ?\d\d?월)?)?"
+)
 _SEPARATOR = re.compile(r" [-|] |;|!!")
 _TOKEN = re.compile(r"\d+|[^\W\d]+|[-+<>=?]")
 _LONGEST_AGE = 7
@@ -45,9 +48,16 @@ def read_all(headings: Sequence[Sequence[str]], taken: Collection[str]) -> list[
         trial = read(*accepted, form)
         ages = [each["age"] for each in trial if "age" in each]
         # Beside plain ages, a few phrases such as `Working age (16-64)` are only their sums.
-        if len(ages) > 2 * sum("age" in each for each in found) and is_series(ages):
+        many = len(ages) > 2 * sum("age" in each for each in found)
+        if (many or _are_children(trial, found)) and is_series(ages):
             return trial
     return found
+
+
+def _are_children(trial: list[Heading], found: list[Heading]) -> bool:
+    """Whether the only further ages are those of `Males 0` to `Males 9`, taken for footnotes."""
+    further = {x.get("age") for x in trial} - {x.get("age") for x in found}
+    return {"0", "5"} <= further <= set("0123456789")
 
 
 def _letters_are_sexes(headings: list[Heading]) -> bool:
@@ -100,6 +110,9 @@ def _is_only_a_name(cell: str) -> bool:
         text = text[: unit.start()]
     asides = " ".join(re.findall(words.ASIDE, text))
     has_axis = re.search(r"\d", asides) or axis_values.sexes_in(asides)
+    if variable_names.named(cell) == "population":
+        # What follows a day is not part of the name: `Population on 1 January - males`.
+        has_axis = has_axis or axis_values.sexes_in(text)
     return bool(variable_names.named(cell) and not has_axis and not _YEAR.search(text))
 
 
@@ -141,6 +154,9 @@ class _Splitter:
         if not text or fold(text) in words.listed("labels.total"):
             return False
         for axis, parse in axis_values.PARSERS.items():
+            if axis == "sex" and "numbers" in self._loose and re.search(r"[ _]\d$", text):
+                # The digit of `Males 5` is then an age, and not a footnote.
+                continue
             if self._free(axis) and axis_values.parses(parse, text) and parse(text) != "total":
                 self._found[axis] = text
                 return True
@@ -201,7 +217,9 @@ class _Splitter:
                 run = tokens[first : first + length]
                 if label := self._as_age([token[0] for token in run]):
                     self._found["age"] = label
-                    return _cut(text, run[0].start(), run[-1].end())
+                    # A number after the age is that of a footnote.
+                    after = re.sub(r"^( \d\d?)+$", "", text[run[-1].end() :])
+                    return _name_of_age().sub(" ", f"{text[: run[0].start()]} {after}")
         return text
 
     def _as_age(self, tokens: list[str]) -> str:
@@ -214,6 +232,13 @@ class _Splitter:
         label = re.sub(r" (?=[+=])", "", label)
         ages = axis_values.plain_age(label)
         return label if ages and 0 <= ages[0] <= ages[1] else ""
+
+
+@words.cached
+def _name_of_age() -> re.Pattern[str]:
+    """Finds `age of mother`, which says nothing more once the age is taken from beside it."""
+    age, more = (words.pattern(f"headings.{name}").pattern for name in ("age", "qualifier"))
+    return re.compile(rf"{age}(?: {more})+")
 
 
 def _cut(text: str, start: int, end: int) -> str:

@@ -53,4 +53,7 @@ def title_and_labels(rows: list[Row]) -> tuple[str, dict[str, str]]:
             stated[pair[0]] = pair[1]
         elif not role and any(row):
             title.append(" ".join(filter(None, row)))
+        if role == "place" and variable_names.within(pair[1]):
+            # What stands beside `Dataset:` is a title.
+            title.append(pair[1])
     return "\n".join(title), stated

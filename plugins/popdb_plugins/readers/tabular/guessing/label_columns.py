@@ -56,13 +56,19 @@ def find_roles(file: SourceFile, block: Block) -> ColumnRoles:
             roles.numbers.append(index)
             continue
         texts = [text for text in body.columns[index].take(rows).distinct if text][:_SAMPLE]
+        if role == "group" and name != "group" and axis_of_labels(texts, numeric) == "age":
+            role = "group" if "age" in map(words.role, block.names) else "age"
         fits = role not in axis_values.PARSERS or _share(role, texts) >= 0.5
         if role == "age" and _are_codes_of_groups(name, texts):
             by_content[index] = texts
             roles.coded_ages = name
         elif role in AXES and fits and not words.is_code(name):
             roles.add(index, name, role)
-        elif name or not roles.numbers or axis_of_labels(texts, numeric) in axis_values.PARSERS:
+        elif (
+            name
+            or not any(block.names[at] for at in roles.numbers)
+            or axis_of_labels(texts, numeric) in axis_values.PARSERS
+        ):
             by_content[index] = texts
     _add_by_content(block, by_content, roles)
     return roles

@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 
-from popdb import SourceFile
+from popdb import SourceFile, short_list
 from popdb_plugins.readers.tabular.cell_grid.text_grid import Grid
 from popdb_plugins.readers.tabular.guessing.data_rows import find_data_rows, rows_of_totals
 from popdb_plugins.readers.tabular.guessing.headings import title_and_labels, upper_rows
-from popdb_plugins.readers.tabular.guessing.label_columns import find_roles
+from popdb_plugins.readers.tabular.guessing.label_columns import ColumnRoles, find_roles
 from popdb_plugins.readers.tabular.guessing.row_labels import describe_labels, with_variables
 from popdb_plugins.readers.tabular.guessing.sections import among_ages, as_sections, lone_labels
 from popdb_plugins.readers.tabular.guessing.table_bounds import Block, find_blocks
@@ -24,7 +24,7 @@ from popdb_plugins.readers.tabular.layout_reading.layout_reading import (
     to_records,
 )
 from popdb_plugins.readers.tabular.layout_reading.records import AXES, Records
-from popdb_plugins.readers.tabular.vocabulary import variable_names, words
+from popdb_plugins.readers.tabular.vocabulary import axis_values, variable_names, words
 
 _FOOTNOTE_ROWS = 200
 
@@ -39,6 +39,8 @@ def guess_tables(file: SourceFile, grids: Sequence[Grid]) -> list[tuple[Table, R
         for table, records in found
         if {"year", "age"} <= records.labels.keys() or len(records) > 20
     ]
+    for table, records in full or found:
+        _check_ages(file, table, records)
     return full or found
 
 
@@ -90,6 +92,7 @@ def _guess_table(file: SourceFile, block: Block) -> Table | None:
     given = {*above_rows, *across, *(label.name for label in labels)}
     title, above = title_and_labels([row for at, row in enumerate(block.above) if at not in upper])
     stated, aliases = _stated_labels(above, given)
+    stated = _stated_in_headings(block, roles, given) | stated
     tidy, by_age = is_tidy(block, roles, columns), "age" in {*given, *stated}
     keep: dict[str, tuple[str, ...]] = {}
     if not tidy:
@@ -98,6 +101,9 @@ def _guess_table(file: SourceFile, block: Block) -> Table | None:
     if "variable" in roles.labels or not (headed or "variable" in {*above_rows, *stated}):
         labels, keep = with_variables(file, body, labels, tidy, by_age)
     has_variable = "variable" in {*above_rows, *stated, *(label.name for label in labels)}
+    if "age" in roles.labels:
+        # Its brackets may say what kind of age it is.
+        aliases[words.fold(block.names[roles.labels["age"]]) or "age"] = "age"
     footnotes = block.body.rows(end, end + _FOOTNOTE_ROWS)
     headed_columns = [number for number, name in enumerate(block.names, 1) if name]
     return Table(
@@ -115,6 +121,30 @@ def _guess_table(file: SourceFile, block: Block) -> Table | None:
         title=title,
         footnotes="\n".join(" ".join(row) for row in footnotes),
     )
+
+
+def _check_ages(file: SourceFile, table: Table, records: Records) -> None:
+    """Refuse ages that are not in years, or a father's; or to keep only the totals over ages."""
+    for heading, name in table.aliases.items():
+        if name == "age" and words.pattern("headings.other_age").search(heading):
+            raise file.unclear(
+                f"is by '{short_list([heading])}', and popdb needs the age in years of the person, "
+                "or for births that of the mother. Download that."
+            )
+    if table.keep and records.get("age").distinct == ["total"] and not (file.labels or file.where):
+        raise file.unclear("does not say what its rows by age are. Choose rows with --where.")
+
+
+def _stated_in_headings(block: Block, roles: ColumnRoles, taken: set[str]) -> dict[str, str]:
+    """The day and the unit of the values, where those stand in the heading of an axis."""
+    stated = {}
+    for axis in {"year", "age", "sex"} & roles.labels.keys():
+        heading = block.names[roles.labels[axis]]
+        if axis == "year" and axis_values.day_in(words.fold(heading)):
+            stated["reference"] = heading
+        if variable_names.unit(heading) in ("thousands", "millions"):
+            stated["unit"] = heading
+    return {name: text for name, text in stated.items() if name not in taken}
 
 
 def _new_names(columns: dict[str, int], labels: list[LabelColumn]) -> dict[str, str]:

@@ -3,6 +3,8 @@
 import re
 from pathlib import PurePath
 
+import numpy as np
+
 from popdb import SourceFile, short_list
 from popdb_plugins.readers.tabular.cell_grid.text_column import distinct_rows
 from popdb_plugins.readers.tabular.layout import Meaning
@@ -22,8 +24,11 @@ _VARIABLES = "population, deaths, births, death_rate or fertility_rate"
 _MOST_LABELS = 3000
 _POWERS = {"": "", "0": "", "3": "thousands", "6": "millions"}
 _SEX_OF_TABLE = {"fltper": "female", "mltper": "male", "bltper": "total"}
+_MID_YEAR = re.compile(r"mid[- ]?(year|\d{4})")
 _FIGURE = re.compile(r"(?<![\d.,])\d\d?([.,]\d+)? ?(%|per ?cent\b)", re.I)
 """A title's `at 2.3 percent interest` or `95% intervals` is not its unit."""
+_LOOKS = {"tenths": (r"^\d{1,3}[.,][1-46-9]$", 0.5), "tens": (r"^[1-9]\d", 0.1)}
+"""What values may look like, and the share of them that must."""
 
 
 def guess_meanings(file: SourceFile, records: Records) -> tuple[Meaning, ...]:
@@ -49,11 +54,17 @@ def guess_meanings(file: SourceFile, records: Records) -> tuple[Meaning, ...]:
         # Then the hundreds of columns of a wide table share one meaning.
         del columns["heading"]
     meanings = []
-    first_rows, _ = distinct_rows(columns.values(), len(records))
+    first_rows, set_of = distinct_rows(columns.values(), len(records))
+    looks = {
+        name: np.bincount(set_of, records.values.matches(pattern)) > np.bincount(set_of) * share
+        for name, (pattern, share) in _LOOKS.items()
+    }
     for row in first_rows.tolist():
         texts = {name: column.at(row) for name, column in columns.items()}
         lacks = {axis for axis, rows in lacking.items() if rows[row]}
-        meanings.append(_meaning(file, texts, constant, lacks | (set() if by_age else {"age"})))
+        look = {name for name, sets in looks.items() if sets[set_of[row]]}
+        lacks |= set() if by_age else {"age"}
+        meanings.append(_meaning(file, texts, constant, lacks, look))
     for name in ("footnotes", "title", "sheet", "heading"):
         meanings = _without_condition(meanings, name)
     return tuple(meanings)
@@ -107,7 +118,11 @@ def _without_condition(meanings: list[Meaning], name: str) -> list[Meaning]:
 
 
 def _meaning(
-    file: SourceFile, texts: dict[str, str], constant: dict[str, str], lacking: set[str]
+    file: SourceFile,
+    texts: dict[str, str],
+    constant: dict[str, str],
+    lacking: set[str],
+    look: set[str],
 ) -> Meaning:
     """Of the values with these `texts`: their variable and unit as labelled, and their context."""
     label, heading, sheet = (texts.get(name, "") for name in ("variable", "heading", "sheet"))
@@ -121,16 +136,48 @@ def _meaning(
     unit = _own_unit(file, texts, own_words, labels)
     if not unit and not file.unit:
         unit = _unit_in_title(title, variable, names_variable=basis == title)
+        if (
+            unit == "percent"
+            and "tenths" not in look
+            and any(map(variable_names.is_a_count, labels))
+        ):
+            # The title is of numbers and percentages, and these are the numbers.
+            unit = ""
+    if not unit and not file.unit and (variable in variable_names.COUNTS or "tens" in look):
+        unit = variable_names.unit_in_notes(texts.get("footnotes", ""), variable)
     variable = in_that_unit(file, variable, unit)
+    if variable in variable_names.COUNTS and not unit and not file.unit:
+        _check_counts(file, variable, [texts.get("unit", ""), label, heading, *labels, title])
+        if variable in variable_names.RATE_OF and basis == title != "" and "tenths" in look:
+            raise file.unclear(
+                f"its title speaks of {variable}, but its values are not whole numbers. Give "
+                f"--variable {variable_names.RATE_OF[variable]} with --unit per-1000, or --unit "
+                "thousands or persons."
+            )
+    if variable == "fertility_rate" and "age" in lacking and variable_names.is_crude(basis):
+        raise file.unclear("holds crude birth rates. Download births, or rates by mother's age.")
     date = ""
     if variable == "population" and not file.date:
         stated = [own_words, f"on {texts.get('reference', '')}", "\n".join(labels), title]
         date = _date(file, stated, texts.get("footnotes", ""))
+        if not date and (title or not label) and _MID_YEAR.search(fold(PurePath(file.name).name)):
+            file.note("its population is taken as that of mid-year, going by its name (--date)")
+            date = "mid-year"
     if words.pattern("titles.projection").search(fold(title)):
         file.note("its title speaks of projections, which are stored like observations (--years)")
     year = _year(file, sheet, title) if "year" in lacking else ""
     sex = _sex(file, [sheet, title, *labels], variable) if "sex" in lacking else ""
     return Meaning(variable=variable, unit=unit, date=date, year=year, sex=sex, when=texts)
+
+
+def _check_counts(file: SourceFile, variable: str, texts: list[str]) -> None:
+    if not file.variable and any(map(variable_names.is_a_rate, texts)):
+        raise file.unclear(
+            f"gives {variable} as a rate, but not per how many. Give --variable and --unit, as in "
+            "--variable death_rate --unit per-1000."
+        )
+    if found := words.pattern("units.ten_thousands").search(fold(" ".join(texts))):
+        raise file.error(f"gives its values in units of 10,000 ({found[0]}). Multiply them out.")
 
 
 def _labelled_variable(file: SourceFile, label: str, heading: str) -> str:
@@ -213,7 +260,8 @@ def _subject(
     place, text, found = next((each for each in sources if each[2]), ("", "", set[str]()))
     own = [text for text in (heading, *labels) if text != constant.get("section")]
     if not by_age:
-        own += [line for line in text.split("\n") if variable_names.within(line)][:1]
+        about = text if place in ("its heading", "its labels") else f"{title}\n{text}"
+        own += [line for line in about.split("\n") if variable_names.within(line)][:1]
     if not file.variable and (derived := next(filter(_is_derived, own), None)):
         raise file.unclear(
             f"holds '{short_list([derived])}', which seems to be no count or rate by age. If it "
@@ -298,4 +346,9 @@ def _sex(file: SourceFile, texts: list[str], variable: str) -> str:
                 file.note(f"has no sexes, and is taken to be of {found[0]}s (--sex says otherwise)")
             if len(found) == 1:
                 return found[0]
+    letters = set(re.findall(r"(?<=[ -])[fm](?=[ -]|$)", name))
+    if variable in ("qx", "death_rate") and len(letters) == 1:
+        sex = axis_values.sex(letters.pop())
+        file.note(f"has no sexes, and is taken to be of {sex}s, going by its name (--sex)")
+        return sex
     return next((sex for table, sex in _SEX_OF_TABLE.items() if table in name), "total")

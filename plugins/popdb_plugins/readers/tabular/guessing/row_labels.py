@@ -108,6 +108,9 @@ def with_variables(
         if declared and tidy and all(map(is_own_name, texts)):
             return labels, {}
         known = [text for text in texts if is_wanted(file, text, by_age)]
+        if any(words.pattern("life_table.survivors").search(words.fold(x)) for x in texts):
+            # Beside survivors, the deaths and the population are those of the life table.
+            known = [x for x in known if variable_names.named(x) not in variable_names.COUNTS]
         free = label.name not in asked and not is_chosen_from(file, label.name, column)
         if declared and known and (len(known) == len(texts) or not free):
             return labels, {"variable": tuple(known)} if len(known) < len(texts) else {}
@@ -124,7 +127,10 @@ def is_wanted(file: SourceFile, text: str, by_age: bool) -> bool:
     """Whether a label names a variable that popdb knows, or that --variable names."""
     variable = variable_names.named(text)
     if variable is None:
-        return words.snake(text) == file.variable
+        is_qx = variable_names.within(text) == {"qx"} and not words.is_derived(text)
+        return is_qx or words.snake(text) == file.variable
+    if not by_age and (variable == "death_rate" or variable_names.is_crude(text)):
+        return False
     unit = variable_names.unit(text) or ""
     if variable in variable_names.COUNTS and unit.startswith("per"):
         # Without ages, deaths per 1000 are a crude rate.

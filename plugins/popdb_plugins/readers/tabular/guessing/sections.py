@@ -138,7 +138,7 @@ def as_sections(
             labels = {name: found[name] for name in ("sex", "year") if name in found}
             labels |= {_axis_of(found["rest"]): found["rest"]} if found["rest"] else {}
         elif axis == "section" and axis_values.parses(axis_values.age, text):
-            labels = {}
+            labels = {"age": text} if sum(map(_is_age, texts)) >= 4 else {}
         line = int(body.lines[row])
         sections += [
             Section(line=line, name=k, text=v) for k, v in labels.items() if k not in taken

@@ -103,7 +103,7 @@ def _check_left_out(
     """Refuse to leave out what looks like a year or an age that was not understood."""
 
     def form(text: str) -> str:
-        return re.sub(r"\d+", "0", words.fold(text))
+        return re.sub(r"\d{1,5}", "0", words.fold(text))
 
     forms = {form(each["text"]) for each in kept}
     ages = [axis_values.age(each["age"]) for each in kept if "age" in each]

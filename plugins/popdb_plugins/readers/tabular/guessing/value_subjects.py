@@ -38,10 +38,15 @@ def is_plain_value(heading: str) -> bool:
 def without_derived(file: SourceFile, columns: Columns, by_age: bool) -> Columns:
     """Without shares, ratios and crude rates, where there is anything else."""
 
+    counts = {variable_names.named(x["rest"]) for x in columns.values()} & {*variable_names.COUNTS}
+    wants_counts = bool(counts) and file.variable in (None, *counts)
+
     def is_derived(heading: Heading) -> bool:
         text = heading["rest"]
         if words.snake(text) == file.variable or _is_asked_for(file, heading):
             return False
+        if variable_names.is_a_rate(text):
+            return wants_counts
         if variable_names.named(text):
             return not is_wanted(file, text, by_age)
         unit = variable_names.unit(text) or ""
@@ -93,11 +98,15 @@ def _beside_known(
 ) -> dict[int, dict[str, str]]:
     """`Foreign arrivals` or `Oslo` beside `Arrivals` is a part of that variable."""
     variables = set(filter(None, known.values()))
+    counted = [count for count, rate in variable_names.RATE_OF.items() if rate in variables]
     labels, left_out = {}, []
     for at, heading in columns.items():
         mentioned = variable_names.within(own[at]) or variables
         if variable := known[at]:
             labels[at] = {"variable": variable}
+        elif variable_names.is_a_count(heading["rest"]) and len(counted) == len(variables) == 1:
+            # `Number` beside `Death rate`.
+            labels[at] = {"variable": counted[0]}
         elif not own[at]:
             # `Males` and `Females` beside `Population`, or a column whose rows name nothing.
             labels[at] = {"variable": min(variables) if len(variables) == 1 else ""}

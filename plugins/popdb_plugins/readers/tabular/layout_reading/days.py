@@ -5,7 +5,7 @@ import numpy as np
 from popdb import SourceFile
 from popdb_plugins.readers.tabular.cell_grid.text_column import Column, Index
 from popdb_plugins.readers.tabular.layout_reading.records import Records
-from popdb_plugins.readers.tabular.vocabulary import axis_values, variable_names
+from popdb_plugins.readers.tabular.vocabulary import axis_values, variable_names, words
 
 _DAYS = ("1-january", "31-december", "mid-year")
 """In the order in which they are preferred."""
@@ -16,6 +16,12 @@ _PARTS = {
 }
 """The months and quarters whose population may be that of a day. Offices differ on whether they
 count at the start or at the end, so the day itself must come from elsewhere."""
+_ENDS = {
+    "1-january": (),
+    "mid-year": ("month 6", "quarter 2"),
+    "31-december": _PARTS["31-december"],
+}
+"""The same, for a table that is known to count at the end."""
 
 
 def in_labels(records: Records) -> Column:
@@ -86,11 +92,18 @@ def _parts_of_years(file: SourceFile, records: Records, day: Column, stock: Inde
     date = file.date or (stated[0] if len(stated) == 1 else "")
     if not date:
         raise _which_day(file, records, part)
-    wanted = found[0] if len(found) == 1 else next((x for x in _PARTS[date] if x in found), None)
+    parts = (_ENDS if _counts_at_the_end(records) else _PARTS)[date]
+    wanted = found[0] if len(found) == 1 else next((x for x in parts if x in found), None)
     if wanted is None:
         raise file.error(f"has no month or quarter that stands for {date}. Give another --date.")
     file.note(f"the population of {wanted} is taken as that of {date}")
     return ~part | day.equals(wanted)
+
+
+def _counts_at_the_end(records: Records) -> bool:
+    names = ("_title", "_heading", *records.other_labels())
+    texts = " ".join(text for name in names for text in records.get(name).distinct[:1])
+    return bool(words.pattern("dates.quarter_end").search(words.fold(texts)))
 
 
 def _which_day(file: SourceFile, records: Records, rows: Index) -> Exception:
@@ -106,6 +119,9 @@ def _which_day(file: SourceFile, records: Records, rows: Index) -> Exception:
 def of_populations(file: SourceFile, records: Records) -> Column:
     """Each record's day in the words of --date, or empty where that option applies."""
     own = in_labels(records).relabel(lambda text: text if text in _DAYS else "")
+    if file.date == "mid-year" and records.labels["year"].matches(r"^\d{4}-01-01").all():
+        # Databases write a year as its first day.
+        own = own.relabel(lambda _: "")
     # A day in the year's own label comes before that of the table.
     both = records.labels["_date"].where(own.filled, own)
     stock = records.labels["variable"].equals("population")

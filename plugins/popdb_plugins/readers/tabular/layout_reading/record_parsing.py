@@ -57,7 +57,7 @@ def to_cells(file: SourceFile, records: Records, meanings: Sequence[Meaning]) ->
         cells = _added_up(file, records, cells, summed)
     tidy = {"net_migration", "value"} & set(records.get("_heading").distinct)
     if not tidy:
-        cells = _without_balance(file, cells)
+        cells = _newborn_as_births(file, _without_balance(file, cells))
     return _open_ended(cells)
 
 
@@ -262,3 +262,14 @@ def _without_balance(file: SourceFile, cells: "pd.DataFrame") -> "pd.DataFrame":
             file.note("the balance is immigrants less emigrants, and is not stored")
             return cells[cells["variable"] != "net_migration"]
     return cells
+
+
+def _newborn_as_births(file: SourceFile, cells: "pd.DataFrame") -> "pd.DataFrame":
+    """A table of the changes at each age has all the births at age 0."""
+    births = cells["variable"] == "births"
+    newborn, older = births & (cells["age_end"] == 0), births & (cells["age"] > 0)
+    if not older.any() or cells["value"][older].any() or not cells["value"][newborn].any():
+        return cells
+    file.note("the births are all at age 0, and are stored without the age of the mother")
+    ages = {key: cells[key].mask(newborn) for key in ("age", "age_end")}
+    return cells.assign(**ages)[newborn | ~births]

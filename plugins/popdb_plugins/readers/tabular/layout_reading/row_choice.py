@@ -15,8 +15,10 @@ from popdb_plugins.readers.tabular.layout_reading.label_search import (
     same_label,
 )
 from popdb_plugins.readers.tabular.layout_reading.records import AXES, Records
-from popdb_plugins.readers.tabular.vocabulary import words
+from popdb_plugins.readers.tabular.vocabulary import variable_names, words
 from popdb_plugins.readers.tabular.vocabulary.words import fold
+
+_MOST_VARIABLES = 50
 
 
 def narrow(
@@ -33,7 +35,7 @@ def narrow(
     rows = np.arange(length, dtype=np.int32)
     for name, wanted in file.where.items():
         key = _meant(name, aliases)
-        if key in labels:
+        if key in labels and not _names_variables(key, labels[key]):
             kept = matching(labels[key].take(rows), key, wanted)
             rows = rows[kept] if kept.any() else rows
     headed = Column.of(list(across))
@@ -43,10 +45,17 @@ def narrow(
         keys = [key for key, kept in places.items() if kept.any()]
         if len(keys) != 1 or same_label(headed, wanted).any():
             return rows
-        found[keys[0]] = found.get(keys[0], False) | places[keys[0]]
+        if not _names_variables(keys[0], labels[keys[0]]):
+            found[keys[0]] = found.get(keys[0], False) | places[keys[0]]
     if found and (kept := np.all(list(found.values()), axis=0)).any():
         return rows[kept]
     return rows
+
+
+def _names_variables(key: str, column: Column) -> bool:
+    """Such labels must all be kept for now: they show that the title is not of each of them."""
+    few = key not in AXES and len(column.distinct) <= _MOST_VARIABLES
+    return few and any(map(variable_names.named, column.distinct))
 
 
 def choose(file: SourceFile, records: Records) -> tuple[Records, list[str]]:
@@ -120,7 +129,9 @@ def _undecided(records: Records, summed: list[str]) -> list[str]:
 
 def _decide_one(file: SourceFile, records: Records, keys: list[str], unused: list[str]) -> Records:
     """Take the total of one of the columns, or its better definition of age; or else ask."""
-    totals = {key: label for key in keys if (label := _total(records, key))}
+    totals = {key: label for key in keys if (label := _total(records, key)) is not None}
+    if file.variable in (None, *variable_names.COUNTS):
+        totals |= {key: label for key in keys if (label := _numbers(records.labels[key]))}
     definitions = [key for key in keys if age_definitions.both(records.labels[key])]
     to_ask = [key for key in keys if key not in totals and key not in definitions]
     # A workbook has a sheet for each definition, so choosing one may settle the sheet too.
@@ -133,9 +144,8 @@ def _decide_one(file: SourceFile, records: Records, keys: list[str], unused: lis
     if _detail(records, chosen) < _detail(records, ~chosen) / 2:
         # A line of totals at the foot of the table is no substitute for it.
         return records.take(~chosen)
-    file.note(
-        f"of {_name(key)} ({short_list(records.labels[key].distinct, width=60)}), {label} is taken"
-    )
+    choices = short_list(records.labels[key].distinct, width=60)
+    file.note(f"of {_name(key)} ({choices}), {label or '(blank)'} is taken")
     return records.take(chosen)
 
 
@@ -145,8 +155,20 @@ def _detail(records: Records, rows: Index) -> int:
 
 
 def _total(records: Records, key: str) -> str | None:
-    totals = filter(words.is_total, records.labels[key].distinct)
-    return next(totals, None) if key != "_sheet" else None
+    texts = records.labels[key].distinct
+    # Beside a column headed `Total Nacional`, the rows of the whole country have no region.
+    blank = "" if "" in texts and any(map(words.is_total, records.other_labels())) else None
+    return next(filter(words.is_total, texts), blank) if key != "_sheet" else None
+
+
+def _numbers(column: Column) -> str | None:
+    """The label `Number`, where the others are only percentages or rates of it."""
+    others = [
+        text
+        for text in column.distinct
+        if not variable_names.is_a_rate(text) and fold(text) not in words.listed("units.percent")
+    ]
+    return others[0] if len(others) == 1 and variable_names.is_a_count(others[0]) else None
 
 
 def _ask(file: SourceFile, records: Records, keys: list[str], unused: list[str]) -> PopdbError:

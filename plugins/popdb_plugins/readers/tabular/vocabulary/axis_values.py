@@ -52,8 +52,8 @@ def _day(label: str) -> str | None:
         return "mid-year"
     if without(label, "headings.year") == "@":
         return ""
-    if found := re.fullmatch(r"@(?:[-.] ?| ?m)(0[1-9]|1[0-2])", label):
-        return f"month {int(found[1])}"
+    if found := re.fullmatch(r"@(?:[-.] ?| ?m)(0[1-9]|1[0-2])|@[년年] ?(\d\d?)[월月]", label):
+        return f"month {int(found[1] or found[2])}"
     if found := re.fullmatch(r"@[- ]?[qk]([1-4])|q([1-4])[- ]@", label):
         return f"quarter {found[1] or found[2]}"
     named = calendar_days.month_names()
@@ -76,6 +76,9 @@ def _day(label: str) -> str | None:
 
 @cached
 def sex(text: str) -> str:
+    if text.lower() == "nő":
+        # Hungarian for woman, which without its accent would be `no`.
+        return "female"
     for label in (fold(text), _without_code(text)):
         if found := _sex(label):
             return found
@@ -137,6 +140,7 @@ def age(text: str) -> tuple[float, float]:
     forms = [
         label,
         _without_code(text),
+        re.sub(r"^\[(.+)\]$", r"\1", label) if not label.strip("[]").isdecimal() else label,
         re.sub(rf"^\.+(?=\D|\d.*[a-z])|({_FOOTNOTE})+$", "", label),
     ]
     if after and words.role(name) == "age":
@@ -169,7 +173,9 @@ def plain_age(label: str) -> tuple[float, float] | None:
         return 0.0, 0.0
     if not label or (words.is_total(label) and not re.match(r"\d.* ", label)):
         return ALL_AGES
-    label = re.sub(r"(?<=[dr] )alter$", "mehr", re.sub(r"^([a-z]+ ?\d+) (\d+)$", r"\1-\2", label))
+    label = re.sub(
+        r"(?<=[dr] )alter$", "mehr", re.sub(r"^([a-z]+ ?\d+) (?!000)(\d+)$", r"\1-\2", label)
+    )
     label = re.sub(r"(?<=\d)[.,]0+\b|-(?=[jy?a][a-z?])|-olds?$", " ", label)
     label = words.pattern("ages.one").sub("1", label)
     bare = " ".join(words.pattern("ages.filler").sub(" ", label).split())

@@ -3,7 +3,7 @@
 FLAG = r"(?: ?(?:[bcdefimnprsuz]{1,3}|\*+|%|[(\[][a-z0-9]{1,3}[)\]])| \d\))?"
 SPACE = "[ \xa0\u202f\u2009'\u2019]"
 _SIGN, _DOTS = "[-+\u2212]", "\u2026"
-_IN_WORDS = "nan|null|none|suppressed|unreliable|not applicable|not available"
+_IN_WORDS = "nan|null|none|suppressed|unreliable|not applicable|not available|no data"
 _MISSING = (
     rf"(?i:\.{{1,6}}|{_DOTS}|\*{{1,5}}|:{FLAG}|: ?@?[a-z]+|/|x|#?n/?a|n\.a\.?|\[[cuxz]\]|\(x\)"
     f"|{_IN_WORDS})"

@@ -37,7 +37,7 @@ def _units() -> dict[str, re.Pattern[str]]:
     def word(name: str) -> str:
         return words.pattern(f"units.{name}").pattern
 
-    per, times_q = f"(?:{word('per')}|/) ?", r" ?[x*]? ?(?=n?q ?\(?x)"
+    per, times_q = f"(?:{word('per')}:?|/) ?", r" ?[x*]? ?(?=n?q ?\(?x)"
     patterns = {
         "per-100000": rf"{per}(100[ ,.]?000\b|{word('hundred')} {word('thousand')})"
         rf"|100[ ,.]?000{times_q}",
@@ -58,7 +58,14 @@ def named(text: str) -> str | None:
     """The variable of which a heading or label is simply the name."""
     # SDMX and JSON-stat put a code before the name.
     names, text = _whole_names(), re.sub(r"^[A-Z0-9_.]+: (?=.)", "", text)
-    return names.get(fold(text)) or names.get(bare(text, keep_rate=True)) or names.get(bare(text))
+    forms = (fold(text), bare(text, keep_rate=True), bare(text))
+    if found := next(filter(None, map(names.get, forms)), None):
+        return found
+    # `Fertility rate, females` says no more than its name does, nor does `Births/Total births`.
+    if names.get(words.without(forms[1], "labels.female")) == "fertility_rate":
+        return "fertility_rate"
+    topic, _, own = text.partition("/")
+    return names.get(bare(own)) if own and bare(own) == bare(topic) else None
 
 
 @cached
@@ -84,6 +91,8 @@ def within(text: str) -> set[str]:
         if found := {_variable_of("variables")[word] for word in _phrases().findall(line)}:
             if len(found) == 1:
                 return found
+            if found == {"death_rate", "qx"} and "(qx)" in line and "mx" not in line:
+                return {"qx"}
             people, joined = words.pattern("variables.population").pattern, "(and|und|et|og|en|e|y)"
             is_listed = re.search(rf"\b{joined} {people}|{people} {joined} ", line)
             return found if is_listed else found - {"population"}
@@ -100,12 +109,45 @@ def in_name(name: str) -> set[str]:
 @cached
 def unit(text: str) -> str | None:
     label = fold(text.replace("\u2030", " promille "))
+    # `To the nearest thousand` is no unit.
+    label = re.sub(rf"{words.pattern('units.rounded').pattern} \S+", " ", label)
     return next((name for name, pattern in _units().items() if pattern.search(label)), None)
 
 
 def unit_in(text: str) -> re.Match[str] | None:
     """The words of a unit in folded text."""
     return next(filter(None, (pattern.search(text) for pattern in _units().values())), None)
+
+
+@cached
+def unit_in_notes(notes: str, variable: str) -> str:
+    """The one unit that notes give for a variable: `In thousands`, or `Rates per 1,000`."""
+    lead, found = words.pattern("units.lead").pattern, set()
+    for line in map(fold, notes.split("\n")):
+        name, place = unit(line) or "", unit_in(line)
+        if not place or not within(line) <= {variable, "population"}:
+            continue
+        if variable not in COUNTS and name.startswith("per-"):
+            found.add(name)
+        elif variable in COUNTS and name in ("thousands", "millions"):
+            is_stated = re.search(rf"{lead} ?$", line[: place.start()])
+            found |= {name} if is_stated and within(line) <= {variable} else set()
+    return found.pop() if len(found) == 1 else ""
+
+
+def is_a_count(text: str) -> bool:
+    """Whether a label says `Number`, and not of what."""
+    return bool({fold(text), fold(text).removesuffix("s")} & listed("units.persons"))
+
+
+def is_a_rate(text: str) -> bool:
+    """Whether a label says `Rate`, and neither of what nor per how many."""
+    return fold(text) in listed("units.rate")
+
+
+def is_crude(text: str) -> bool:
+    """Whether a rate of this name is, without ages, one per head of the whole population."""
+    return bool(words.pattern("labels.crude").search(fold(text))) and not words.is_derived(text)
 
 
 def by_cohort(title: str) -> bool:
