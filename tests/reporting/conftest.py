@@ -6,6 +6,7 @@ import pytest
 
 import popdb
 from helpers import store
+from popdb.testing import trial
 
 HOSTILE = "=1+1 </script><img src=x onerror=alert(1)> 'q' \"$x_$\""
 
@@ -61,3 +62,16 @@ def cut(stored):
         return db
 
     return keeping
+
+
+@pytest.fixture(scope="session")
+def stored_set(tmp_path_factory):
+    """The sets `w`, with a sum of a hostile name, and `closed`."""
+    db = tmp_path_factory.mktemp("set") / "popdb.duckdb"
+    for name, size in {"north": 2_000_000, "south": 5_000_000, "a town": 40_000}.items():
+        store(db, trial.country(name, size))
+    models = {"mortality": "lee-carter", "fertility": "lee", "migration": "net-ar"}
+    settings = {"end": 2030, "paths": 30, "diagnostics": False, "db": db, **models}
+    popdb.run("*", name="w", sets={HOSTILE: ["north", "a town"]}, **settings)
+    popdb.run("north", "south", name="closed", closed=True, **settings)
+    return db

@@ -135,3 +135,23 @@ def test_a_run_of_one_sex_is_drawn(cut, visit):
     page = visit(popdb.report("one", output="r.html", db=cut("sex = 'male'")))
     assert page.locator("#fan .median").count() == page.locator("#pyramid .median").count() == 1
     assert "Population, men" in page.locator("article").first.inner_text()
+
+
+def test_a_set_has_a_sortable_table_small_multiples_and_a_page_for_each_area(
+    stored_set, hostile, visit
+):
+    page = visit(popdb.report("w", output="r.html", db=stored_set), width=380)
+    names = page.locator("#area-table tbody a")
+    assert names.all_inner_texts() == ["total", hostile, "a town", "north", "south"]
+    page.click("#area-table th:nth-child(2) button")
+    assert names.all_inner_texts() == ["total", hostile, "south", "north", "a town"]
+    assert page.locator("#multiples svg").count() == 5
+    assert page.evaluate("document.documentElement.scrollWidth") == 380
+    for name in ("north", hostile):
+        names.get_by_text(name, exact=True).click()
+        page.wait_for_selector("#way-back")
+        median = forecast(stored_set, f"w/{name}", "population")["median"].iloc[-1]
+        assert name in page.inner_text("h1")
+        assert f"{median / 1e6:.2f} million" in page.locator("article").first.inner_text()
+        page.click("#way-back a")
+    assert page.locator("img").count() == 0

@@ -59,7 +59,8 @@ class Selection:
         areas = {}
         for name in sorted(found, key=lambda name: not any(map(is_sum, found[name]))):
             area = areas[name] = self.only(found[name])
-            area.labels = {run_id: sources[run_id] for run_id in area.ids}
+            if len(order) > 1:
+                area.labels = {run_id: sources[run_id] for run_id in area.ids}
             area.colours = {run_id: order.index(sources[run_id]) for run_id in area.ids}
         return areas
 

@@ -20,7 +20,7 @@ def named_sums(
     datasets, in_run = DatasetNames(stored), set(members)
     taken = {folded(name) for name in (TOTAL, *members)}
     sums, notes = {}, {}
-    for label, written in sets.items():
+    for label, written in sorted(sets.items()):
         names = dict.fromkeys(datasets.find(each) or each for each in written)
         if in_run.isdisjoint(names):
             continue

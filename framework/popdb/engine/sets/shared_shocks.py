@@ -69,9 +69,10 @@ def share_shocks(
                 fits[name][kind], fit=_reordered(fits[name][kind].fit, order)
             )
         if len(varying) > 1:
+            reached = np.mean([min(correlation, each.var()) for each in varying.values()])
             notes.append(
-                f"{subject}: the members' paths are paired to correlate at {correlation:.2f}, as "
-                "their past errors do on average"
+                f"{subject}: the members' past errors correlate at {correlation:.2f} on average, "
+                f"and their paths are paired to correlate at about {reached:.2f}"
             )
     return shared, notes
 
@@ -117,22 +118,23 @@ def _shares(setup: Setup, kind: str, fit: Fit) -> bool:
 
 
 def _scores(setup: Setup, kind: str, fit: Fit) -> Floats:
-    """[path]: the level in standard deviations, summed over the years."""
-    scores = np.zeros(setup.paths)
+    """[path]: the level in standard deviations, averaged over the years."""
+    levels = []
     first = (len(setup.years) - 1) % _EVERY
     with thread_pool(1):
         for values in islice(_years(setup, kind, fit, set()), first, None, _EVERY):
             level = _LEVEL[kind](distinct(values))
             if np.ptp(level) > 0:
-                scores += (level - level.mean()) / level.std()
-    return scores
+                levels.append((level - level.mean()) / level.std())
+    return np.mean(levels, axis=0) if levels else np.zeros(setup.paths)
 
 
 def _order(setup: Setup, kind: str, scores: Floats, correlation: float) -> Ints:
     """The path to put in each place. The places' ranks are those of correlated normal draws."""
     common = random_stream(setup.seed, "", kind, "pairing").standard_normal(setup.paths)
     own = setup.stream(kind, "pairing").standard_normal(setup.paths)
-    share = min(correlation, 1)
+    # Two members' levels in one year correlate at that of their scores, times the scores' variance.
+    share = min(correlation / scores.var(), 1)
     draws = np.sqrt(share) * common + np.sqrt(1 - share) * own
     return scores.argsort(kind="stable")[draws.argsort().argsort()]
 
