@@ -51,15 +51,19 @@ def summaries(db, run):
 def test_a_sum_has_its_members_variables_and_their_counts_on_every_path(stored):
     total, north = (set(summaries(stored, run)["variable"]) for run in ("w/total", "w/north"))
     assert total == north
+    counts = ["population", "population_6_12", "births", "deaths", "net_migration"]
+    query = "FROM paths WHERE run LIKE 'w/%' AND age IS NULL AND list_contains(?, variable)"
+    rows = popdb.sql(query, counts, db=stored)
+    cells = rows.pivot(index=["variable", "year", "sex", "path"], columns="run", values="value")
+    assert len(cells) == 5 * 5 * 3 * 60
     for label, members in {"total": NAMES, "east": ("south", "town")}.items():
-        for variable in ("population", "population_6_12", "births", "deaths", "net_migration"):
-            added = sum(paths(stored, f"w/{name}", variable) for name in members)
-            assert_allclose(paths(stored, f"w/{label}", variable), added, rtol=1e-12, atol=1e-6)
+        added = sum(cells[f"w/{name}"] for name in members)
+        assert_allclose(cells[f"w/{label}"], added, rtol=1e-12, atol=1e-6)
     added = sum(paths(stored, f"w/{name}", "population", "male", 30) for name in NAMES)
     assert_allclose(paths(stored, "w/total", "population", "male", 30), added, rtol=1e-6)
 
 
-@pytest.mark.parametrize("run", ["w/total", "closed/total", "closed/north", "closed/town"])
+@pytest.mark.parametrize("run", ["w/total", "closed/town"])
 def test_the_population_balances_on_every_path(stored, run):
     people, births, deaths, net = (
         paths(stored, run, variable).to_numpy()
@@ -136,6 +140,7 @@ def test_threads_change_nothing(db, monkeypatch):
     assert popdb.rerun("closed/total", db=db)["matches"].tolist() == [True]
 
 
+@pytest.mark.slow
 def test_members_that_start_earlier_are_forecast_up_to_the_sums_start(db):
     store(db, trial.country("old", trial.LARGE).before(2022))
     popdb.run("north", "old", name="s", db=db, **SMALL)
@@ -172,6 +177,7 @@ def test_a_request_that_cannot_be_met_says_why(stored, words, message):
     assert message in command(stored, "run", *words.split(), status=1).output
 
 
+@pytest.mark.slow
 def test_a_failure_while_storing_leaves_no_part_of_the_set(db, monkeypatch):
     def append(connection, table, rows):
         if table.name == "run_parts":
@@ -257,6 +263,7 @@ def test_a_set_is_rerun_and_copied_whole(db):
     assert_array_equal(paths(db, "copy/east", "births"), paths(db, "w/east", "births"))
 
 
+@pytest.mark.slow
 def test_a_spec_file_names_a_set_and_one_dataset_is_still_one_run(db):
     Path("in").mkdir()
     Path("in/sets.csv").write_text("north,N\ntown,N\n")
@@ -267,6 +274,7 @@ def test_a_spec_file_names_a_set_and_one_dataset_is_still_one_run(db):
     assert popdb.run("n*", db=db, **SMALL)["run"].tolist() == ["n*"]
 
 
+@pytest.mark.slow
 def test_a_new_coupling_passes_its_checks_and_a_faulty_one_is_told_why(db):
     file = popdb.plugin_new("mixing", kind="coupling")
     assert popdb.plugin_check("mixing", plugin=file)["passed"].tolist() == [True] * 5

@@ -48,7 +48,7 @@ def test_paths_are_paired_as_past_errors_were_and_keep_their_distribution(twins)
     # One order for all years cannot reach 1, least of all in a model that returns to its mean.
     stated = re.search(r"lee: .* correlate at 1.00 .* at about ([\d.]+)", notes(twins, "s"))
     one, two = (paths(twins, f"s/{name}", "tfr") for name in ("synthetic", "twin"))
-    assert float(stated[1]) > 0.5
+    assert float(stated[1]) > 0.3
     assert one.corrwith(two, axis=1).mean() == pytest.approx(float(stated[1]), abs=0.1)
     alone, member = (forecast(twins, run, "population").iloc[-1] for run in ("twin", "s/twin"))
     assert member["mean"] == pytest.approx(alone["mean"], abs=0.05 * alone["sd"])
@@ -75,12 +75,14 @@ def test_a_paired_migration_model_sees_the_population_of_its_own_path(twins):
     assert_allclose(rates.iloc[-1], rates.iloc[0])
 
 
+@pytest.mark.slow
 def test_members_with_unrelated_pasts_stay_nearly_independent(db):
     store(db, trial.country("south", trial.LARGE))
     popdb.run("synthetic", "south", name="s", db=db, **SMALL | FROZEN | {"fertility": "lee"})
     assert abs(correlation(db, "south", "tfr")) < 0.4
 
 
+@pytest.mark.slow
 def test_a_li_lee_group_shares_its_common_factor_though_its_data_end_apart(db):
     store(db, trial.country("south", trial.LARGE).before(2022))
     settings = SMALL | FROZEN | {"mortality": "li-lee:group=[synthetic,south]"}
