@@ -116,7 +116,7 @@ def _incomplete(history: History, observed: MortalityData) -> str | None:
     """Why the data give no life expectancy at birth for each sex, if they do not."""
     if history.observed_ages != Span(0, None):
         return f"only ages {history.observed_ages} are observed"
-    if np.array_equal(*observed.rates, equal_nan=True):
+    if np.array_equal(observed.rates[0], observed.rates[1], equal_nan=True):
         return "the sexes do not have rates of their own"
     return None
 

@@ -17,7 +17,7 @@ from popdb_plugins.mortality.learned.past import (
     Expectancies,
     Recent,
     level_and_gap,
-    room,
+    shortfall,
 )
 
 Pool: TypeAlias = Sequence[tuple[MortalityData, Expectancies]]
@@ -82,7 +82,7 @@ class Cases:
     def usual_error(self) -> Floats:
         """[horizon, case]: a rough size, so that no kind of case outweighs the others."""
         volatility = past_volatility(Gains(), self.level)
-        return 0.012 * np.outer(HORIZONS**0.8, room(self.level.last) * np.sqrt(volatility))
+        return 0.012 * np.outer(HORIZONS**0.8, shortfall(self.level.last) * np.sqrt(volatility))
 
     def errors(self, which: int, medians: Floats) -> Floats:
         """[horizon, case], and 0 where the outcome is unknown."""

@@ -19,7 +19,7 @@ from popdb import Floats, Simulation
 from popdb_plugins.common.learning.shared_shocks import SharedNormal
 from popdb_plugins.mortality.learned.constants import LEVELS, Constants, Gains, Spread
 from popdb_plugins.mortality.learned.medians import typical_gain
-from popdb_plugins.mortality.learned.past import Recent, room
+from popdb_plugins.mortality.learned.past import Recent, shortfall
 
 SCALE_LIMIT = 2
 """The log of the scale is winsorised at this many sds."""
@@ -33,7 +33,9 @@ def past_volatility(c: Gains, level: Recent) -> Floats:
     """How far the pace has been from steady, and is from typical, as if at a level of 70."""
     departure = level.slopes[1] - typical_gain(c, level.last)
     variance = level.pace_variance + np.maximum(departure**2 - level.slope_variances[1], 0) / 2
-    return np.hypot(np.sqrt(variance) * room(_REFERENCE_LEVEL) / room(level.last), _MIN_VOLATILITY)
+    return np.hypot(
+        np.sqrt(variance) * shortfall(_REFERENCE_LEVEL) / shortfall(level.last), _MIN_VOLATILITY
+    )
 
 
 def relative_volatility(c: Constants, level: Recent) -> Floats:
@@ -49,7 +51,7 @@ def level_reversion(c: Gains) -> float:
 
 
 def _fading(years: int) -> Floats:
-    return _VOLATILITY_AR ** np.arange(years)[:, None]
+    return _VOLATILITY_AR ** np.arange(years, dtype=np.float64)[:, None]
 
 
 @dataclass(frozen=True)

@@ -37,7 +37,7 @@ from popdb_plugins.mortality.learned.past import (
     Expectancies,
     by_sex,
     level_and_gap,
-    room,
+    shortfall,
 )
 
 T = TypeVar("T", bound=Table)
@@ -114,8 +114,8 @@ def _fit_median(start: T, cases: Cases, errors_of: Callable[[T], Floats]) -> T:
         # The square of this is nearly |r|, and smooth at 0.
         return np.append(root_weights * r / (r**2 + 0.1) ** 0.25, _departures(x, x0, bounds))
 
-    found = least_squares(residuals, x0, bounds=bounds, x_scale=bounds[1] - bounds[0], ftol=1e-5)
-    return _with_numbers(start, found.x)
+    found = least_squares(residuals, x0, bounds=bounds, x_scale=bounds[1] - bounds[0], ftol=1e-10)
+    return _with_numbers(start, _zero_if_tiny(found.x))
 
 
 def _fit_spread(
@@ -140,9 +140,19 @@ def _fit_spread(
         return float(misfit + np.square(_departures(u * unit, x0, bounds)).sum()) / weights.sum()
 
     found = minimize(
-        loss, x0 / unit, method="L-BFGS-B", bounds=(bounds / unit).T, options={"ftol": 1e-6}
+        loss,
+        x0 / unit,
+        method="L-BFGS-B",
+        bounds=(bounds / unit).T,
+        options={"ftol": 1e-12},
+        jac="3-point",
     )
     return _with_numbers(start, (found.x * unit).clip(*bounds))
+
+
+def _zero_if_tiny(x: Floats) -> Floats:
+    """An optimiser only nears a bound of 0, by a distance that differs between machines."""
+    return np.where(x < 1e-3, 0, x)
 
 
 def _departures(x: Floats, x0: Floats, bounds: Floats) -> Floats:
@@ -190,8 +200,15 @@ def _shared(
             total += _pairs(a * a) + 2 * _pairs(a * p) - 2 * _pairs(a * errors)
         return float(total)
 
-    found = minimize(loss, np.maximum(first, 0.1), method="L-BFGS-B", bounds=[(0, 1)] * len(first))
-    return tuple((found.x**2).tolist())
+    found = minimize(
+        loss,
+        np.maximum(first, 0.1),
+        method="L-BFGS-B",
+        bounds=[(0, 1)] * len(first),
+        jac="3-point",
+        tol=1e-12,
+    )
+    return tuple(_zero_if_tiny(found.x**2).tolist())
 
 
 def _pairs(values: Floats) -> float:
@@ -214,7 +231,7 @@ def _crises(pool: Sequence[Expectancies], c: Constants) -> Crises:
     for each in pool:
         for crisis in each.crises():
             level = each.level[crisis.start - 1]
-            lost = (level - each.level[crisis]) / room(level)
+            lost = (level - each.level[crisis]) / shortfall(level)
             before.append(level)
             depths.append(lost.max())
             totals.append(lost.sum() / lost.max())

@@ -12,13 +12,19 @@ from popdb_plugins.mortality.learned.constants import LEVELS, Constants
 from popdb_plugins.mortality.learned.errors import Errors, level_reversion, relative_volatility
 from popdb_plugins.mortality.learned.jump_off import JumpOff
 from popdb_plugins.mortality.learned.medians import combined, median_gap, median_level, typical_gain
-from popdb_plugins.mortality.learned.past import Expectancies, Recent, by_sex, level_and_gap, room
+from popdb_plugins.mortality.learned.past import (
+    Expectancies,
+    Recent,
+    by_sex,
+    level_and_gap,
+    shortfall,
+)
 
 _LEVEL_LIMITS, _GAP_LIMITS = (25, 104), (-1, 16)
 """Paths bend toward these and do not reach them, unless the median itself is near or beyond."""
 _MAX_LEAD = 0.6
-"""Nor does a path get ahead of the median by more than this share of its `room`."""
-_LEAST_ROOM = 1.5
+"""Nor does a path get ahead of the median by more than this share of its `shortfall`."""
+_LEAST_DISTANCE = 1.5
 _SIZE_LIMIT = 2.5
 """The log of a crisis's depth is winsorised at this many sds."""
 
@@ -92,7 +98,7 @@ class ExpectancyForecast:
                 continue
             deficit = deficit * lasting
             lost = deficit.mean(axis=0) + next(crises)
-            highest = min(_LEVEL_LIMITS[1], levels[h, 0] + _MAX_LEAD * room(levels[h])[0])
+            highest = min(_LEVEL_LIMITS[1], levels[h, 0] + _MAX_LEAD * shortfall(levels[h])[0])
             level = _within(levels[h], error - lost, (_LEVEL_LIMITS[0], highest))
             gap = _within(gaps[h], gap_error, _GAP_LIMITS) + deficit[1] - deficit[0]
             yield by_sex(level, gap)
@@ -105,12 +111,14 @@ class ExpectancyForecast:
         for level, chance in zip(levels, chances, strict=True):
             begins = rng.random(sim.paths) < chance
             z = rng.standard_normal(sim.paths).clip(-_SIZE_LIMIT, _SIZE_LIMIT)
-            depth = room(level) * np.exp(c.log_size + c.log_size_sd * z)
+            depth = shortfall(level) * np.exp(c.log_size + c.log_size_sd * z)
             lost = c.persistence * lost + np.where(begins, depth, 0)
             yield lost
 
 
 def _within(median: Floats, error: Floats, limits: tuple[float, float]) -> Floats:
     """median + error, where the error is small beside the distance to the limit on its side."""
-    space = np.maximum(np.where(error < 0, median - limits[0], limits[1] - median), _LEAST_ROOM)
-    return median + space * np.tanh(error / space)
+    distance = np.maximum(
+        np.where(error < 0, median - limits[0], limits[1] - median), _LEAST_DISTANCE
+    )
+    return median + distance * np.tanh(error / distance)

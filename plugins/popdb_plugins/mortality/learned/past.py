@@ -25,12 +25,12 @@ _NOISE_YEARS = 25
 _MAX_JUMP, _MAX_JUMP_SDS = 0.5, 4
 """For the slopes, a yearly change is kept within the larger of these of its neighbours' median."""
 _STEP_SD = 0.01
-"""Of the true series in the filter that removes chance, as a share of `room`."""
+"""Of the true series in the filter that removes chance, as a share of `shortfall`."""
 _PACE_YEARS, _PACE_HALF_LIFE = 5, 15
 """Volatility is that of the pace over so many years, with weights of this half-life."""
 
 _MIN_CRISIS, _CRISIS_SDS = 0.025, 4
-"""A crisis starts with a fall of this share of `room`, and of so many sds of the noise."""
+"""A crisis starts with a fall of this share of `shortfall`, and of so many sds of the noise."""
 _MAX_CRISIS_YEARS = 5
 _MAX_PACE = 0.3
 """The largest gain whose absence counts toward that fall."""
@@ -38,7 +38,7 @@ _END_SHARE = 0.2
 """A crisis is over within this share of its depth, or half the least fall, of its start."""
 
 
-def room(level: Floats | float) -> Floats:
+def shortfall(level: Floats | float) -> Floats:
     """What life expectancy lacks of 100 years, and at least 15. A given change in all the death
     rates moves it about in proportion to this."""
     return np.maximum(100 - np.asarray(level), 15)
@@ -70,9 +70,8 @@ class Expectancies:
         )
 
     def select(self, kept: NDArray[np.bool_]) -> Self:
-        arrays = (self.years, self.level, self.gap, self.chance)
-        years, level, gap, chance = (np.compress(kept, each) for each in arrays)
-        return type(self)(years, level, gap, chance, self.graduated)
+        level, gap, chance = (each[kept] for each in (self.level, self.gap, self.chance))
+        return type(self)(self.years[kept], level, gap, chance, self.graduated)
 
     def crises(self) -> list[slice]:
         """The runs of years in which the level fell abruptly, and then came back or the data ended.
@@ -81,7 +80,7 @@ class Expectancies:
         """
         years, e = self.years, self.level
         changes = np.diff(e) / np.diff(years)
-        least = np.maximum(_MIN_CRISIS * room(e), _CRISIS_SDS * _noise(changes))
+        least = np.maximum(_MIN_CRISIS * shortfall(e), _CRISIS_SDS * _noise(changes))
         found: list[slice] = []
         # The first years are spared, so that some always remain to give a slope.
         for first in np.flatnonzero(changes < -least[:-1] / 2) + 1:
@@ -161,7 +160,7 @@ class Recent:
         weights = exponential_weights(years[lag:], _PACE_HALF_LIFE)
         pace_variance = weights @ (paces - weights @ paces) ** 2 - 2 * left_variance / lag**2
 
-        step_sd = _STEP_SD * float(room(past.level[-1]))
+        step_sd = _STEP_SD * float(shortfall(past.level[-1]))
         last, variance = _filtered(elapsed, values, left, slopes[0], step_sd)
         found = (
             last,

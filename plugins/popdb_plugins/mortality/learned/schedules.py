@@ -22,7 +22,7 @@ from popdb_plugins.mortality.learned.age_pattern import age_pattern
 from popdb_plugins.mortality.learned.expectancy import ExpectancyForecast
 from popdb_plugins.mortality.learned.jump_off import own_years
 from popdb_plugins.mortality.learned.medians import typical_gain
-from popdb_plugins.mortality.learned.past import by_sex, room
+from popdb_plugins.mortality.learned.past import by_sex, shortfall
 
 _K = 0.2 * np.sinh(np.linspace(4.4, -4.4, 61))
 """From 8 to -8, so that life expectancy rises, and dense where the first years need it."""
@@ -66,7 +66,7 @@ class Schedules:
             for h in range(tables.shape[1]):
                 asked, factors = next(wanted), np.ones((2, 2 + len(_TILTS), sim.paths))
                 e = asked.clip(tables[:, h, :1].clip(min=_LOWEST), tables[:, h, -1:])
-                sim.tally(_CAPPED, np.count_nonzero(e != asked), e.size)
+                sim.tally(_CAPPED, int((e != asked).sum()), e.size)
                 factors[:, 1], factors[:, 2:] = _solve(tables[:, h], e), next(tilts)
                 log_m = loadings[h] @ factors
                 yield np.exp(log_m, out=log_m)
@@ -76,7 +76,7 @@ class Schedules:
         c, jump_off = self.forecast.c, self.forecast.jump_off
         levels, gaps = (each[-len(years) :, 0] for each in self.forecast.medians(years[-1]))
         h = np.arange(1, len(years) + 1)
-        b, falls = self.pattern(levels), typical_gain(c.gains, levels) / room(levels) + 1e-9
+        b, falls = self.pattern(levels), typical_gain(c.gains, levels) / shortfall(levels) + 1e-9
         B = np.cumsum(b * falls, axis=1) / np.cumsum(falls)
 
         # Only the shape of the own pace counts, since k sets the level.
@@ -86,14 +86,14 @@ class Schedules:
         a = jump_off.log_rates[..., None] - own[..., None] * own_years(len(years))
 
         # The standard ratio is raised to the power that gives about the median gap. If that is
-        # too high, k makes boys outlive girls, so the lower of two estimates is taken.
+        # too high, k makes boys outlive girls, so it is the lower of two estimates.
         standard = MortalityPriors().standard(self.ages)
         log_ratio = np.log(standard[1] / standard[0])
-        gap_per_room = max(
-            (_years_lost(rates) @ log_ratio).mean() / room(life_expectancy(rates).mean())
+        relative_gap = max(
+            (_years_lost(rates) @ log_ratio).mean() / shortfall(life_expectancy(rates).mean())
             for rates in (standard, np.exp(jump_off.log_rates))
         )
-        toward = np.outer(log_ratio, gaps / (gap_per_room * room(levels)))
+        toward = np.outer(log_ratio, gaps / (relative_gap * shortfall(levels)))
         moved = (1 - _SEX_RATIO_AR**h) * (toward - (a[1] - a[0]))
         a += np.array([-moved, moved]) / 2
         a += jump_off.excess[..., None] * c.crises.ongoing_persistence**h
