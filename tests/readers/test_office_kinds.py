@@ -37,3 +37,9 @@ def test_its_written_layout_gives_the_same(read, kind):
 def test_it_is_refused(read, text, message):
     with pytest.raises(PopdbError, match=message):
         read(text)
+
+
+def test_a_life_table_named_as_of_cohorts_is_refused(read):
+    text = KINDS["ONS, rates that are qx"].text
+    with pytest.raises(PopdbError, match="by birth cohort"):
+        read(text, name="CohLifeTables_F_Alt2.csv")

@@ -20,7 +20,8 @@ REFUSED = {
         lines("Deaths\nAge (days),2019,2020", [[x, 90 - x, 80 - x] for x in range(28)]),
         "age in years",
     ),
-    "tens of thousands": (by_age_and_sex("人口 (万人)"), "units of 10,000"),
+    "tens of thousands": (by_age_and_sex("人口 (万人)"), "unit that popdb lacks"),
+    "hundreds": (by_age_and_sex("Population (in hundreds)"), "unit that popdb lacks"),
     "the day of a census": (by_age_and_sex('"Population, Census, 21 March 2021"'), "Say which day"),
     "crude birth rates": ("Year,Birth rate\n2019,8.1\n2020,7.9\n", "crude birth rates"),
     "infant deaths": (

@@ -57,6 +57,12 @@ KINDS["thousands in the corner"] = population(
 KINDS["thousands in a footnote"] = population(
     by_age_and_sex("Population", "\nNote: Figures are in thousands.", size=1000)
 )
+KINDS["thousands of something else"] = population(
+    by_age_and_sex("Population", "\nNote: Corrected in thousands of cases.")
+)
+KINDS["the end of the year, in French"] = population(
+    by_age_and_sex("Population à la fin de l'année"), year=2021
+)
 KINDS["to the nearest thousand"] = population(
     by_age_and_sex("Population\nRounded to the nearest thousand")
 )

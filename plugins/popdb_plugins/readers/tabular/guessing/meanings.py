@@ -176,8 +176,8 @@ def _check_counts(file: SourceFile, variable: str, texts: list[str]) -> None:
             f"gives {variable} as a rate, but not per how many. Give --variable and --unit, as in "
             "--variable death_rate --unit per-1000."
         )
-    if found := words.pattern("units.ten_thousands").search(fold(" ".join(texts))):
-        raise file.error(f"gives its values in units of 10,000 ({found[0]}). Multiply them out.")
+    if found := words.pattern("units.other_multiples").search(fold(" ".join(texts))):
+        raise file.error(f"counts in a unit that popdb lacks: {found[0]}. Multiply its values out.")
 
 
 def _labelled_variable(file: SourceFile, label: str, heading: str) -> str:

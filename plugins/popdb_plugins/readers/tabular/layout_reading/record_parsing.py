@@ -121,7 +121,8 @@ def is_by_cohort(file: SourceFile, records: Records) -> bool:
     cohorts = {key for key in records.labels if words.role(key) == "cohort"}
     titles = records.get("_title").distinct
     if not cohorts:
-        return any(map(variable_names.by_cohort, titles))
+        named = words.pattern("titles.cohort_file").search(words.fold(file.name))
+        return bool(named) or any(map(variable_names.by_cohort, titles))
     # A population has one year of birth for each age, and triangles can be added up.
     names = [file.variable or "", *records.get("variable").distinct, *titles]
     stock = set().union(*map(variable_names.within, names)) == {"population"}

@@ -131,7 +131,11 @@ def unit_in_notes(notes: str, variable: str) -> str:
             found.add(name)
         elif variable in COUNTS and name in ("thousands", "millions"):
             is_stated = re.search(rf"{lead} ?$", line[: place.start()])
-            found |= {name} if is_stated and within(line) <= {variable} else set()
+            # `In thousands of persons` is a unit, and `in thousands of cases` is not.
+            rest = line[place.end() :]
+            of_others = rest.startswith(" of ") and bare(rest) and not within(rest)
+            if is_stated and not of_others and within(line) <= {variable}:
+                found.add(name)
     return found.pop() if len(found) == 1 else ""
 
 
