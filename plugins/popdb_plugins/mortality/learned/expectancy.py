@@ -20,7 +20,7 @@ from popdb_plugins.mortality.learned.past import (
     shortfall,
 )
 
-_LEVEL_LIMITS, _GAP_LIMITS = (25, 104), (-1, 16)
+_LEVEL_LIMITS, _GAP_LIMITS = (25, 101), (-1, 16)
 """Paths bend toward these and do not reach them, unless the median itself is near or beyond."""
 _MAX_LEAD = 0.6
 """Nor does a path get ahead of the median by more than this share of its `shortfall`."""
