@@ -28,7 +28,7 @@ def sums(content, members=STORED):
         "sep=;\r\nMy sets;\r\n;\r\nland;del\r\nNOR;Væst, nord\r\nJPN;NA\r\nSWE;Væst, nord\r\n",
         "NOR;Væst, nord\nJPN;NA\nSWE;Væst, nord\n".encode("cp1252"),
         "region\tcode\nVæst, nord\tNOR\nNA\tJPN\nVæst, nord\tSWE\n".encode("utf-16"),
-        "\ufeff# by hand\n nor ; Væst,  nord\nJPN;NA\nswe\xa0;væst, nord\nNOR;Væst, nord\n",
+        "\ufeff# by hand\n nor ; Væst,  nord\nJPN;NA\nswe\xa0;væst, nord.\nNOR;Væst, nord\n",
         "name;set;dataset\nNorway;Væst, nord;NOR\nJapan;NA;JPN\nSweden;Væst, nord;SWE\n",
         ";NOR;Væst, nord;\n;JPN;NA;\n;SWE;Væst, nord;\n;0301;;\n",
         "NOR  Væst, nord\nJPN  NA\nSWE  Væst, nord\n",

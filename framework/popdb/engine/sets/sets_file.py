@@ -149,6 +149,7 @@ def _grouped(
     spellings: dict[str, str] = {}
     for name, label in pairs.values():
         if name and label and (name, label) not in headings:
-            spelling = spellings.setdefault(folded(label), unicodedata.normalize("NFC", label))
+            key = folded(label).rstrip(".")
+            spelling = spellings.setdefault(key, unicodedata.normalize("NFC", label))
             sets.setdefault(spelling, []).append(name)
     return sets
