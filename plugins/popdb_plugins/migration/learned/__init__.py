@@ -57,8 +57,8 @@ class LearnedMigration(LearnedModel, MigrationModel):
         seen = Observations.read(history, data)
         if seen is None:
             return self._adaptive(history, f"dataset {history.name} has no population by age")
-        start = start_cohorts(history.other(None).population()[..., None])
-        if start.sum() < constants.smallest:
+        population = history.other(None).population()
+        if population.sum() < constants.smallest:
             return self._adaptive(
                 history, f"nothing was learned from under {constants.smallest:,.0f} people"
             )
@@ -70,13 +70,14 @@ class LearnedMigration(LearnedModel, MigrationModel):
             history.note(f"net migration in {spans(years[extreme])} is cut back as extreme")
         if np.isnan(seen.life_expectancy).all():
             history.note("life expectancy is not known, so it is taken to be a rich country's")
-        past = Past.of(years, rates, start.sum(), seen.life_expectancy, constants.frontier)
+        past = Past.of(seen, population.sum(), constants.frontier)
 
         schedules = Schedules.at(constants.arrivals, constants.departures, ages)
         residual = schedules.residual(seen)
         own, peaks, departure = _own_pattern(residual, seen)
         own *= age_contrasts.over_ages(constants, "weight", ages)
         log_own = age_contrasts.log_own_size(years, age_contrasts.measure(residual, seen))
+        start = start_cohorts(population[..., None])
         departure_rates = np.maximum(departure / _at_least(start[..., 0]), -_GREATEST_OWN)
         forecast = Forecast(
             constants=constants,
@@ -102,6 +103,7 @@ class LearnedMigration(LearnedModel, MigrationModel):
             Parameter("first_level", past.recent.item()),
             Parameter("long_run_level", level),
             Parameter("development", past.development.item()),
+            Parameter("guests", past.guests.item()),
             Parameter("autocorrelation", past.autocorrelation.item()),
             Parameter("persistent_sd", net_rate.persistent_sd(c, past, first).item()),
             Parameter("transitory_sd", c.transitory_sd * past.change.item()),

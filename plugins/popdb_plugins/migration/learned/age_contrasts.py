@@ -6,9 +6,11 @@ the people present. What is left of the observed migrants, per member of the coh
     residual(x, t) = (migrants(x, t) - spread(total(t))(x)) / cohort(x, t)
 
 own(x) is its weighted mean over the years. A contrast is its mean over a broad range of ages. Each
-has constants of its own, which apply to an age as far as it loads on that contrast:
+has constants of its own, and an age's weight and own_ar lie between theirs:
 
-    residual(x, h) = weight(x) own_ar(x)^h own(x) + sum of loading(x) error(h) over the contrasts
+    lasting(x)     = guests (sum of loading(x) by_guests over the contrasts)
+    residual(x, h) = own_ar(x)^h (weight(x) own(x) - lasting(x)) + 0.99^h lasting(x)
+                     + sum of loading(x) error(h) over the contrasts
 
 Each error is an AR(1) process, times a lognormal scale of the path, and is held within a limit.
 """
@@ -22,7 +24,7 @@ import numpy as np
 from popdb import Floats, Ints, Simulation
 from popdb_plugins.common.state_space import exponential_weights
 from popdb_plugins.migration.learned.constants import Constants, ContrastConstants, by_age
-from popdb_plugins.migration.learned.net_rate import Past, scale, winsorised
+from popdb_plugins.migration.learned.net_rate import LEVEL_AR, Past, scale, winsorised
 from popdb_plugins.migration.learned.observations import Observations
 
 TAPER_AGES = (80, 95)
@@ -94,6 +96,16 @@ def year_weights(years: Ints, rates: Floats) -> Floats:
 def log_own_size(years: Ints, contrasts: Floats) -> Floats:
     """[contrast], from [contrast, year]."""
     return np.log(np.abs(contrasts) @ exponential_weights(years, _SD_HALF_LIFE) + _LEAST_CONTRAST)
+
+
+def mean(own: Floats, lasting: Floats, own_ar: Floats | float, h: Ints | int) -> Floats:
+    return own_ar**h * (own - lasting) + LEVEL_AR**h * lasting
+
+
+def of_guests(constants: Constants, ages: Ints) -> Floats:
+    """The residual [sex, age] of a country whose workers go home before they are old."""
+    contrasts = [getattr(constants, name).by_guests for name in CONTRASTS]
+    return np.tensordot(contrasts, loadings(ages), 1) / 1000
 
 
 def error_sd(c: ContrastConstants, past: Past, log_own: Floats | float, h: Ints) -> Floats:

@@ -84,6 +84,8 @@ class ContrastConstants(Table):
     """The share of the population's own mean that the forecast starts with."""
     own_ar: Ar
     """The share of that which lasts another year."""
+    by_guests: float = Field(ge=-100, le=100)
+    """The contrast toward which a country of guest workers moves, per 1000 of a cohort."""
     error_ar: Ar
     """The AR coefficient of the error."""
     log_sd: Log

@@ -2,7 +2,9 @@
 
 Forecasts are made from every third year of every population, and the constants maximise the
 likelihood of the sums of the rates over the next 1 to 30 years. It is those sums that decide the
-population, and a likelihood of single years would mostly learn how the data were smoothed.
+population, and a likelihood of single years would mostly learn how the data were smoothed. The
+means of the age contrasts minimise the absolute errors instead: a heavy-tailed likelihood pays
+little heed to the few countries in which they are large.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -85,9 +87,12 @@ _RATE = {
     "crisis_log_sd": _Search(4, 0.2, 0, 5),
     "crisis_by_size": _Search(-0.25, 0.05, -1, 0),
 }
-_CONTRAST = {
+_CONTRAST_MEAN = {
     "weight": _Search(0.8, 0.15, 0, 1),
     "own_ar": _Search(0.92, 0.02, 0, 0.99),
+    "by_guests": _Search(0, 8, -100, 100),
+}
+_CONTRAST_SPREAD = {
     "error_ar": _Search(0.85, 0.05, 0, 0.97),
     "log_sd": _Search(0, 0.3, -6, 4),
     "sd_by_size": _Search(-0.1, 0.05, -1, 0),
@@ -196,11 +201,6 @@ def _schedules(
     )
 
 
-def _past(seen: Observations, rates: Floats, fitted: slice, frontier: Frontier) -> Past:
-    years, size = seen.years[fitted], seen.size[fitted][-1]
-    return Past.of(years, rates[fitted], size, seen.life_expectancy[fitted], frontier)
-
-
 def _stacked(pasts: Sequence[Past]) -> Past:
     return Past(*map(np.vstack, zip(*pasts, strict=True)))
 
@@ -219,7 +219,7 @@ def _forecasts(pool: Sequence[Observations], frontier: Frontier, spread: Schedul
             sums = coming.cumsum(axis=1)[:, _HORIZONS - 1]
             own = contrasts[:, fitted] @ age_contrasts.year_weights(years, rates[fitted])
             log_own = age_contrasts.log_own_size(years, contrasts[:, fitted])
-            pasts.append(_past(seen, rates, fitted, frontier))
+            pasts.append(Past.of(seen.select(fitted), seen.size[start], frontier))
             rows.append((seen.size[start], sums[0], own, log_own, sums[1:]))
     return _Forecasts(_stacked(pasts), *map(np.array, zip(*rows, strict=True)))
 
@@ -231,7 +231,9 @@ def _rate(
     prior: RateConstants | None,
 ) -> RateConstants:
     past = forecasts.past
-    latest = _stacked([_past(s, s.rates, slice(-FITTED_YEARS, None), frontier) for s in pool])
+    latest = _stacked(
+        [Past.of(s.select(slice(-FITTED_YEARS, None)), s.size[-1], frontier) for s in pool]
+    )
     sizes = [seen.size[-1] for seen in pool]
     z = np.random.default_rng(0).standard_normal((_SCALE_DRAWS, len(_H)))
     transitory = _squared_responses(net_rate.TRANSITORY_AR).sum(axis=0)
@@ -265,7 +267,8 @@ def _contrast(
     own, log_own = forecasts.own_contrasts[:, [index]], forecasts.log_own_sizes[:, [index]]
 
     def errors(c: ContrastConstants) -> Floats:
-        return forecasts.contrast_sums[:, index] - own * (c.weight * c.own_ar**_H @ _SUMS)
+        mean = age_contrasts.mean(c.weight * own, c.by_guests * forecasts.past.guests, c.own_ar, _H)
+        return forecasts.contrast_sums[:, index] - mean @ _SUMS
 
     def loss(c: ContrastConstants) -> float:
         variances = age_contrasts.error_sd(c, forecasts.past, log_own, np.r_[0, _H]) ** 2
@@ -274,7 +277,10 @@ def _contrast(
         factors, shares = _mixture(_path_scales(c.path_log_sd) ** 2)
         return _loss(_density(errors(c), variance * factors[:, None], shares))
 
-    found = _minimise(loss, ContrastConstants, _CONTRAST, prior)
+    centre = _minimise(
+        lambda c: _absolute_loss(errors(c)), ContrastConstants, _CONTRAST_MEAN, prior
+    )
+    found = _minimise(loss, ContrastConstants, _CONTRAST_SPREAD, prior, centre)
     if prior:
         return found.model_copy(update={"limit": prior.limit})
     sizes = np.abs(errors(found)[:, _HORIZONS == _LIMIT_YEARS]) / _LIMIT_YEARS
@@ -310,17 +316,30 @@ def _loss(density: Floats) -> float:
     return -_INDEPENDENT * float(np.nansum(_HORIZON_WEIGHTS * np.log(density + _LEAST_DENSITY)))
 
 
+def _absolute_loss(errors: Floats) -> float:
+    """The likelihood of Laplace errors, with one scale for each horizon, and a rounded tip."""
+    counts = np.isfinite(errors).sum(axis=0)
+    scales = (1 + np.nansum(np.hypot(errors, 1), axis=0)) / (1 + counts)
+    return _INDEPENDENT * float(_HORIZON_WEIGHTS * counts @ np.log(scales))
+
+
 def _minimise(
-    loss: Callable[[T], float], table: type[T], searches: Mapping[str, _Search], prior: T | None
+    loss: Callable[[T], float],
+    table: type[T],
+    searches: Mapping[str, _Search],
+    prior: T | None,
+    given: T | None = None,
 ) -> T:
-    """The mode of the posterior, under independent normal priors."""
+    """The mode of the posterior, under independent normal priors. Other fields are as `given`."""
     start, sd, low, high = np.array(list(searches.values())).T
     if prior:
         start = np.array([getattr(prior, name) for name in searches])
 
+    known = given or table.model_construct()
+
     def at(z: Floats) -> T:
         values = (start + sd * z).clip(low, high).tolist()
-        return table.model_construct(None, **dict(zip(searches, values, strict=True)))
+        return known.model_copy(update=dict(zip(searches, values, strict=True)))
 
     def penalised(z: Floats) -> float:
         return loss(at(z)) + 0.5 * float(z @ z) / (1 if prior else _NO_PRIOR**2)

@@ -38,15 +38,17 @@ class Forecast:
         those whom it adds are taken from all ages alike, which cannot drain the young."""
         ages = np.arange(self.own.shape[1])
         own_ar = age_contrasts.over_ages(self.constants, "own_ar", ages)
+        lasting = self.past.guests * age_contrasts.of_guests(self.constants, ages)
         loadings = np.moveaxis(age_contrasts.loadings(ages), 0, -1)
-        ones = np.ones(self.start.shape)
+        ones, residents = np.ones(self.start.shape), (ages > 0) * np.ones(self.own.shape)
         in_persons = np.dstack([self.schedules.arrivals * ones, self.peaks]).reshape(-1, 2)
         errors = age_contrasts.simulate(self.constants, self.past, self.log_own_sizes, sim)
         every_path = np.ones(sim.paths)
         for h, rate in enumerate(self._rates(sim), 1):
             people = start_cohorts(sim.population()).reshape(self.own.size, -1)
-            own = own_ar**h * self.own + PERSISTENCE ** (h - 1) * self.departure
-            columns = np.dstack([loadings, own, self.schedules.departures * ones, ones])
+            own = age_contrasts.mean(self.own, lasting, own_ar, h)
+            own += PERSISTENCE ** (h - 1) * self.departure
+            columns = np.dstack([loadings, own, self.schedules.departures * ones, residents])
             columns = columns.reshape(own.size, -1)
             weighted = columns.T @ people
             mobile, size = np.maximum(weighted[-2:], 1e-9)
@@ -78,7 +80,7 @@ class Forecast:
     def _persons(self, rate: Floats, size: Floats, mobile: Floats) -> Floats:
         """Migrants grow with the root of a population's growth, so that a high rate does not
         compound. Emigrants dwindle with those of an age to leave."""
-        first_size = self.start.sum()
+        first_size = self.start[:, 1:].sum()
         base = np.minimum(size, np.sqrt(size * first_size))
         can_leave = np.minimum(base, first_size * mobile / self.schedules.mobile(self.start))
         return np.expm1(rate / 1000) * np.where(rate < 0, can_leave, base)

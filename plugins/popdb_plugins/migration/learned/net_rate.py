@@ -23,6 +23,7 @@ from scipy.special import expit
 from popdb import Floats, Ints, Simulation
 from popdb_plugins.common.state_space import exponential_weights, robust_sd
 from popdb_plugins.migration.learned.constants import Frontier, RateConstants
+from popdb_plugins.migration.learned.observations import Observations
 
 LEVEL_AR = 0.99
 """Forecasts of thirty years cannot tell this from 1. No advantage is taken to last for ever."""
@@ -42,6 +43,7 @@ _DEVELOPMENT_YEARS, _DEVELOPMENT_WIDTH = 10, 2.5
 """The last years that give the gap to the frontier, and the scale of the logistic curve in it."""
 _GREATEST_CRISIS, _GREATEST_SURPRISE = 10, 15
 """A wave of migration lasts, but a flight many times its size is soon over."""
+_GUEST_SURPLUS = 0.15
 _UNIT_SIZE, _LEAST_SIZE = 1e7, 1e5
 _UNIT_RATE, _LEAST_MAGNITUDE, _LEAST_CHANGE = 3, 0.5, 0.1
 
@@ -53,6 +55,8 @@ class Past(NamedTuple):
     """In tens of millions."""
     development: Floats
     """From 0, for a life expectancy far below the frontier, through a half at it, to 1."""
+    guests: Floats
+    """From 0 to 1 with the surplus of men of working age, the mark of guest workers."""
     last: Floats
     """The last rate, winsorised."""
     recent: Floats
@@ -69,9 +73,8 @@ class Past(NamedTuple):
     """The weighted mean of the absolute changes in a year."""
 
     @classmethod
-    def of(
-        cls, years: Ints, rates: Floats, size: float, life_expectancy: Floats, frontier: Frontier
-    ) -> Self:
+    def of(cls, seen: Observations, size: float, frontier: Frontier) -> Self:
+        years, rates = seen.years, seen.rates
         w = winsorised(rates)
         excess = rates - w
         odd = np.pad(excess != 0, 1)
@@ -81,7 +84,8 @@ class Past(NamedTuple):
         change = exponential_weights(years[1:], _RECENT_HALF_LIFE) @ np.abs(np.diff(rates))
         values = (
             np.log(max(size, _LEAST_SIZE) / _UNIT_SIZE),
-            _development(years, life_expectancy, frontier),
+            _development(years, seen.life_expectancy, frontier),
+            np.tanh(seen.male_surplus[-1] / _GUEST_SURPLUS),
             w[-1],
             recent,
             np.clip(1 - np.mean(np.diff(w) ** 2) / max(2 * w.var(), 1e-9), 0, LEVEL_AR),

@@ -1,6 +1,6 @@
 """What the model reads of one population."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -11,6 +11,7 @@ from popdb_plugins.common.migration_by_age.residents import residents
 
 _LAST_CLOSED_AGE, _OPEN_RATE = 84, 0.17
 """Above this age all get this death rate, since a town's rates there may be zero or missing."""
+_GUEST_AGES, _USUAL_SEX_RATIO = slice(26, 56), 1.1
 _LOWEST_RATE = -900
 """Keeps the log finite for a year in which nearly everyone left."""
 
@@ -49,11 +50,21 @@ class Observations:
             _life_expectancy(history, data.years),
         )
 
+    def select(self, years: slice) -> Self:
+        by_year = ("years", "migrants", "cohorts", "size", "life_expectancy")
+        return replace(self, **{name: getattr(self, name)[..., years] for name in by_year})
+
     @property
     def rates(self) -> Floats:
         """[year]: per 1000, on the log scale, so that they add up over the years."""
         per_1000 = 1000 * self.migrants.sum(axis=(0, 1)) / self.size
         return 1000 * np.log1p(np.maximum(per_1000, _LOWEST_RATE) / 1000)
+
+    @property
+    def male_surplus(self) -> Floats:
+        """[year]: the share of those aged 25-54 who are men beyond the usual sex ratio."""
+        women, men = self.cohorts[:, _GUEST_AGES].sum(axis=1)
+        return np.maximum(men - _USUAL_SEX_RATIO * women, 0) / np.maximum(men + women, 1)
 
 
 def start_cohorts(population: Floats) -> Floats:
