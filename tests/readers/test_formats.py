@@ -181,3 +181,8 @@ def test_garbled_text_is_named_as_the_likely_cause(read):
     table = "Год;Возраст;Мужчины;Женщины;Итого;Жители\n2020;0;11;12;23;23\n2020;1;13;14;27;27"
     with pytest.raises(PopdbError, match="looks garbled: first give an --encoding"):
         read(table.encode("cp1251"))
+
+
+def test_a_multiplier_as_pandas_saves_it(read, value):
+    table = "TIME_PERIOD,UNIT_MULT,Population\n2020,3.0,5400\n2021,3.0,5410"
+    assert value(read(table), "population", 2020) == 5_400_000

@@ -38,7 +38,8 @@ class Table(DelimitedReader):
             quiet = SourceFile(file.name, b"")
             return tabular.has_table(quiet, tabular.grid_of_text(quiet, "\n".join(lines)))
         except PopdbError:
-            return len({"year", "age", "sex"} & set(map(tabular.words.role, _words(lines)))) > 1
+            # It was near enough to a table to be faulted, and reading it will say how.
+            return bool({"year", "age", "sex"} & set(map(tabular.words.role, _words(lines))))
 
     def grids(self, file: SourceFile, separator: str = "") -> "list[tabular.Grid]":
         if tabular.is_workbook(file):

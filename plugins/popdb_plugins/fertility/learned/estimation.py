@@ -9,7 +9,6 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numpy as np
-from scipy.optimize import minimize
 
 from popdb import Floats, PopdbError
 from popdb_plugins.common.learning.constants_file import Table
@@ -196,6 +195,8 @@ def _best(
     **fixed: float,
 ) -> T:
     """The least loss. A slight ridge keeps at its start whatever the pool says nothing about."""
+    from scipy.optimize import minimize
+
     starts = {name: getattr(prior, name) if prior else each[0] for name, each in search.items()}
     sizes = [np.size(value) for value in starts.values()]
     start = np.hstack(list(starts.values()))

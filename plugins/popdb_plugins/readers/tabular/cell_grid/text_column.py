@@ -52,6 +52,12 @@ class Column:
     def at(self, row: int) -> str:
         return self.texts[int(self.codes[row])].as_py()
 
+    def between(self, start: int, stop: int) -> list[str]:
+        codes = self.codes[start:stop]
+        if len(codes) < 10:
+            return [self.texts[code].as_py() for code in codes.tolist()]
+        return self.texts.take(codes).to_pylist()
+
     def take(self, rows: Index | slice) -> Self:
         return type(self)(self.codes[rows], self.texts)
 

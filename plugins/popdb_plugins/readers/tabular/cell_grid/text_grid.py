@@ -37,7 +37,7 @@ class Grid:
         return len(self.lines)
 
     def rows(self, start: int, stop: int) -> list[list[str]]:
-        texts = [column.texts.take(column.codes[start:stop]).to_pylist() for column in self.columns]
+        texts = [column.between(start, stop) for column in self.columns]
         return [list(row) for row in zip(*texts, strict=True)]
 
     def rows_on(self, first_line: int, last_line: int) -> slice:
@@ -60,7 +60,11 @@ class Grid:
     @cached_property
     def numeric(self) -> Index:
         """[column, row]: a number, or a mark in place of one."""
-        return np.array([column.matches(f"{NUMBER}|{MARK}") for column in self.columns])
+        pattern = f"{NUMBER}|{MARK}"
+        if not 0 < sum(len(column.texts) for column in self.columns) < _BLOCK:
+            return np.array([column.matches(pattern) for column in self.columns])
+        # In a small sheet, compiling the pattern for each column would take most of the time.
+        return Column.join(self.columns).matches(pattern).reshape(len(self.columns), -1)
 
 
 def filled_right(cells: Iterable[str]) -> list[str]:

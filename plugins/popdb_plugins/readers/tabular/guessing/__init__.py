@@ -13,5 +13,6 @@ sections            labels that stand above their rows, and other rows among the
 row_labels          columns that give several labels, or name the variable
 stated_axes         the one table of a file that names its own axes
 proposal            the guess as a layout file, for --write-layout
-meanings            the variable, unit, day, year and sex, from labels, title or file name
+meanings            the variable, unit, day, year and sex, from labels, title or file name;
+                    by way of table_subject, table_units and table_context
 """

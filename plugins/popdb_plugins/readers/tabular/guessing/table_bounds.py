@@ -265,6 +265,8 @@ def _axis_across(row: Row, numbers: list[str], dated: bool, room: int) -> str | 
         labelled = any(
             axis_values.parses(axis_values.year, cell) for cell in row if re.search(r"\d", cell)
         )
+        # Small counts beside an age may happen to follow each other too.
+        labelled |= row[0] not in numbers and _has_label(row[:1]) and int(numbers[0]) > ages[0]
         if (
             len(ages) >= 4
             and steps in ({1}, {5})
