@@ -1,11 +1,11 @@
 """The default fertility model."""
 
 from popdb import FertilityModel, Fit, History
-from popdb_plugins.fertility.adaptive import AdaptiveFertility
+from popdb_plugins.fertility.learned import LearnedFertility
 
 
 class AutoFertility(FertilityModel):
-    """The default: the best-calibrated model in backtests, at present `adaptive`.
+    """The default: the best-calibrated model in backtests, at present `learned`.
 
     The run's spec records the model that it stood for.
     """
@@ -13,4 +13,4 @@ class AutoFertility(FertilityModel):
     name = "auto"
 
     def fit(self, history: History) -> Fit:
-        return history.fit_instead(AdaptiveFertility())
+        return history.fit_instead(LearnedFertility())

@@ -1,11 +1,11 @@
 """The default migration model."""
 
 from popdb import Fit, History, MigrationModel
-from popdb_plugins.migration.adaptive import AdaptiveMigration
+from popdb_plugins.migration.learned import LearnedMigration
 
 
 class AutoMigration(MigrationModel):
-    """The default: the best-calibrated model in backtests, at present `adaptive`.
+    """The default: the best-calibrated model in backtests, at present `learned`.
 
     The run's spec records the model that it stood for.
     """
@@ -13,4 +13,4 @@ class AutoMigration(MigrationModel):
     name = "auto"
 
     def fit(self, history: History) -> Fit:
-        return history.fit_instead(AdaptiveMigration())
+        return history.fit_instead(LearnedMigration())
