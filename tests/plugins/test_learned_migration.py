@@ -127,6 +127,19 @@ def test_emigrants_come_from_the_people_present(synthetic):
         assert (migrants >= -0.7 * present).all()
 
 
+def test_guest_workers_leave_before_they_are_old(synthetic):
+    def old_migrants(data):
+        *_, last = fitted(data)[0].simulate(simulation(10, 200, held_population(data, 200)))
+        return np.median(last[:, 60:80].sum(axis=(0, 1))) / held_population(data, 1)[:, 60:80].sum()
+
+    men = np.stack([np.ones(len(AGES)), np.where((AGES > 20) & (AGES < 55), 2.5, 1)])[..., None]
+    with_guests = scaled(synthetic, ["population"], men)
+    assert old_migrants(with_guests) < -0.02
+    assert abs(old_migrants(synthetic)) < 0.005
+    assert "guest workers" in fitted(with_guests)[2]
+    assert "guest workers" not in fitted(synthetic)[2]
+
+
 def test_a_lasting_exodus_is_held_to_the_record_and_the_run_says_so(db, synthetic):
     store(db, replace(synthetic, name="left"))
     popdb.run("left", migration="learned:level=-50", end=2100, paths=50, db=db, **FROZEN)

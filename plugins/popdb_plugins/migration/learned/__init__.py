@@ -71,6 +71,11 @@ class LearnedMigration(LearnedModel, MigrationModel):
         if np.isnan(seen.life_expectancy).all():
             history.note("life expectancy is not known, so it is taken to be a rich country's")
         past = Past.of(seen, population.sum(), constants.frontier)
+        if past.guests.item() > 0:
+            history.note(
+                "its surplus of men aged 25-54 is taken for guest workers, who leave before they "
+                "are old; adaptive does not assume that"
+            )
 
         schedules = Schedules.at(constants.arrivals, constants.departures, ages)
         residual = schedules.residual(seen)

@@ -9,7 +9,7 @@ own(x) is its weighted mean over the years. A contrast is its mean over a broad 
 has constants of its own, and an age's weight and own_ar lie between theirs:
 
     lasting(x)     = guests (sum of loading(x) by_guests over the contrasts)
-    residual(x, h) = own_ar(x)^h (weight(x) own(x) - lasting(x)) + 0.99^h lasting(x)
+    residual(x, h) = own_ar(x)^h (weight(x) own(x) - lasting(x)) + 0.97^h lasting(x)
                      + sum of loading(x) error(h) over the contrasts
 
 Each error is an AR(1) process, times a lognormal scale of the path, and is held within a limit.
@@ -24,7 +24,7 @@ import numpy as np
 from popdb import Floats, Ints, Simulation
 from popdb_plugins.common.state_space import exponential_weights
 from popdb_plugins.migration.learned.constants import Constants, ContrastConstants, by_age
-from popdb_plugins.migration.learned.net_rate import LEVEL_AR, Past, scale, winsorised
+from popdb_plugins.migration.learned.net_rate import Past, scale, winsorised
 from popdb_plugins.migration.learned.observations import Observations
 
 TAPER_AGES = (80, 95)
@@ -44,6 +44,8 @@ _HALF_LIFE, _SD_HALF_LIFE = 4, 10
 _EXTREME_RATE = 5
 """A year from which so much is winsorised has half the weight: its age pattern is its own."""
 _LEAST_CONTRAST = 0.3
+_GUESTS_AR = 0.97
+"""Guest work is taken to fade over a working life."""
 _OWN_SD_AR = 0.96
 """About that which is learned for the net rate."""
 
@@ -99,7 +101,7 @@ def log_own_size(years: Ints, contrasts: Floats) -> Floats:
 
 
 def mean(own: Floats, lasting: Floats, own_ar: Floats | float, h: Ints | int) -> Floats:
-    return own_ar**h * (own - lasting) + LEVEL_AR**h * lasting
+    return own_ar**h * (own - lasting) + _GUESTS_AR**h * lasting
 
 
 def of_guests(constants: Constants, ages: Ints) -> Floats:

@@ -84,7 +84,7 @@ class ContrastConstants(Table):
     """The share of the population's own mean that the forecast starts with."""
     own_ar: Ar
     """The share of that which lasts another year."""
-    by_guests: float = Field(ge=-100, le=100)
+    by_guests: float = Field(ge=-150, le=150)
     """The contrast toward which a country of guest workers moves, per 1000 of a cohort."""
     error_ar: Ar
     """The AR coefficient of the error."""

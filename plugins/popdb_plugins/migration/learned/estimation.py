@@ -90,7 +90,7 @@ _RATE = {
 _CONTRAST_MEAN = {
     "weight": _Search(0.8, 0.15, 0, 1),
     "own_ar": _Search(0.92, 0.02, 0, 0.99),
-    "by_guests": _Search(0, 8, -100, 100),
+    "by_guests": _Search(0, 8, -150, 150),
 }
 _CONTRAST_SPREAD = {
     "error_ar": _Search(0.85, 0.05, 0, 0.97),

@@ -11,7 +11,8 @@ from popdb_plugins.common.migration_by_age.residents import residents
 
 _LAST_CLOSED_AGE, _OPEN_RATE = 84, 0.17
 """Above this age all get this death rate, since a town's rates there may be zero or missing."""
-_GUEST_AGES, _USUAL_SEX_RATIO = slice(26, 56), 1.1
+_GUEST_AGES, _USUAL_SEX_RATIO = slice(26, 56), 1.25
+"""Up to that ratio, a surplus of men can come of births, deaths or a few industries."""
 _LOWEST_RATE = -900
 """Keeps the log finite for a year in which nearly everyone left."""
 
