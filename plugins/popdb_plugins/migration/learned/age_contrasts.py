@@ -135,7 +135,7 @@ def simulate(
     errors = sds[:, :1] * scales * rng.standard_normal(scales.shape)
     for sd in sds.T[1:, :, None]:
         errors = ar * errors + np.sqrt(1 - ar**2) * sd * scales * rng.standard_normal(scales.shape)
-        beyond = np.count_nonzero(np.abs(errors) > limit)
+        beyond = int((np.abs(errors) > limit).sum())
         sim.tally("errors in the age pattern held to the greatest on record", beyond, errors.size)
         errors = errors.clip(-limit, limit)
         yield errors / 1000

@@ -9,7 +9,7 @@ little heed to the few countries in which they are large.
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from scipy.optimize import minimize
@@ -132,6 +132,9 @@ def from_observations(pool: Sequence[Observations], prior: Constants | None) -> 
         )
     discounted = [lfilter([1], [1, -net_rate.DISCOUNT], seen.rates) for seen in pool]
     gain = np.quantile([each.max() for each in discounted], _GAIN_QUANTILE)
+    contrasts: dict[str, Any] = {
+        name: _contrast(forecasts, name, getattr(prior, name, None)) for name in CONTRASTS
+    }
     return Constants(
         smallest=min(forecasts.size.min(), prior.smallest if prior else np.inf),
         greatest_loss=min(*map(np.min, discounted), prior.greatest_loss if prior else 0),
@@ -140,7 +143,7 @@ def from_observations(pool: Sequence[Observations], prior: Constants | None) -> 
         departures=departures,
         frontier=frontier,
         rate=_rate(forecasts, pool, frontier, prior.rate if prior else None),
-        **{name: _contrast(forecasts, name, getattr(prior, name, None)) for name in CONTRASTS},
+        **contrasts,
     )
 
 

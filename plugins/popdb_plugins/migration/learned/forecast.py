@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from popdb import Floats, Simulation
+from popdb.demography import fold
 from popdb_plugins.common.migration_by_age.recent_pattern import PERSISTENCE
 from popdb_plugins.migration.learned import age_contrasts, net_rate
 from popdb_plugins.migration.learned.age_contrasts import Schedules
@@ -45,7 +46,7 @@ class Forecast:
         errors = age_contrasts.simulate(self.constants, self.past, self.log_own_sizes, sim)
         every_path = np.ones(sim.paths)
         for h, rate in enumerate(self._rates(sim), 1):
-            people = start_cohorts(sim.population()).reshape(self.own.size, -1)
+            people = start_cohorts(fold(sim.population(), len(ages) - 1)).reshape(self.own.size, -1)
             own = age_contrasts.mean(self.own, lasting, own_ar, h)
             own += PERSISTENCE ** (h - 1) * self.departure
             columns = np.dstack([loadings, own, self.schedules.departures * ones, residents])
@@ -71,7 +72,7 @@ class Forecast:
             total *= net_rate.DISCOUNT
             rate = drawn.clip(low - total, high - total)
             total += rate
-            held = np.count_nonzero(rate != drawn)
+            held = int((rate != drawn).sum())
             sim.tally(
                 "net rates held to the greatest lasting gain or loss on record", held, sim.paths
             )
