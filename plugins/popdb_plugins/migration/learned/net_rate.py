@@ -18,7 +18,6 @@ from collections.abc import Iterator
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.special import expit
 
 from popdb import Floats, Ints, Simulation
 from popdb_plugins.common.state_space import exponential_weights, robust_sd
@@ -117,6 +116,11 @@ def _development(years: Ints, life_expectancy: Floats, frontier: Frontier) -> fl
     gaps = life_expectancy - frontier.life_expectancy - frontier.gain * (years - FRONTIER_YEAR)
     known = gaps[np.isfinite(gaps)][-_DEVELOPMENT_YEARS:]
     return float(expit(np.median(known) / _DEVELOPMENT_WIDTH)) if known.size else 0.5
+
+
+def expit(x: Floats) -> Floats:
+    """As SciPy's, which would be imported by every command for this alone."""
+    return (1 + np.tanh(x / 2)) / 2
 
 
 def level(c: RateConstants, past: Past) -> Floats:
