@@ -195,7 +195,7 @@ def test_a_model_with_more_ages_is_folded_into_the_open_group(db):
         ({"end": 2000}, "cannot end in 2000"),
         (
             {"start": 1975, "end": 1980},
-            "mortality adaptive: It needs at least 10 years.*has 5.*Import a longer",
+            "mortality learned: It needs at least 10 years.*has 5.*Import a longer",
         ),
         (
             {"fertility": "lee:years=2020-2024"},
@@ -219,6 +219,6 @@ def test_a_missing_series_is_named_with_where_to_get_it(synthetic):
     tidy(synthetic, "population", "deaths").to_csv("some.csv", index=False)
     popdb.import_("some", "some.csv")
     with pytest.raises(
-        PopdbError, match=r"fertility adaptive: Dataset some has no fertility_rate.*asfrRR"
+        PopdbError, match=r"fertility learned: Dataset some has no fertility_rate.*asfrRR"
     ):
         popdb.run("some", **QUICK)

@@ -175,9 +175,9 @@ def test_auto_is_spelled_out_in_the_spec(db):
     row = popdb.runs(db=db).iloc[0]
     assert (row["mortality"], row["fertility"]) == ("auto:exclude=[2020]+kannisto", "auto")
     spec = json.loads(row["spec"])
-    assert {spec[kind]["model"] for kind in ("mortality", "fertility", "migration")} == {"adaptive"}
+    assert {spec[kind]["model"] for kind in ("mortality", "fertility", "migration")} == {"learned"}
     assert (spec["mortality"]["exclude"], spec["fertility"]["years"]) == (["2020"], "1985-2024")
-    assert "mortality adaptive" in json.loads(row["software"])
+    assert "mortality learned" in json.loads(row["software"])
     again = popdb.rerun(row["run_id"], db=db).iloc[0]
     assert (again["matches"], again["software_changes"]) == (True, "")
 
@@ -194,7 +194,7 @@ def test_a_known_pace_is_recovered(db, synthetic):
             synthetic, series=series | {k: replace(series[k], values=v) for k, v in known.items()}
         ),
     )
-    popdb.run("synthetic", name="x", only="mortality", db=db, **QUICK)
+    popdb.run("synthetic", name="x", only="mortality", mortality="adaptive", db=db, **QUICK)
     assert_allclose(parameter(db, "x", "own_pace"), 0.03, atol=5e-4)
     assert_allclose(
         parameter(db, "x", "jump_off").reshape(2, -1)[:, 40:99], rates[:, 40:99, -1], rtol=0.02
@@ -226,12 +226,13 @@ def test_a_pandemic_at_the_end_hardly_moves_the_long_run(db, synthetic):
     moved = {}
     for dataset in (synthetic, shocked):
         store(db, dataset)
-        for model in ("auto", "lee-carter"):
+        for model in ("adaptive", "auto", "lee-carter"):
             popdb.run("synthetic", name=model, only="mortality", mortality=model, db=db, **QUICK)
             last = forecast(db, model, "life_expectancy", "male", 0)["median"][2045]
             moved[model] = moved.get(model, 0) + (last if dataset is synthetic else -last)
-    assert 0 < moved["auto"] < 0.8 < 2 < moved["lee-carter"]
-    assert "2023-2024 is taken as a passing shock" in notes(db, "auto")
+    assert 0 < moved["auto"] < 0.8 and 0 < moved["adaptive"] < 0.8 < 2 < moved["lee-carter"]
+    assert "2023-2024 is taken as a passing shock" in notes(db, "adaptive")
+    assert "2023-2024 is taken as a passing crisis" in notes(db, "auto")
 
 
 def test_a_census_correction_hardly_moves_migration(db, synthetic):
@@ -241,7 +242,7 @@ def test_a_census_correction_hardly_moves_migration(db, synthetic):
         changed(synthetic, ["net_migration"], [2021], lambda values: values - 2500),
     ):
         store(db, dataset)
-        popdb.run("synthetic", name="x", db=db, **QUICK)
+        popdb.run("synthetic", name="x", migration="adaptive", db=db, **QUICK)
         levels += list(parameter(db, "x", "first_level"))
     # The correction is 90 per 1000, and its year has a weight of 7%.
     assert abs(levels[1] - levels[0]) < 0.6
@@ -252,7 +253,7 @@ def test_high_fertility_falls_no_faster_than_any_has_for_long(db, synthetic):
     store(
         db, changed(synthetic, ["fertility_rate"], range(1970, 2025), lambda values: 3.5 * values)
     )
-    popdb.run("synthetic", name="x", only="fertility", db=db, **QUICK)
+    popdb.run("synthetic", name="x", only="fertility", fertility="adaptive", db=db, **QUICK)
     tfr = forecast(db, "x", "tfr")["median"]
     assert 0.5 < tfr[2045] / tfr[2025] < 0.8
 
@@ -282,7 +283,7 @@ def test_the_default_intervals_hold(real):
 def test_excluded_years_do_not_flatten_a_steady_fall_in_fertility(db):
     falling = {year: 0.1 * np.exp(-0.03 * (year - 2000)) for year in range(2000, 2025)}
     store(db, handmade.dataset("falling", handmade.fertility(falling)))
-    for name, model in (("all", "auto"), ("gap", "auto:exclude=2018-2022")):
+    for name, model in (("all", "adaptive"), ("gap", "adaptive:exclude=2018-2022")):
         popdb.run("falling", name=name, only="fertility", fertility=model, end=2025, paths=1, db=db)
     assert parameter(db, "all", "momentum") == pytest.approx(0.7 * -0.03, rel=1e-3)
     assert parameter(db, "gap", "momentum") == pytest.approx(parameter(db, "all", "momentum"))

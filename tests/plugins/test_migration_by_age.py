@@ -62,7 +62,9 @@ def test_so_it_does_under_frozen_and_a_mixture(model):
 def test_the_student_town(tmp_path, model):
     db = tmp_path / "town.duckdb"
     popdb.import_("town", shared("data/awkward/student-town"), db=db)
-    popdb.run("town", migration=model, end=2060, age_groups=["15-18", "19-21"], paths=100, db=db)
+    # The town's true fertility never changes, and the default expects it to fall.
+    options = {"fertility": "adaptive", "age_groups": ["15-18", "19-21"], "paths": 100, "db": db}
+    popdb.run("town", migration=model, end=2060, **options)
     for group, true in (("15_18", 6813), ("19_21", 13_593)):
         assert_allclose(forecast(db, "town", f"population_{group}")["median"], true, rtol=0.1)
 

@@ -72,6 +72,11 @@ class Var(Process):
         known = np.isfinite(design).all(axis=1) & np.isfinite(series[:, p:]).all(axis=0)
         design, targets = design[known], series[:, p:][:, known]
         fixed = np.full((count, design.shape[1]), np.nan if given is None else given, float)
+        if differences and len(design):
+            # A change that is the same every year cannot be told from the constant.
+            steady = design.std(axis=0) < 1e-3 * np.abs(design.mean(axis=0))
+            steady[0] = False
+            fixed[np.isnan(fixed) & steady] = 0
         cross = np.zeros(fixed.shape, bool)  # the terms of one series on another
         cross[:, 1:] = np.tile(~np.eye(count, dtype=bool), p)
         if significance < 1 and len(design) < 2 * np.isnan(fixed).sum(axis=1).max():

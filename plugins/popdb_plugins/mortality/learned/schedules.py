@@ -57,13 +57,15 @@ class Schedules:
         return np.exp(a + k * b.T)
 
     def simulate(self, sim: Simulation) -> Iterator[Floats]:
-        a, B, medians = self._courses(sim.years)
+        # Whole blocks, so that a year's rounding does not depend on where the run ends.
+        whole = -(-len(sim.years) // _YEARS_AT_ONCE) * _YEARS_AT_ONCE
+        a, B, medians = self._courses(range(sim.years.start, sim.years.start + whole))
         wanted, tilts = self.forecast.simulate(sim), _tilts(sim)
         for first in range(0, len(sim.years), _YEARS_AT_ONCE):
             block = np.s_[..., first : first + _YEARS_AT_ONCE]
             tables = _table(a[block], B[block])
             loadings = self._loadings(a[block], B[block], tables, medians[block])
-            for h in range(tables.shape[1]):
+            for h in range(min(_YEARS_AT_ONCE, len(sim.years) - first)):
                 asked, factors = next(wanted), np.ones((2, 2 + len(_TILTS), sim.paths))
                 e = asked.clip(tables[:, h, :1].clip(min=_LOWEST), tables[:, h, -1:])
                 sim.tally(_CAPPED, int((e != asked).sum()), e.size)
