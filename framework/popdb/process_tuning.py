@@ -22,3 +22,9 @@ def tune_process() -> None:
         # back to the system, and fault them in again page by page.
         for parameter, value in _GLIBC.values():
             mallopt(parameter, value)
+
+
+def give_back_memory() -> None:
+    """After work whose freed memory will not soon be needed again, since the heap keeps it."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)

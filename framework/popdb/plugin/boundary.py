@@ -95,18 +95,21 @@ def guarded(fit: object, plugin: Plugin, component: str, start: int) -> Fit:
     if not all(isinstance(parameter, Parameter) for parameter in fit.parameters):
         raise contract_error("Fit.parameters should be a list of popdb.Parameter")
 
+    def next_year(arrays: Iterator[Floats], year: int, paths: int) -> Floats:
+        with blame(who):
+            values = next(arrays, None)
+            if values is None:
+                raise contract_error(
+                    f"it yielded nothing for {year}; yield once for each of sim.years"
+                )
+            return _checked_year(values, component, year, len(ages), paths)
+
     def simulate(sim: Simulation) -> Iterator[Floats]:
         with blame(who):
             arrays = iter(fit.simulate(replace(sim, _label=who, _model=plugin.name)))
+        # No array is kept between the years, which a set would hold for each of its members.
         for year in sim.years:
-            with blame(who):
-                values = next(arrays, None)
-                if values is None:
-                    raise contract_error(
-                        f"it yielded nothing for {year}; yield once for each of sim.years"
-                    )
-                values = _checked_year(values, component, year, len(ages), sim.paths)
-            yield values
+            yield next_year(arrays, year, sim.paths)
 
     return Fit(int(fit.last_year), ages.astype(np.int64), simulate, list(fit.parameters))
 

@@ -20,6 +20,7 @@ from popdb.engine.threads import INLINE
 from popdb.errors import PopdbError
 from popdb.plugin.fit import Fit
 from popdb.plugin.kinds.coupling import Coupling
+from popdb.process_tuning import give_back_memory
 
 Finished = tuple[dict[str, pa.Table], list[str]]
 """A run's tables, and the notes that were made while simulating."""
@@ -101,6 +102,8 @@ class RemoteMembers:
     def years(self, years: range) -> Iterator[list[Share]]:
         for outcome in [each.call(LocalMembers.catch_up, years.start) for each in self._held]:
             outcome()
+        # The copies that were sent to the processes take several megabytes for each member.
+        give_back_memory()
         order = [at for held in self._held.values() for at in held]
         # A year ahead, so that the processes work while this one makes the sums.
         asked = deque([[each.call(LocalMembers.step, years.start) for each in self._held]])

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import starmap
 
 import numpy as np
 
@@ -45,7 +46,8 @@ class Forecast:
         in_persons = np.dstack([self.schedules.arrivals * ones, self.peaks]).reshape(-1, 2)
         errors = age_contrasts.simulate(self.constants, self.past, self.log_own_sizes, sim)
         every_path = np.ones(sim.paths)
-        for h, rate in enumerate(self._rates(sim), 1):
+
+        def year(h: int, rate: Floats) -> Floats:
             people = start_cohorts(fold(sim.population(), len(ages) - 1)).reshape(self.own.size, -1)
             own = age_contrasts.mean(self.own, lasting, own_ar, h)
             own += PERSISTENCE ** (h - 1) * self.departure
@@ -61,7 +63,9 @@ class Forecast:
             migrants = columns @ np.vstack([pattern, *offsets])
             migrants *= people
             migrants += in_persons @ np.vstack([np.maximum(rest, 0), every_path])
-            yield migrants.reshape(*own.shape, sim.paths)
+            return migrants.reshape(*own.shape, sim.paths)
+
+        return starmap(year, enumerate(self._rates(sim), 1))
 
     def _rates(self, sim: Simulation) -> Iterator[Floats]:
         """No path gains or loses more over a generation than the populations learned from."""

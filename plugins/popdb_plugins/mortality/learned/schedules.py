@@ -70,8 +70,7 @@ class Schedules:
                 e = asked.clip(tables[:, h, :1].clip(min=_LOWEST), tables[:, h, -1:])
                 sim.tally(_CAPPED, int((e != asked).sum()), e.size)
                 factors[:, 1], factors[:, 2:] = _solve(tables[:, h], e), next(tilts)
-                log_m = loadings[h] @ factors
-                yield np.exp(log_m, out=log_m)
+                yield _exp_in_place(loadings[h] @ factors)
 
     def _courses(self, years: range) -> tuple[Floats, Floats, Floats]:
         """a [sex, age, year], B [age, year], and the median life expectancy [sex, year]."""
@@ -111,6 +110,10 @@ class Schedules:
             along_b = (tilt @ weights) / (weights * B).sum(axis=1)
             columns.append(tilt[:, None] - B * along_b[:, None])
         return np.ascontiguousarray(np.stack(columns, axis=-1).transpose(2, 0, 1, 3))
+
+
+def _exp_in_place(values: Floats) -> Floats:
+    return np.exp(values, out=values)
 
 
 def _table(a: Floats, B: Floats) -> Floats:
