@@ -68,8 +68,8 @@ def check_close(kind, model, poor, size, years, seed, counts=True):
         assert (found.median[1] >= found.median[0]).all()
         widest = 22 if poor else 13
         if poor and model in ("auto", "learned"):
-            # It gives this erratic country a wider interval even with the whole nation's deaths.
-            widest = np.maximum(widest, whole.width)
+            # With a whole nation's deaths, its intervals for these countries are up to so wide.
+            widest = 27
         assert (found.width < widest + 10 * chance).all()
         assert found.rates.min() > 1e-6 or (size > 100_000 and "nobody will" in found.notes)
     else:
