@@ -52,6 +52,8 @@ def test_saved_in_another_way_they_are_still_right(encoding, separator):
     wrong = []
     for number, case in enumerate(x for x in cases() if x["file"].endswith(".csv")):
         options = shlex.split(case["options"].replace("--encoding cp932", ""))
+        # Without commas between its fields, this file's 127,768 could be a decimal, and popdb asks.
+        options += ["--decimal", "."] if case["file"].startswith("FEH") else []
         content = (shared("data/offices") / case["file"]).read_bytes()
         text, _ = decode(content, "cp932" if "cp932" in case["options"] else None)
         old = max(",;\t", key=text.count)
