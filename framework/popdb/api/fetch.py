@@ -2,7 +2,7 @@
 
 import dataclasses
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import Any
 
@@ -11,6 +11,7 @@ import pandas as pd
 from popdb.api import File, Files, load_plugins, log
 from popdb.api.import_ import store_files
 from popdb.api.many_datasets import names_for, store_many
+from popdb.engine.grid import Progress, silent
 from popdb.engine.spec import check_name
 from popdb.errors import PopdbError, suggest
 from popdb.importing.source_files.discovery import find_files
@@ -21,8 +22,6 @@ from popdb.plugin.boundary import blame
 from popdb.plugin.kinds.reader import Reader
 from popdb.plugin.registry import registry
 from popdb.plugin.source_file import SourceFile
-
-_Progress = Callable[[str, int, int], None]
 
 
 def fetch(
@@ -36,7 +35,7 @@ def fetch(
     accept: str | Iterable[str] = (),
     replace: bool = False,
     dry_run: bool = False,
-    progress: _Progress | None = None,
+    progress: Progress = silent,
     plugin: Files = (),
     db: File | None = None,
 ) -> pd.DataFrame:
@@ -93,9 +92,8 @@ def _accepting(file: SourceFile, checks: tuple[str, ...]) -> SourceFile:
 
 
 def _downloaded(
-    addresses: dict[str, bool], progress: _Progress | None, **options: Any
+    addresses: dict[str, bool], progress: Progress, **options: Any
 ) -> Iterator[tuple[SourceFile, bool]]:
-    progress = progress or (lambda *_: None)
     downloads, lacking = [], []
     for address, needed in addresses.items():
         try:

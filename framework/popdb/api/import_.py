@@ -105,8 +105,14 @@ def import_(
     def imported(layout: File | None, dry_run: bool) -> pd.DataFrame:
         given = options | {"layout": _layout(layout, name, database)}
         files = _files(paths, database, each, given)
-        store = partial(store_files, years=years, breaks=breaks, replace=replace, dry_run=dry_run)
-        store = partial(store, stored_layouts=layout is None)
+        store = partial(
+            store_files,
+            years=years,
+            breaks=breaks,
+            replace=replace,
+            dry_run=dry_run,
+            stored_layouts=layout is None,
+        )
         if each is None:
             return store(name, files, db=db)
         parts = FilesByLabel(files, each)

@@ -13,10 +13,10 @@ _SHOWN = 4
 
 def sample_cells(cells: pd.DataFrame, file: str) -> list[dict[str, Any]]:
     """The first, the last and some between, with one of each variable."""
-    given = cells[cells["value"].notna()]
+    given = np.flatnonzero(cells["value"].notna())
     # Unevenly, so as not to meet the same sex or age each time.
     spread = (np.linspace(0, 1, _SHOWN) ** 1.3 * (len(given) - 1)).round().astype(int)
-    firsts = np.flatnonzero(~given["variable"].duplicated())[:_SHOWN]
+    firsts = np.flatnonzero(~cells["variable"].iloc[given].duplicated())[:_SHOWN]
     return [
         {
             "file": file,
@@ -30,5 +30,5 @@ def sample_cells(cells: pd.DataFrame, file: str) -> list[dict[str, Any]]:
             else age_label(row["age"], row["age_end"]),
             "value": f"{row['value']:.10g}",
         }
-        for row in given.iloc[np.union1d(spread, firsts)].to_dict("records")
+        for row in cells.iloc[given[np.union1d(spread, firsts)]].to_dict("records")
     ]

@@ -49,8 +49,8 @@ class Reader(Plugin):
         return None
 
     def guess_layout(self, file: SourceFile) -> str:
-        """The text of a layout file for --write-layout. Only a reader that has this method is
-        given files with a `layout`, and it must then read them by that."""
+        """The text of a layout file for --write-layout. A reader that has this method must read
+        a file by its `layout`, if it has one. Other readers need not look at that."""
         raise NotImplementedError
 
     def downloads(self, url: str | None) -> dict[str, bool]:
