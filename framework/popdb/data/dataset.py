@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 
 from popdb.arrays import SEXES, Floats, Ints
+from popdb.data.moves import Moves
 from popdb.data.series import Series
 from popdb.data.variables import BEFORE_CHANGE, SOURCES
 from popdb.demography import close_rates, fold, fold_rates
@@ -29,6 +30,10 @@ class Dataset:
     """Regions or other parts of the population. `series` is of them all together."""
     paths: Mapping[str, Series] = field(default_factory=dict)
     """Simulated paths from another tool: assumptions, never observations."""
+    moves: Mapping[str, Moves] = field(default_factory=dict)
+    """Between the groups, by variable."""
+    parents: Mapping[str, str] = field(default_factory=dict)
+    """The area of the upper level that each group lies in, such as a municipality's county."""
 
     def require(self, variable: str, whole_of_life: bool = False) -> Series:
         """A series, or an error that says how to get it."""
@@ -56,7 +61,9 @@ class Dataset:
         }
         kept = {name: series for name, series in kept.items() if len(series.years)}
         groups = {name: group.before(start) for name, group in self.groups.items()}
-        return replace(self, series=kept, groups=groups, paths={}, cut=start)
+        moves = {name: each.before(start) for name, each in self.moves.items()}
+        moves = {name: each for name, each in moves.items() if len(each.value)}
+        return replace(self, series=kept, groups=groups, paths={}, cut=start, moves=moves)
 
     def counts(self, variable: str, years: Ints, open_age: int) -> Floats:
         """[sex, age, year] up to `open_age`; NaN for what is not known in that detail."""
@@ -100,6 +107,10 @@ class Dataset:
         sha = hashlib.sha256()
         for name, group in sorted(self.groups.items()):
             sha.update(repr((name, group.digest())).encode())
+        for _, moves in sorted(self.moves.items()):
+            sha.update(moves.digest().encode())
+        for pair in sorted(self.parents.items()):
+            sha.update(repr(pair).encode())
         for name, series in [*sorted(self.series.items()), *sorted(self.paths.items())]:
             known = np.isfinite(series.values)
             labels = (series.ages.tolist(), series.age_ends.tolist(), series.years.tolist())

@@ -12,7 +12,7 @@ from popdb.store.atomic_write import temporary_folder
 from popdb.store.backups import back_up
 from popdb.store.database_file import DatabaseFile
 
-REVISION = "0003"
+REVISION = "0004"
 """The last revision in popdb_migrations. Named here so that reading need not import Alembic."""
 
 _log = logging.getLogger("popdb")

@@ -74,6 +74,25 @@ dataset_cells = _table(
     value=_REAL,
 )
 
+dataset_moves = _table(
+    "dataset_moves",
+    dataset=_TEXT,
+    version=_INT,
+    variable=_TEXT,
+    origin=_TEXT,
+    destination=_TEXT,
+    year=_SMALL,
+    years=_SMALL,
+    sex=_TEXT,
+    age=[_SMALL],
+    age_end=[_SMALL],
+    value=_REAL,
+)
+
+dataset_parents = _table(
+    "dataset_parents", dataset=_TEXT, version=_INT, group_name=_TEXT, parent=_TEXT
+)
+
 run_versions = _table(
     "run_versions",
     ("run_id",),
@@ -99,7 +118,10 @@ run_versions = _table(
     software=_TEXT,
     warnings=sa.ARRAY(_TEXT),
     created_at=sa.DateTime(),
+    regions=[_TEXT],
 )
+
+run_areas = _table("run_areas", run_id=_INT, group_name=_TEXT, parent=[_TEXT], is_sum=sa.Boolean())
 
 run_inputs = _table("run_inputs", run_id=_INT, dataset=_TEXT, version=_INT, reference=_TEXT)
 
@@ -197,6 +219,7 @@ backtest_trials = _table(
     assumes=sa.Boolean(),
     spec=_TEXT,
     warnings=sa.ARRAY(_TEXT),
+    regions=[_TEXT],
 )
 
 backtest_scores = _table(
@@ -211,4 +234,22 @@ backtest_scores = _table(
     covered_80=sa.Boolean(),
     covered_95=sa.Boolean(),
     frozen_crps=[_REAL],
+)
+
+backtest_group_scores = _table(
+    "backtest_group_scores",
+    backtest_id=_INT,
+    trial=_INT,
+    group_name=_TEXT,
+    is_sum=sa.Boolean(),
+    size=_REAL,
+    variable=_TEXT,
+    year=_SMALL,
+    sex=_TEXT,
+    age=[_SMALL],
+    **dict.fromkeys(["observed", "median", "crps", "pit"], _REAL),
+    covered_80=sa.Boolean(),
+    covered_95=sa.Boolean(),
+    hamilton_perry=[_REAL],
+    constant_share=[_REAL],
 )

@@ -36,6 +36,11 @@ VIEWS = {
     "group_observations": f"""
         SELECT group_name, {_OBSERVED} FROM dataset_cells {_LATEST}
         WHERE variable <> '{BEFORE_CHANGE}' AND group_name IS NOT NULL""",
+    "moves": f"""
+        SELECT dataset, version, variable, origin, destination, year, years, sex, age, age_end,
+               value
+        FROM dataset_moves {_LATEST}""",
+    "group_parents": f"SELECT dataset, version, group_name, parent FROM dataset_parents {_LATEST}",
     "outside_paths": f"""
         SELECT path, {_OBSERVED} FROM dataset_cells {_LATEST} WHERE path IS NOT NULL""",
     "territorial_changes": f"""
@@ -47,8 +52,10 @@ VIEWS = {
                     ELSE name || '@' || version END AS run,
                name, version, grid, grid_version, grid_position, dataset, dataset_version,
                mortality, fertility, migration, projector, start_year, end_year,
-               paths, kept_paths, seed, spec, software, warnings, created_at
+               paths, kept_paths, seed, spec, software, warnings, created_at, regions
         FROM run_versions""",
+    "run_regions": """
+        SELECT run_id, run, group_name, parent, is_sum FROM run_areas JOIN runs USING (run_id)""",
     "parameters": """
         SELECT run_id, run, component, model, parameter, term, sex, age, year, value
         FROM run_parameters JOIN runs USING (run_id)""",
@@ -62,13 +69,20 @@ VIEWS = {
                name, version, horizon, paths, seed, software, created_at
         FROM backtest_versions""",
     "backtest_runs": f"""
-        SELECT {_TRIAL}, dataset_version, status, reason, unobserved, assumes, spec, warnings
+        SELECT {_TRIAL}, dataset_version, status, reason, unobserved, assumes, spec, warnings,
+               regions
         FROM backtest_trials JOIN backtests USING (backtest_id)""",
     "scores": f"""
         SELECT {_TRIAL}, year - start_year AS horizon, year, variable, sex, age,
-               observed, median, crps, pit, covered_80, covered_95, frozen_crps
+               observed, median, crps, pit, covered_80, covered_95, frozen_crps, regions
         FROM backtest_scores JOIN backtest_trials USING (backtest_id, trial)
                              JOIN backtests USING (backtest_id)""",
+    "group_scores": f"""
+        SELECT {_TRIAL}, regions, group_name, is_sum, size, year - start_year AS horizon,
+               year, variable, sex, age, observed, median, crps, pit, covered_80, covered_95,
+               hamilton_perry, constant_share
+        FROM backtest_group_scores JOIN backtest_trials USING (backtest_id, trial)
+                                   JOIN backtests USING (backtest_id)""",
     "diagnostics": """
         SELECT run_id, run, component, model, parameter, term, sex,
                differences, test, lag, statistic, p_value
