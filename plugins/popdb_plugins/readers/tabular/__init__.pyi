@@ -21,6 +21,7 @@ from .guessing.stated_axes import stated_tables as stated_tables
 from .layout import Table as Table
 from .layout import column_letters as column_letters
 from .layout_file.reading import read_layout_file as read_layout_file
+from .layout_reading.number_parsing import to_numbers as to_numbers
 from .layout_reading.record_parsing import BY_COHORT as BY_COHORT
 from .layout_reading.record_parsing import no_cells as no_cells
 from .layout_reading.record_parsing import to_cells as to_cells
