@@ -10,12 +10,14 @@ from .api.demo import demo as demo
 from .api.export import export as export
 from .api.fetch import fetch as fetch
 from .api.import_ import import_ as import_
+from .api.life_tables import life_table as life_table
 from .api.past_errors import past_errors as past_errors
 from .api.plot import plot as plot
 from .api.plugins import plugin_check as plugin_check
 from .api.plugins import plugin_new as plugin_new
 from .api.plugins import plugins as plugins
 from .api.probability import probability as probability
+from .api.quantile import quantile as quantile
 from .api.report import report as report
 from .api.running import rerun as rerun
 from .api.running import run as run
@@ -26,6 +28,7 @@ from .arrays import SEXES as SEXES
 from .arrays import Floats as Floats
 from .arrays import Ints as Ints
 from .arrays import distinct as distinct
+from .data.moves import Moves as Moves
 from .data.series import Series as Series
 from .errors import MissingDataError as MissingDataError
 from .errors import PluginError as PluginError
@@ -56,6 +59,11 @@ from .plugin.kinds.projector import Outcome as Outcome
 from .plugin.kinds.projector import Projector as Projector
 from .plugin.kinds.projector import Step as Step
 from .plugin.kinds.reader import Reader as Reader
+from .plugin.kinds.regional import RegionalFit as RegionalFit
+from .plugin.kinds.regional import RegionalFunction as RegionalFunction
+from .plugin.kinds.regional import RegionalModel as RegionalModel
+from .plugin.kinds.regional import RegionalOutcome as RegionalOutcome
+from .plugin.kinds.regional import RegionalStep as RegionalStep
 from .plugin.model_data import FertilityData as FertilityData
 from .plugin.model_data import MigrationData as MigrationData
 from .plugin.model_data import MortalityData as MortalityData
@@ -64,6 +72,7 @@ from .plugin.options import DatasetName as DatasetName
 from .plugin.options import Many as Many
 from .plugin.options import Span as Span
 from .plugin.options import option as option
+from .plugin.regional_data import RegionalData as RegionalData
 from .plugin.registry import register as register
 from .plugin.source_file import SourceFile as SourceFile
 

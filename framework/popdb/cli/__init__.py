@@ -27,6 +27,8 @@ _COMMANDS = (
     "show",
     "compare",
     "probability",
+    "quantile",
+    "life-table",
     "past-errors",
     "plot",
     "report",

@@ -28,7 +28,8 @@ def covered_tables(tables: Mapping[str, pa.Table], coverage: Coverage) -> dict[s
 
 def _forecasts(coverage: Coverage) -> pc.Expression:
     age = pc.field("age")
-    keep = _ages(coverage)
+    # A portfolio's value has no age, and its indicator refuses members of ages that are not given.
+    keep = _ages(coverage) | pc.starts_with(pc.field("variable"), "portfolio_value")
     if coverage.last_age is not None:
         # Every other measure needs the ages beyond.
         keep &= pc.field("variable").isin(_RATES)

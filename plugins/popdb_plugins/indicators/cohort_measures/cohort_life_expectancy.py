@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from popdb import SEXES, Floats, Output, PopdbError, RunView
-from popdb.demography import SEX_RATIO_AT_BIRTH
+from popdb_plugins.indicators.common.sex_shares import sex_shares
 from popdb_plugins.indicators.common.year_of_age import year_of_age
 
 _HIGH_OPEN_AGE = 95
@@ -40,7 +40,7 @@ def cohort_life_expectancy(run: RunView, ages: list[int]) -> Iterator[Output]:
     living: list[_Cohort] = []
     for year, rates in run.rates("mortality", run.end + top - ages[0]):
         if year <= run.end:
-            living += [_Cohort(year, age, _sex_shares(rates, age)) for age in ages]
+            living += [_Cohort(year, age, sex_shares(rates, age)) for age in ages]
         for cohort in living:
             age = cohort.age + year - cohort.year
             if age < top:
@@ -59,12 +59,3 @@ def cohort_life_expectancy(run: RunView, ages: list[int]) -> Iterator[Output]:
                 unit="years, for those who reach that age in the year",
             )
         living = [cohort for cohort in living if cohort.age + year - cohort.year < top]
-
-
-def _sex_shares(rates: Floats, age: int) -> Floats:
-    """Among those who reach `age` in the year's period life table, as for life_expectancy."""
-    alive = np.array([[1], [SEX_RATIO_AT_BIRTH]])
-    for younger in range(age):
-        alive = alive * year_of_age(rates, younger)[0]
-    alive = np.maximum(alive, 1e-200)
-    return alive / alive.sum(axis=0)

@@ -6,13 +6,13 @@ from popdb import Floats
 from popdb.demography import HIGHEST_RATE, life_table
 
 
-def year_of_age(rates: Floats, age: int) -> tuple[Floats, Floats]:
+def year_of_age(rates: Floats, age: int, ratio: Floats | float = 1.0) -> tuple[Floats, Floats]:
     """Survival to the next birthday, and the years lived before it, as [sex, path].
 
-    Every age in the open group has that group's rate.
+    Every age in the open group has that group's rate. `ratio` [sex, 1] multiplies the rates.
     """
     if age == 0:
-        table = life_table(rates[:, :2])
+        table = life_table(rates[:, :2] * np.expand_dims(ratio, -1))
         return table.lx[:, 1], table.Lx[:, 0]
-    lived = 2 / (2 + np.minimum(rates[:, min(age, rates.shape[1] - 1)], HIGHEST_RATE))
+    lived = 2 / (2 + np.minimum(ratio * rates[:, min(age, rates.shape[1] - 1)], HIGHEST_RATE))
     return 2 * lived - 1, lived

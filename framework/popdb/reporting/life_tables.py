@@ -1,0 +1,60 @@
+"""A life table for each path, and the quantiles of each of its columns."""
+
+import numpy as np
+import pandas as pd
+
+from popdb.arrays import SEXES, Floats
+from popdb.demography import SEX_RATIO_AT_BIRTH, life_table
+
+RADIX = 100_000
+COLUMNS = ("mx", "qx", "lx", "dx", "Lx", "ex")
+INTERVALS = {50: 0.5, 67: 2 / 3, 80: 0.8, 90: 0.9, 95: 0.95}
+
+
+def summary_table(
+    rates: Floats, sexes: tuple[str, ...], first_age: int, interval: int | None
+) -> pd.DataFrame:
+    """Medians from rates [sex, age, path], with the radix at `first_age`.
+
+    The rates below that age only weight the sexes in `total`.
+    """
+    levels = {"": 0.5}
+    if interval is not None:
+        tail = (1 - INTERVALS[interval]) / 2
+        levels |= {f"_lower_{interval}": tail, f"_upper_{interval}": 1 - tail}
+    frames = []
+    for sex in sexes:
+        columns = _columns(rates, sex, first_age)
+        found = {
+            name + suffix: row
+            for name, values in columns.items()
+            for suffix, row in zip(
+                levels, np.quantile(values, list(levels.values()), axis=-1), strict=True
+            )
+        }
+        frame = pd.DataFrame({"sex": sex, "age": np.arange(first_age, rates.shape[1]), **found})
+        frames.append(frame[["sex", "age", *COLUMNS, *(x for x in found if x not in COLUMNS)]])
+    return pd.concat(frames, ignore_index=True)
+
+
+def _columns(rates: Floats, sex: str, first_age: int) -> dict[str, Floats]:
+    """Each as [age, path]."""
+    table = life_table(rates)
+    if sex == "total":
+        # As for a run's life expectancy. The floor keeps the weights at ages that nobody reaches.
+        alive = np.maximum(table.lx, 1e-100) * np.array([1, SEX_RATIO_AT_BIRTH])[:, None, None]
+        weights = alive / alive.sum(axis=0)
+        qx, ex = ((weights * column).sum(axis=0) for column in (table.qx, table.ex))
+        lived = _years_lived(qx, ex)
+        mx = qx / lived
+    else:
+        mx, qx, ex = (column[SEXES.index(sex)] for column in (rates, table.qx, table.ex))
+        lived = _years_lived(qx, ex)
+    mx, qx, ex, lived = (column[first_age:] for column in (mx, qx, ex, lived))
+    lx = RADIX * np.vstack([np.ones_like(qx[:1]), (1 - qx[:-1]).cumprod(axis=0)])
+    return dict(zip(COLUMNS, (mx, qx, lx, lx * qx, lx * lived, ex), strict=True))
+
+
+def _years_lived(qx: Floats, ex: Floats) -> Floats:
+    """Lx / lx, from e(x) = L(x) / l(x) + p(x) e(x + 1)."""
+    return ex - (1 - qx) * np.roll(ex, -1, axis=0)
