@@ -1,10 +1,12 @@
 """Lee and Carter (1992), with the Poisson fit of Brouhns, Denuit and Vermunt (2002)."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Literal, Self
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import model_validator
 
 from popdb import (
@@ -12,38 +14,49 @@ from popdb import (
     Fit,
     Floats,
     History,
+    Ints,
     MortalityData,
-    MortalityModel,
     Parameter,
     Simulation,
+    Span,
     option,
     spans,
 )
 from popdb.demography import life_expectancy
 from popdb.stats import RandomWalk
 from popdb_plugins.common.small import SAMPLING_NOISE, SamplingNoise
-from popdb_plugins.common.small.counts import Counts, death_counts
-from popdb_plugins.common.small.death_rates import FEW_FOR_AGE_TRENDS
+from popdb_plugins.common.small.counts import death_counts
+from popdb_plugins.common.small.death_rates import CHANCE_IS_KEPT, FEW_FOR_AGE_TRENDS
+from popdb_plugins.mortality.common.age_range import AgeRange, AgeRangeOptions, are_observed
 from popdb_plugins.mortality.common.bilinear import (
     JUMP_OFF,
     RISING,
     JumpOff,
     fit_poisson,
     fit_svd,
-    observed_jump_off,
+    free_parameters,
     projected_rates,
+    starting_rates,
 )
+from popdb_plugins.mortality.common.bilinear_bootstrap import BootstrappedFit
 from popdb_plugins.mortality.common.bilinear_with_priors import (
     FitWithPriors,
     for_fit_without_priors,
 )
+from popdb_plugins.mortality.common.bootstrap import (
+    BOOTSTRAP,
+    REPLACES_PRIORS,
+    Bootstrap,
+    unrecorded,
+)
 from popdb_plugins.mortality.common.explained_variance import explained_variance
+from popdb_plugins.mortality.common.likelihood import fit_statistics
 
 _MOSTLY_ZEROS = 0.3
 """With this share of the rates at zero, an SVD would fit the values that are filled in."""
 
 
-class LeeCarter(MortalityModel):
+class LeeCarter(AgeRangeOptions):
     """Lee-Carter: one index of mortality for each sex, following a random walk with drift.
 
     log m(x, t) = a(x) + b(x) k(t), with b summing to 1, and k(t) = k(t - 1) + drift + e(t). The
@@ -52,6 +65,7 @@ class LeeCarter(MortalityModel):
     """
 
     name = "lee-carter"
+    examples = ("lee-carter", "lee-carter:ages=55-89,bootstrap=5")
 
     method: Literal["poisson", "svd"] = option(
         "poisson", "Poisson likelihood of the deaths, or SVD of the log rates.", alias="fit"
@@ -63,6 +77,7 @@ class LeeCarter(MortalityModel):
     drift: float | None = option(None, "The yearly change in k, if it is not to be estimated.")
     parameter_uncertainty: bool = option(True, "Draw the drift for each path.")
     sampling_noise: SamplingNoise = SAMPLING_NOISE
+    bootstrap: int = BOOTSTRAP
 
     @model_validator(mode="after")
     def _adjust_needs_svd(self) -> Self:
@@ -71,17 +86,18 @@ class LeeCarter(MortalityModel):
         return self
 
     def fit(self, history: History) -> Fit:
-        data = history.mortality()
-        counts = death_counts(data)
-        if counts.total < FEW_FOR_AGE_TRENDS and self.sampling_noise == "remove":
-            return self._fit_small_population(data, counts, history.note)
-        data = for_fit_without_priors(data, counts, history.note)
+        ages = AgeRange.of(history, self.ages, self.below)
+        counts = death_counts(ages.all_ages)
+        data = for_fit_without_priors(ages, counts)
+        bootstrap = Bootstrap.of(data, self.bootstrap, history)
+        if counts.total < FEW_FOR_AGE_TRENDS:
+            if self.sampling_noise == "remove" and not bootstrap:
+                return ages.whole_table(self._fit_small_population(ages, history))
+            history.note(REPLACES_PRIORS if self.sampling_noise == "remove" else CHANCE_IS_KEPT)
 
         a, b, k = self._estimate(data, history.note)
         walk = RandomWalk.fit(data.years, k, drift=self.drift)
-        jump_off = np.exp(a + b * k[:, -1:])
-        if self.jump_off == "observed":
-            jump_off = observed_jump_off(data, jump_off, history.note)
+        jump_off = starting_rates(data, np.exp(a + b * k[:, -1:]), self.jump_off, history.note)
         _note_rising(data, b, walk, history.note)
 
         def simulate(sim: Simulation) -> Iterator[Floats]:
@@ -90,18 +106,41 @@ class LeeCarter(MortalityModel):
                 change = kt - k[:, -1:]
                 yield projected_rates(jump_off, [(b, change)], sim)
 
-        return Fit(data.years[-1], data.ages, simulate, _parameters(data, a, b, k, walk))
+        observed, count = are_observed(data, history), None
+        if data.deaths is not None:
+            poisson = self.method == "poisson"
+            count = free_parameters(b[:, observed], data.deaths[:, observed], poisson)
+        parameters = _parameters(ages.data, a, b, k, walk, observed, count)
+        fit = Fit(data.years[-1], data.ages, simulate, parameters)
+        if bootstrap:
+            estimate = partial(self._estimate, note=unrecorded, near=(b, k))
+            refitted = BootstrappedFit(bootstrap, estimate, b, k, walk, self.drift, self.jump_off)
+            fit = replace(
+                fit,
+                simulate=partial(
+                    refitted.simulate, parameter_uncertainty=self.parameter_uncertainty
+                ),
+            )
+        return ages.whole_table(fit)
 
     def _estimate(
-        self, data: MortalityData, note: Callable[[str], None]
+        self,
+        data: MortalityData,
+        note: Callable[[str], None],
+        near: tuple[Floats, Floats] | None = None,
     ) -> tuple[Floats, Floats, Floats]:
+        """a, b and k. A refit is `near` the b and k of the observed deaths."""
         deaths, exposure, adjust = data.deaths, data.exposure, self.adjust
         if deaths is None or exposure is None:
             if self.method == "poisson" or adjust in ("deaths", "poisson"):
                 note("without deaths and exposures, it is fitted by SVD and k is matched to e0")
                 adjust = "e0"
         elif self.method == "poisson":
-            fits = [fit_poisson(deaths[i], exposure[i], sex, note) for i, sex in enumerate(SEXES)]
+            starts = zip(*near, strict=True) if near else (None, None)
+            fits = [
+                fit_poisson(deaths[i], exposure[i], sex, note, data.ages[0], start)
+                for i, (sex, start) in enumerate(zip(SEXES, starts, strict=True))
+            ]
             a, b, k = (np.stack(part) for part in zip(*fits, strict=True))
             return a, b, k
         logs = data.log_rates()
@@ -109,19 +148,20 @@ class LeeCarter(MortalityModel):
         if (data.rates == 0).mean() > _MOSTLY_ZEROS:
             note("deaths are too few to show trends by age, so all ages share one")
             b, k = np.full(b.shape, 1 / b.shape[1]), (logs - a[..., None]).sum(axis=1)
+        if adjust == "e0" and self.ages not in (None, Span(0, None)):
+            adjust = "years lived"
         if adjust != "none":
             k = _refit(a, b, k, data, adjust, note)
         return a, b, k
 
-    def _fit_small_population(
-        self, data: MortalityData, counts: Counts, note: Callable[[str], None]
-    ) -> Fit:
-        model = FitWithPriors.of(data, counts, self.drift, self.method, note)
-        _note_rising(data, model.b, model.walk, note)
+    def _fit_small_population(self, ages: AgeRange, history: History) -> Fit:
+        data, model = ages.data, FitWithPriors.of(ages, self.drift, self.method, history.note)
+        _note_rising(data, model.b, model.walk, history.note)
         simulate = partial(
             model.simulate, jump_off=self.jump_off, parameter_uncertainty=self.parameter_uncertainty
         )
-        parameters = _parameters(data, model.a, model.b, model.k, model.walk)
+        observed = are_observed(data, history)
+        parameters = _parameters(data, model.a, model.b, model.k, model.walk, observed, None)
         return Fit(data.years[-1], data.ages, simulate, parameters)
 
 
@@ -129,13 +169,18 @@ def _refit(
     a: Floats, b: Floats, k: Floats, data: MortalityData, target: str, note: Callable[[str], None]
 ) -> Floats:
     """Each year's k, solved to meet the target, by Newton's method from its SVD value."""
-    observed = life_expectancy(data.life_table_rates()) if target == "e0" else 0
+    expectancy = life_expectancy if target == "e0" else _years_lived
+    observed: Floats | float = 0
+    if target == "e0":
+        observed = life_expectancy(data.life_table_rates())
+    elif target == "years lived":
+        observed = _years_lived(np.where(np.isnan(data.rates), np.exp(a[..., None]), data.rates))
     weights = b[..., None] if target == "poisson" else 1
 
     def miss(index: Floats) -> Floats:
         rates = np.exp(a[..., None] + b[..., None] * index[:, None])
-        if data.deaths is None or data.exposure is None or target == "e0":
-            return life_expectancy(rates) - observed
+        if data.deaths is None or data.exposure is None or target in ("e0", "years lived"):
+            return expectancy(rates) - observed
         return (weights * (rates * data.exposure - data.deaths)).sum(axis=1)
 
     solved, limit = k.copy(), 0.5 / np.abs(b).max(axis=1, keepdims=True)
@@ -152,6 +197,12 @@ def _refit(
     return np.where(failed, k, solved)
 
 
+def _years_lived(rates: Floats) -> Floats:
+    """Within a range of ages, by someone who reaches the first: that range's life expectancy."""
+    survivors = np.exp(-rates.cumsum(axis=1))
+    return 0.5 + survivors.sum(axis=1) - survivors[:, -1] / 2
+
+
 def _note_rising(
     data: MortalityData, b: Floats, walk: RandomWalk, note: Callable[[str], None]
 ) -> None:
@@ -162,8 +213,15 @@ def _note_rising(
 
 
 def _parameters(
-    data: MortalityData, a: Floats, b: Floats, k: Floats, walk: RandomWalk
+    data: MortalityData,
+    a: Floats,
+    b: Floats,
+    k: Floats,
+    walk: RandomWalk,
+    observed: NDArray[np.bool_],
+    count: Ints | None,
 ) -> list[Parameter]:
+    """The statistics are of the `observed` ages, which have `count` free parameters."""
     fitted = np.exp(a[..., None] + b[..., None] * k[:, None])
     return [
         Parameter("ax", a, by_sex=True, ages=data.ages),
@@ -173,6 +231,7 @@ def _parameters(
         Parameter("drift_se", walk.drift_se, by_sex=True),
         Parameter("innovation_sd", walk.sd, by_sex=True),
         Parameter("correlation", walk.covariance[0, 1] / (walk.sd.prod() or np.nan)),
-        explained_variance(data.rates, fitted),
+        explained_variance(data.rates, fitted, data.ages),
         data.residuals(fitted),
+        *fit_statistics(data, fitted, count, weights=observed[:, None]),
     ]

@@ -1,6 +1,6 @@
 """Cairns, Blake and Dowd (2006), with another model for the younger ages."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Literal, Self
 
 import numpy as np
@@ -25,10 +25,28 @@ from popdb.demography import HIGHEST_RATE
 from popdb.stats import RandomWalk, smooth
 from popdb_plugins.common.estimation.line_in_age import Line, evaluate, refine, regress
 from popdb_plugins.common.estimation.link_functions import logistic
-from popdb_plugins.common.small.death_rates import FEW_FOR_SMOOTH_TRENDS, graduate_if_few
+from popdb_plugins.common.small.counts import death_counts
+from popdb_plugins.common.small.death_rates import (
+    FEW_FOR_SMOOTH_TRENDS,
+    SmallMortality,
+    graduate_if_few,
+)
 from popdb_plugins.mortality.cbd.estimation_error import estimation_variance, walk_without_error
+from popdb_plugins.mortality.common.age_range import FEWEST_AGES, are_observed, check_below, s_curve
+from popdb_plugins.mortality.common.bootstrap import (
+    BOOTSTRAP,
+    REPLACES_PRIORS,
+    Bootstrap,
+    Estimates,
+    one_at_a_time,
+    unrecorded,
+)
+from popdb_plugins.mortality.common.likelihood import (
+    fit_statistics,
+    initial_exposure,
+    without_statistics,
+)
 
-_FEWEST_AGES = 5
 _LAST_AGE = 110
 """The line runs at least this far, so that the run's open group gets the rate of all its ages."""
 _LONGEST_JOIN = 30
@@ -54,7 +72,7 @@ class Cbd(MortalityModel):
     """
 
     name = "cbd"
-    examples = ("cbd", "cbd:ages=60-94,link=log,jump_off=fitted,below=(frozen)")
+    examples = ("cbd", "cbd:ages=60-94,link=log,jump_off=fitted,below=(frozen),bootstrap=5")
 
     ages: Span = option("55-89", "The ages to fit.")
     link: Literal["logit", "log"] = option(
@@ -74,6 +92,7 @@ class Cbd(MortalityModel):
         "remove", "Whether the chance in each year's deaths counts as a lasting shock to the line."
     )
     parameter_uncertainty: bool = option(True, "Draw the drifts for each path.")
+    bootstrap: int = BOOTSTRAP
 
     @model_validator(mode="after")
     def _older_ages(self) -> Self:
@@ -82,10 +101,10 @@ class Cbd(MortalityModel):
             last is None
             or first <= _LONGEST_JOIN
             or last >= _LAST_AGE
-            or last - first + 1 < _FEWEST_AGES
+            or last - first + 1 < FEWEST_AGES
         ):
             raise ValueError(
-                f"ages should be {_FEWEST_AGES} or more of the ages "
+                f"ages should be {FEWEST_AGES} or more of the ages "
                 f"{_LONGEST_JOIN + 1}-{_LAST_AGE - 1}, as in 55-89"
             )
         return self
@@ -93,42 +112,61 @@ class Cbd(MortalityModel):
     def fit(self, history: History) -> Fit:
         observed = history.mortality(max_age=max(100, (self.ages.last or 0) + 1))
         ages = self._fitted_ages(observed, history)
-        data, small = graduate_if_few(
-            observed, FEW_FOR_SMOOTH_TRENDS, self.sampling_noise, history.note
-        )
-        k1, k2 = self._estimate(data, ages, history)
+        bootstrap = Bootstrap.of(observed, self.bootstrap, history)
+        data, small = self._graduated(observed, history)
+        k1, k2 = self._estimate(data, ages, history.note)
+        if (failed := np.isnan(k1 + k2).any(axis=0)).any():
+            raise PopdbError(
+                f"Dataset {history.name} has too few deaths at ages {self.ages} to fit a line in "
+                f"{spans(data.years[failed])}. Widen ages=, exclude those years, or use "
+                "--mortality auto."
+            )
         indices = np.vstack([k1, k2])
         walk = RandomWalk.fit(data.years, indices)
         if self.sampling_noise == "remove" and data.deaths is not None:
             variance = estimation_variance(data.deaths[:, ages], ages - ages.mean())
             walk = walk_without_error(walk, data.years, indices, variance)
         below = history.fit(self.below)
-        self._check_below(below, data)
+        check_below(below, data.years[-1], self.ages.first)
 
         all_ages = np.arange(max(_LAST_AGE, history.max_age) + 1)
         centred = all_ages - ages.mean()
         on_line = self._rates(evaluate((k1, k2), centred[: len(data.ages)]))
         # The line is used from this age, at first blended with the model below.
         first = self.ages.first - self.join
-        departure = np.ones((2, len(all_ages) - first))
-        if self.jump_off == "observed":
-            departure = _departure(data, on_line, all_ages[first:])
+        departure = self._departure(data, on_line, all_ages[first:])
         blended = slice(first, self.ages.first)
         # The line's share of the log rate rises along an S, so the join has no kink at either end.
-        share = (1 - np.cos(np.linspace(0, np.pi, self.join + 2)[1:-1, None])) / 2
+        share = s_curve(self.join)[:, None]
+
+        def refit(deaths: Floats) -> Estimates:
+            assert bootstrap
+            sample = bootstrap.as_data(deaths)
+            line = self._estimate(sample, ages, unrecorded)
+            rates = self._rates(evaluate(line, centred[: len(sample.ages)]))
+            departure = self._departure(sample, rates, all_ages[first:])
+            return {"k": np.vstack(line), "departure": departure}
 
         def simulate(sim: Simulation) -> Iterator[Floats]:
-            paths = walk.iterate(len(sim.years), sim.paths, sim.rng, self.parameter_uncertainty)
+            drawn = self.parameter_uncertainty
+            if bootstrap:
+                like = {"k": indices, "departure": departure}
+                refits = bootstrap.refit(sim, one_at_a_time(refit, like))
+                paths = refits.walks("k", bootstrap.years, sim, drawn, original=walk)
+                departures = refits.by_path("departure")
+            else:
+                paths = walk.iterate(len(sim.years), sim.paths, sim.rng, drawn)
+                departures = departure[..., None]
             factors = None
             if small:
-                factors = small.factors(sim, all_ages[first:], errors=self.parameter_uncertainty)
+                factors = small.factors(sim, all_ages[first:], errors=drawn)
             for k, young in zip(paths, sim.nested(below, "below"), strict=True):
                 kt1, kt2 = k[:2], k[2:]
                 sim.tally("lines fall with age", (kt2 < 0).sum(), kt2.size)
                 rates = np.empty((2, len(all_ages), sim.paths))
                 rates[:, :first] = young[:, :first]
                 line = self._rates(evaluate((kt1, kt2), centred[first:]))
-                np.multiply(line, departure[..., None], out=rates[:, first:])
+                np.multiply(line, departures, out=rates[:, first:])
                 if factors:
                     rates[:, first:] *= next(factors)
                 rates[:, blended] *= (young[:, blended] / rates[:, blended]) ** (1 - share)
@@ -145,22 +183,39 @@ class Cbd(MortalityModel):
             Parameter("drift_se", walk.drift_se.reshape(2, 2), terms=terms, by_sex=True),
             Parameter("innovation_sd", walk.sd.reshape(2, 2), terms=terms, by_sex=True),
             observed.residuals(fitted),
-            *below.parameters,
+            *without_statistics(below.parameters),
+            *fit_statistics(
+                observed,
+                fitted,
+                None if small else 2 * len(data.years),
+                weights=are_observed(observed, history)[:, None],
+                distribution="poisson" if self.link == "log" else "binomial",
+            ),
         ]
-        if observed.deaths is not None:
-            parameters.append(Parameter("deviance", self._deviance(observed, fitted), by_sex=True))
         return Fit(data.years[-1], all_ages, simulate, parameters)
 
-    def _estimate(self, data: MortalityData, ages: Ints, history: History) -> Line:
-        """k1 and k2 [sex, year], by maximum likelihood in each year."""
+    def _graduated(
+        self, observed: MortalityData, history: History
+    ) -> tuple[MortalityData, SmallMortality | None]:
+        enough = FEW_FOR_SMOOTH_TRENDS
+        if not self.bootstrap or self.sampling_noise == "keep":
+            return graduate_if_few(observed, enough, self.sampling_noise, history.note)
+        if death_counts(observed).total < enough:
+            history.note(REPLACES_PRIORS)
+        return observed, None
+
+    def _estimate(self, data: MortalityData, ages: Ints, note: Callable[[str], None]) -> Line:
+        """k1 and k2 [sex, year], by maximum likelihood in each year; NaN where there is none."""
         x = ages - ages.mean()
         if data.deaths is None or data.exposure is None:
-            history.note("without deaths and exposures, the lines are fitted by least squares")
+            note("without deaths and exposures, the lines are fitted by least squares")
             m = np.minimum(np.exp(data.log_rates()[:, ages]), 0.95 * HIGHEST_RATE)
             y = np.log(m if self.link == "log" else m / (1 - m / 2))
             return regress(x, y, np.ones(y.shape))
         deaths = data.deaths[:, ages]
-        trials = self._trials(deaths, data.exposure[:, ages])
+        trials = data.exposure[:, ages]
+        if self.link == "logit":
+            trials = initial_exposure(deaths, trials)
 
         def working(line: Floats) -> tuple[Floats, Floats]:
             if self.link == "log":
@@ -172,15 +227,7 @@ class Cbd(MortalityModel):
             return (deaths - trials * risk) / np.maximum(variance, 1e-300), variance
 
         start = regress(x, np.log((deaths + 0.5) / (trials + 1)), deaths)
-        k1, k2 = refine(start, x, working)
-        failed = np.isnan(k1 + k2).any(axis=0)
-        if failed.any():
-            raise PopdbError(
-                f"Dataset {history.name} has too few deaths at ages {self.ages} to fit a line in "
-                f"{spans(data.years[failed])}. Widen ages=, exclude those years, or use "
-                "--mortality auto."
-            )
-        return k1, k2
+        return refine(start, x, working)
 
     def _rates(self, line: Floats) -> Floats:
         """Central rates, in place. m = q / (1 - q / 2), as in the life table."""
@@ -190,58 +237,38 @@ class Cbd(MortalityModel):
         line += 0.5
         return np.reciprocal(line, out=line)
 
-    def _trials(self, deaths: Floats, exposure: Floats) -> Floats:
-        """The exposure of the link: initial for q, which no number of deaths can exceed."""
-        return exposure if self.link == "log" else np.maximum(exposure + deaths / 2, deaths)
-
-    def _deviance(self, data: MortalityData, fitted: Floats) -> Floats:
-        """[sex], over the cells that have a fitted rate."""
-        from scipy.special import kl_div
-
-        assert data.deaths is not None and data.exposure is not None
-        trials = self._trials(data.deaths, data.exposure)
-        expected = trials * (fitted if self.link == "log" else fitted / (1 + fitted / 2))
-        cells = kl_div(data.deaths, expected)
-        if self.link == "logit":
-            cells += kl_div(trials - data.deaths, trials - expected)
-        return 2 * np.nansum(cells, axis=(1, 2))
-
     def _fitted_ages(self, data: MortalityData, history: History) -> Ints:
         ages = data.ages[:-1][self.ages.covers(data.ages[:-1])]
-        if len(ages) < _FEWEST_AGES:
+        if len(ages) < FEWEST_AGES:
             raise PopdbError(
                 f"Dataset {history.name} has single ages only up to {data.ages[-2]}, which leaves "
-                f"under {_FEWEST_AGES} of the ages {self.ages}. Choose lower ages=, or use "
+                f"under {FEWEST_AGES} of the ages {self.ages}. Choose lower ages=, or use "
                 "--mortality auto."
             )
         if ages[-1] != self.ages.last:
             history.note(
                 f"the data's open group is {data.ages[-1]}+, so ages {spans(ages)} are fit"
             )
+        if (estimated := ages[~are_observed(data, history)[ages]]).size:
+            history.note(
+                f"ages {spans(estimated)} are not in the data, and the line is fitted to the run's "
+                "estimates of them; narrow ages= to leave them out"
+            )
         return ages
 
-    def _check_below(self, below: Fit, data: MortalityData) -> None:
-        if below.last_year > data.years[-1]:
-            raise PopdbError(
-                f"The model below ends in {below.last_year}, after the {data.years[-1]} of cbd. "
-                "Give years= to cbd alone, and the model below will use them too."
-            )
-        if below.ages[-1] < self.ages.first:
-            raise PopdbError(
-                f"The model below has the open group {below.ages[-1]}+, so it does not reach the "
-                f"ages {self.ages}. Raise --max-age to {self.ages.first}, or choose lower ages=."
-            )
-
-
-def _departure(data: MortalityData, on_line: Floats, ages: Ints) -> Floats:
-    """Observed over fitted rates [sex, age] in the last year, smoothed, and held above the data."""
-    known = ages[ages < data.ages[-1]]
-    exposure = np.full(on_line.shape, _NOMINAL_EXPOSURE) if data.exposure is None else data.exposure
-    observed, expected = data.rates[:, known, -1], on_line[:, known, -1]
-    people = np.where(np.isnan(observed), 0, exposure[:, known, -1])
-    # Smoothing the counts, not their ratio, keeps empty cells from pulling it down; the added
-    # death draws an age with hardly anyone to the line.
-    deaths = smooth(people * np.nan_to_num(observed), _DEPARTURE_PENALTY, order=1)
-    fitted = smooth(people * expected, _DEPARTURE_PENALTY, order=1)
-    ratio = (deaths + 1) / (fitted + 1)
-    return ratio[:, np.minimum(ages, known[-1]) - ages[0]]
+    def _departure(self, data: MortalityData, on_line: Floats, ages: Ints) -> Floats:
+        """Observed over fitted rates [sex, age] of the last year, smoothed, and held at the top."""
+        if self.jump_off == "fitted":
+            return np.ones((2, len(ages)))
+        known = ages[ages < data.ages[-1]]
+        exposure = (
+            np.full(on_line.shape, _NOMINAL_EXPOSURE) if data.exposure is None else data.exposure
+        )
+        observed, expected = data.rates[:, known, -1], on_line[:, known, -1]
+        people = np.where(np.isnan(observed), 0, exposure[:, known, -1])
+        # Smoothing the counts, not their ratio, keeps empty cells from pulling it down; the added
+        # death draws an age with hardly anyone to the line.
+        deaths = smooth(people * np.nan_to_num(observed), _DEPARTURE_PENALTY, order=1)
+        fitted = smooth(people * expected, _DEPARTURE_PENALTY, order=1)
+        ratio = (deaths + 1) / (fitted + 1)
+        return ratio[:, np.minimum(ages, known[-1]) - ages[0]]

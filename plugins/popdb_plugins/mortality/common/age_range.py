@@ -25,6 +25,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import model_validator
 
 from popdb import (
@@ -109,6 +110,11 @@ class AgeRange:
         data = history.mortality(span, at_least, max_age=open_age)
         return cls(at_ages(data, _fitted_ages(ages, data, history)), data, history, below)
 
+    def counts(self) -> Counts:
+        """Of all ages, for a graduation to which only the fitted ones are to contribute."""
+        fitted = np.isin(self.all_ages.ages, self.data.ages)[:, None]
+        return Counts(*(each * fitted for each in death_counts(self.all_ages)))
+
     def whole_table(self, fit: Fit) -> Fit:
         """From a fit that simulates rates [sex, fitted age, path], one of all ages."""
         fitted, ages = self.data.ages, self.all_ages.ages
@@ -176,6 +182,14 @@ def at_ages(data: MortalityData, ages: Ints) -> MortalityData:
     return replace(data, ages=ages, rates=data.rates[:, ages], deaths=deaths, exposure=exposure)
 
 
+def are_observed(data: MortalityData, history: History) -> NDArray[np.bool_]:
+    """For each age of `data`, whether it is the dataset's own, and not a stand-in or estimate."""
+    observed = history.observed_ages.covers(data.ages)
+    if (split := _split_open_age(history)) is not None:
+        observed &= data.ages < split
+    return observed
+
+
 def s_curve(steps: int) -> Floats:
     """Weights that rise from 0 to 1, without those ends, and with no kink at either."""
     return (1 - np.cos(np.linspace(0, np.pi, steps + 2)[1:-1])) / 2
@@ -196,9 +210,9 @@ def check_below(below: Fit, last_year: int, open_age: int) -> None:
 
 
 def _fitted_ages(wanted: Span, data: MortalityData, history: History) -> Ints:
-    known = data.ages[history.observed_ages.covers(data.ages)]
+    known = data.ages[are_observed(data, history)]
     if wanted.last is not None:
-        known = known[known < _given_open_age(data, history)]
+        known = known[known < data.ages[-1]]
     ages = known[wanted.covers(known)]
     if len(ages) < FEWEST_AGES:
         raise PopdbError(
@@ -213,14 +227,14 @@ def _fitted_ages(wanted: Span, data: MortalityData, history: History) -> Ints:
     return ages
 
 
-def _given_open_age(data: MortalityData, history: History) -> int:
-    """That of the dataset itself. The single ages into which a run splits 85+ are estimates."""
+def _split_open_age(history: History) -> int | None:
+    """The 85 of a dataset whose 85+ the run has split into estimates for single ages."""
     for variable in ("deaths", "death_rate"):
         if history.has(variable) and (series := history.series(variable)).whole_of_life:
             given = np.flatnonzero((np.isfinite(series.values) & ~series.derived).any(axis=(0, 2)))
             if len(given) >= _LOWEST_OPEN_AGE and given[-1] == len(given) - 1:
-                return min(len(given), int(data.ages[-1]))
-    return int(data.ages[-1])
+                return len(given) if len(given) < len(series.ages) else None
+    return None
 
 
 def _recent_rates(data: MortalityData) -> Floats:

@@ -6,7 +6,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from popdb import Floats, MortalityData, PopdbError, Simulation, option, spans
+from popdb import Floats, Ints, MortalityData, PopdbError, Simulation, option, spans
 
 JumpOff: TypeAlias = Literal["observed", "fitted"]
 JUMP_OFF = option(
@@ -37,17 +37,25 @@ def fit_svd(log_rates: Floats) -> tuple[Floats, Floats, Floats]:
 
 
 def fit_poisson(
-    deaths: Floats, exposure: Floats, sex: str, note: Callable[[str], None]
+    deaths: Floats,
+    exposure: Floats,
+    sex: str,
+    note: Callable[[str], None],
+    first_age: int = 0,
+    near: tuple[Floats, Floats] | None = None,
 ) -> tuple[Floats, Floats, Floats]:
-    """a, b and k for D(x, t) ~ Poisson(E(x, t) m(x, t)), by Newton steps on each in turn."""
+    """a, b and k for D(x, t) ~ Poisson(E(x, t) m(x, t)), by Newton steps on each in turn.
+
+    A refit starts `near` a known b and k, and stops sooner. Its a is NaN if it does not converge.
+    """
     if (exposure.sum(axis=1) == 0).any() or deaths.sum(axis=0).min() == 0:
         raise PopdbError(
             f"Some age has no {sex}s in any year, or some year no {sex} deaths. Lower --max-age, "
-            "use auto, or fit a larger population with data=NAME."
+            "change ages=, use auto, or fit a larger population with data=NAME."
         )
     ages, years = deaths.shape
     totals = deaths.sum(axis=1)
-    sparse = _sparse_ages(totals, sex, note)
+    sparse = _sparse_ages(totals, first_age, sex, note)
     totals = np.where(totals == 0, 0.5, totals)
 
     def expected_deaths(b: Floats, k: Floats) -> Floats:
@@ -56,7 +64,10 @@ def fit_poisson(
         return relative * (totals / relative.sum(axis=1))[:, None]
 
     b, k = np.full(ages, 1 / ages), np.zeros(years)
-    for _ in range(5000):
+    steps, tolerance = (5000, 1e-10) if near is None else (300, 1e-5)
+    if near is not None and not sparse.all():
+        b, k = near
+    for _ in range(steps):
         before = np.outer(b, k)
         expected = expected_deaths(b, k)
         k_step = b @ (deaths - expected) / (b**2 @ expected)
@@ -76,15 +87,26 @@ def fit_poisson(
             b[sparse] = b[~sparse].mean()
 
         b, k = b / b.sum(), k * b.sum()
-        if np.abs(np.outer(b, k) - before).max() < 1e-10:
+        if np.abs(np.outer(b, k) - before).max() < tolerance:
             break
     else:
+        if near is not None:
+            return np.full(ages, np.nan), b, k
         note(f"the Poisson fit for {sex}s did not converge")
     a = np.log(totals / (exposure * np.exp(np.outer(b, k))).sum(axis=1))
     return a, b, k
 
 
-def _sparse_ages(totals: Floats, sex: str, note: Callable[[str], None]) -> NDArray[np.bool_]:
+def free_parameters(b: Floats, deaths: Floats, poisson: bool) -> Ints:
+    """Of each sex's a, b and k, less the two constraints. Some ages may have no b of their own."""
+    _, ages, years = deaths.shape
+    own_b = (deaths.sum(axis=-1) >= _FEW_DEATHS).sum(axis=1) if poisson else ages
+    return ages + np.where(np.ptp(b, axis=1) == 0, 1, own_b) + years - 2
+
+
+def _sparse_ages(
+    totals: Floats, first_age: int, sex: str, note: Callable[[str], None]
+) -> NDArray[np.bool_]:
     """The ages whose deaths in all the years are too few for a b of their own."""
     sparse = totals < _FEW_DEATHS
     if sparse.mean() > 1 / 3:
@@ -93,8 +115,8 @@ def _sparse_ages(totals: Floats, sex: str, note: Callable[[str], None]) -> NDArr
         note(f"{sex} deaths are too few to show trends by age, so all ages share one")
     elif sparse.any():
         note(
-            f"{sex} ages {spans(np.flatnonzero(sparse))} have under {_FEW_DEATHS} deaths in all, "
-            "and take the mean b; an age with none is given half a death"
+            f"{sex} ages {spans(first_age + np.flatnonzero(sparse))} have under {_FEW_DEATHS} "
+            "deaths in all, and take the mean b; an age with none is given half a death"
         )
     return sparse
 
@@ -113,7 +135,12 @@ def projected_rates(
     logs = loadings @ indices
     # The bound is cheap, so that the rates themselves are seldom searched.
     bound = np.abs(loadings) @ np.abs(indices).max(axis=-1, keepdims=True)
-    if bound.max() > _RUNAWAY and np.abs(logs).max() > _RUNAWAY:
+    return checked_rates(logs, sim) if bound.max() > _RUNAWAY else np.exp(logs, out=logs)
+
+
+def checked_rates(logs: Floats, sim: Simulation) -> Floats:
+    """The rates, in place of their logs, unless they have run away."""
+    if max(logs.max(), -logs.min()) > _RUNAWAY:
         raise PopdbError(
             f"The death rates run away before {sim.end}, because some ages' trends are chance. "
             "Use --mortality auto, or lower --max-age, widen years= or remove sampling_noise=keep."
@@ -121,8 +148,12 @@ def projected_rates(
     return np.exp(logs, out=logs)
 
 
-def observed_jump_off(data: MortalityData, fitted: Floats, note: Callable[[str], None]) -> Floats:
-    """The last year's rates [sex, age], with the `fitted` ones where deaths are few."""
+def starting_rates(
+    data: MortalityData, fitted: Floats, jump_off: JumpOff, note: Callable[[str], None]
+) -> Floats:
+    """The last year's `fitted` rates [sex, age], or the observed ones but where deaths are few."""
+    if jump_off == "fitted":
+        return fitted
     observed = data.rates[..., -1]
     # Mending the zeros alone would keep the chance highs, and overstate mortality.
     if data.exposure is None:

@@ -8,15 +8,16 @@ its time series are fitted to each such sample, and the paths are shared among t
 
         def fit(self, history):
             ...
-            bootstrap = Bootstrap.of(data, self.bootstrap, history)
+            bootstrap = Bootstrap.of(data, self.bootstrap, history)    # None for 0
 
             def simulate(sim):
                 refits = bootstrap.refit(sim, estimate)    # {"a": [refit, sex, age], "k": ...}
                 a = refits.by_path("a")                    # [sex, age, path]
-                for k in refits.walks("k", data.years, sim):
+                for k in refits.walks("k", bootstrap.years, sim):
                     yield np.exp(a + k[:, None])
 
-The refits are made in `simulate`, since all chance must come from the run's seed.
+The refits are made in `simulate`, since all chance must come from the run's seed. A fit is pickled
+for workers, so `simulate` and `estimate` must not hold the History or its MortalityData.
 """
 
 from collections.abc import Callable, Iterator, Mapping
@@ -36,6 +37,11 @@ BOOTSTRAP = option(
     le=10_000,
 )
 
+REPLACES_PRIORS = (
+    "deaths are few, and bootstrap= refits the model as published, without the priors that a small "
+    "population otherwise gets; those carry their own uncertainty, and often forecast better"
+)
+
 Estimates: TypeAlias = Mapping[str, Floats]
 Estimator: TypeAlias = Callable[[Floats], Estimates]
 """From deaths [refit, sex, age, year] to arrays [refit, ...], with NaN in a refit that failed."""
@@ -43,6 +49,8 @@ Estimator: TypeAlias = Callable[[Floats], Estimates]
 _BATCH = 20
 """The samples that an estimator is given at once: few enough to stay in the processor's cache."""
 _MOST_FAILURES = 0.5
+_SINGULAR = 1e-6
+"""A direction with less than this share of the largest sd has none, as when the sexes are one."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,19 +77,27 @@ class Refits:
         sim: Simulation,
         parameter_uncertainty: bool = True,
         fit: Callable[[Ints, Floats], RandomWalk] = RandomWalk.fit,
+        original: RandomWalk | None = None,
     ) -> Iterator[Floats]:
         """For each of `sim.years`, the indices [series, path], as `RandomWalk.iterate` gives them.
 
         The estimate `name` is [refit, series, year], and each refit has its own walk. Resampling
         keeps the past trend nearly as it was, so each path still draws an error of the drift.
+
+        Resampling also adds a second chance error to each year's index, which a walk takes for
+        innovations. Given the `original` walk, their mean covariance is brought back to its own.
         """
         walks = [fit(years, indices) for indices in self.estimates[name]]
         level = self.spread(np.array([walk.last for walk in walks]))
         drift = self.spread(np.array([walk.drift for walk in walks]))
-        root = self.spread(np.array([symmetric_root(walk.covariance) for walk in walks]))
+        correction = np.eye(len(level))
+        if original is not None:
+            mean = symmetric_root(np.mean([walk.covariance for walk in walks], axis=0))
+            correction = symmetric_root(original.covariance) @ np.linalg.pinv(mean, _SINGULAR)
+        root = self.spread(correction @ [symmetric_root(walk.covariance) for walk in walks])
         for_drift, for_shocks = sim.stream(f"bootstrap {name}").spawn(2)
         if parameter_uncertainty:
-            roots = np.array([symmetric_root(walk.drift_covariance) for walk in walks])
+            roots = correction @ [symmetric_root(walk.drift_covariance) for walk in walks]
             drift += (self.spread(roots) * for_drift.standard_normal(level.shape)).sum(axis=1)
         for _ in sim.years:
             shock = np.einsum("ijp,jp->ip", root, for_shocks.standard_normal(level.shape))
@@ -91,7 +107,12 @@ class Refits:
 
 @dataclass(frozen=True, eq=False)
 class Bootstrap:
+    """The observed counts [sex, age, year], and how often to resample them."""
+
+    years: Ints
+    ages: Ints
     deaths: Floats
+    exposure: Floats
     samples: int
 
     @classmethod
@@ -99,12 +120,17 @@ class Bootstrap:
         """None for no samples. Call it in `fit`, so that a dataset of rates is refused early."""
         if not samples:
             return None
-        if data.deaths is None:
+        if data.deaths is None or data.exposure is None:
             raise PopdbError(
                 f"bootstrap= resamples deaths, and dataset {history.name} has only rates in the "
                 "fitted years. Import deaths and exposures, or remove bootstrap=."
             )
-        return cls(data.deaths, samples)
+        return cls(data.years, data.ages, data.deaths, data.exposure, samples)
+
+    def as_data(self, deaths: Floats) -> MortalityData:
+        """One sample's deaths, in the form in which the observed ones came."""
+        rates = deaths / np.where(self.exposure > 0, self.exposure, np.nan)
+        return MortalityData(self.years, self.ages, rates, deaths, self.exposure, unrecorded)
 
     def refit(self, sim: Simulation, estimate: Estimator) -> Refits:
         """At most one refit for each path. Those that fail are left out, and counted in a note."""
@@ -136,6 +162,10 @@ class Bootstrap:
         if np.array_equal(*self.deaths):
             deaths[:, 1] = deaths[:, 0]
         return deaths
+
+
+def unrecorded(note: str) -> None:
+    """In place of `History.note` for a refit, whose repairs would repeat those of the fit."""
 
 
 def one_at_a_time(estimate: Callable[[Floats], Estimates | None], like: Estimates) -> Estimator:

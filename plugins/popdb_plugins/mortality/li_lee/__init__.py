@@ -27,8 +27,8 @@ from popdb_plugins.mortality.common.bilinear import (
     JumpOff,
     fit_poisson,
     fit_svd,
-    observed_jump_off,
     projected_rates,
+    starting_rates,
 )
 from popdb_plugins.mortality.li_lee.members import Group
 
@@ -84,9 +84,7 @@ class LiLee(MortalityModel):
         fitted = np.full(data.rates.shape, np.nan)
         log_fitted = a[..., None] + trend + b[..., None] * k[:, None]
         fitted[..., np.isin(data.years, years)] = np.exp(log_fitted)
-        jump_off = fitted[..., -1]
-        if self.jump_off == "observed":
-            jump_off = observed_jump_off(data, jump_off, history.note)
+        jump_off = starting_rates(data, fitted[..., -1], self.jump_off, history.note)
         rising = data.ages[(B * walk.drift[:, None] > RISING).any(axis=0)]
         if rising.size:
             history.note(f"death rates keep rising at ages {spans(rising)}, as the group's did")

@@ -146,7 +146,7 @@ class PanelOu(MortalityModel):
             Parameter("sigmax", sigma, by_sex=True, ages=ages),
             Parameter("qx", jump_off, by_sex=True, ages=ages),
             *effect.parameters(),
-            explained_variance(np.exp(after), one_step),
+            explained_variance(np.exp(after), one_step, ages[: oldest + 1]),
             Parameter("residual", residuals, by_sex=True, ages=ages[: oldest + 1], years=years),
         ]
         fit = Fit(middle + self.pool // 2, ages, simulate, parameters)
