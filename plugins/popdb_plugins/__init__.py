@@ -54,6 +54,11 @@ def popdb_couplings() -> Iterator[Any]:
 
 
 @hookimpl
+def popdb_regional() -> Iterator[Any]:
+    return _plugins("regional")
+
+
+@hookimpl
 def popdb_indicators() -> Iterator[Any]:
     return _plugins("indicators")
 

@@ -9,7 +9,7 @@ import pandas as pd
 from popdb.api import File, Files, as_paths, load_plugins, native
 from popdb.data.dataset import Dataset
 from popdb.engine.plan import dataset_names
-from popdb.engine.spec import Spec, read_spec
+from popdb.engine.spec import DEFAULTS, Spec, read_spec
 from popdb.errors import PopdbError
 from popdb.plugin.options import BacktestName
 from popdb.store.database import Database
@@ -37,7 +37,7 @@ def gather_settings(given: Mapping[str, Any], spec: File | None, plugin: Files) 
     if "start" in given:
         unused.add("observed_until")
     if only := given.get("only"):
-        unused |= {"mortality", "fertility", "migration", "projector", "age_groups"} - {only}
+        unused |= {*DEFAULTS, "age_groups", "regions"} - {only}
     return {key: value for key, value in settings.items() if key not in unused} | given
 
 

@@ -41,6 +41,7 @@ def run(
     fertility: Any = None,
     migration: Any = None,
     projector: Any = None,
+    regions: Any = None,
     indicators: Any = None,
     age_groups: str | Sequence[str] | None = None,
     max_age: int | None = None,
@@ -63,6 +64,8 @@ def run(
     A model is an expression, a spec's table, or a plugin's class or instance. Arguments override
     the `spec` file. Returns a row for each run, whose `status` is `stored`, `kept` (from an
     unfinished grid) or `failed`, with its `error`. A single run that fails raises instead.
+
+    With `regions`, a regional model shares the forecast among the dataset's groups.
 
     Several datasets, or a pattern such as "*", are a set. They step through the years together,
     and are stored under `name` with their sum, and with the sums that `sets` names: a two-column

@@ -42,6 +42,7 @@ def forecast_options(command: Callable[..., Any]) -> Callable[..., Any]:
             for kind in ("mortality", "fertility", "migration")
         ),
         many("--projector", help="[default: cohort]"),
+        many("--regions", help="Forecast the dataset's regions too, such as by auto."),
         many("--indicator", "indicators", help="Add its variables."),
         many("--age-group", "age_groups", metavar="6-12", help="Add the size of this group."),
         option("--max-age", type=int, metavar="AGE", help="The open age group.  [default: 100]"),

@@ -11,6 +11,7 @@ _KINDS = [
     "adjustment",
     "projector",
     "coupling",
+    "regional",
     "indicator",
     "reader",
 ]

@@ -29,7 +29,7 @@ def command(db: str | None, /, style: str, **settings: Any) -> None:
 
     A MODEL is written name:option=value,option=value+adjustment, as in
     lee-carter:fit=svd,years=1970-2019; `popdb plugins` lists the names. Repeat --mortality,
-    --fertility, --migration or --projector to run every combination, as a grid.
+    --fertility, --migration, --projector or --regions to run every combination, as a grid.
 
     Several datasets, or a pattern in quotes such as "*", are a set. With --name world, it stores
     world/DATASET for each, and their sum as world/total.

@@ -21,9 +21,12 @@ from popdb.plugin.inputs import Inputs
 from popdb.plugin.kinds.indicator import Indicator
 from popdb.plugin.kinds.models import Chain
 from popdb.plugin.kinds.projector import Projector
+from popdb.plugin.kinds.regional import RegionalModel
 from popdb.plugin.options import DatasetName, Span
 
 KEPT_PATHS = 1000
+_KEPT_BY_AREAS = ((30, KEPT_PATHS), (400, 100))
+"""Up to so many regions, a run keeps so many paths by default; with more, none."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +50,7 @@ class Plan:
     diagnostics: bool
     notes: tuple[str, ...]
     in_set: bool = False
+    regions: RegionalModel | None = None
 
     @property
     def dataset(self) -> Dataset:
@@ -67,6 +71,7 @@ class Plan:
             ages=self.inputs.max_age + 1,
             has_population=self.projector is not None,
             grid_models=len(self.grid_models) if self.grid else 0,
+            areas=_areas(self.dataset) if self.regions else 0,
         )
 
     def model_keys(self) -> dict[str, ModelKey]:
@@ -80,11 +85,11 @@ class Plan:
 
     def expressions(self) -> dict[str, str]:
         """The canonical text of each model and of the projector."""
-        chosen = {**self.models, "projector": self.projector}
+        chosen = {**self.models, "projector": self.projector, "regions": self.regions}
         return {kind: str(each) for kind, each in chosen.items() if each}
 
     def plugins(self) -> list[Plugin]:
-        used = walk([*self.models.values(), self.projector, self.indicators])
+        used = walk([*self.models.values(), self.projector, self.regions, self.indicators])
         return [each for each in used if isinstance(each, Plugin)]
 
     def software(self) -> dict[str, str]:
@@ -115,6 +120,7 @@ class Plan:
             "seed": self.seed,
             **{kind: to_table(each.plugins()) for kind, each in self.models.items()},
             **({"projector": to_table((self.projector,))} if self.projector else {}),
+            **({"regions": to_table((self.regions,))} if self.regions else {}),
             "indicators": [to_table((indicator,)) for indicator in self.indicators],
             "age_groups": [str(group) for group in self.age_groups],
             "max_age": self.inputs.max_age,
@@ -146,20 +152,23 @@ def plan(
                 f"run has only {spec.only}. Remove the indicator or --only."
             )
     choices = [_distinct(getattr(spec, kind)) for kind in spec.components]
-    combinations = list(product(*choices, _distinct(spec.projector) or [None]))
+    others = (spec.projector, spec.regions)
+    combinations = list(product(*choices, *(_distinct(each) or [None] for each in others)))
     grid = len(combinations) > 1
     keep = spec.keep_paths
     if keep is None:
-        keep = 0 if grid else KEPT_PATHS
+        areas = _areas(inputs.uncut()) if spec.regions else 0
+        keep = 0 if grid else next((count for most, count in _KEPT_BY_AREAS if areas <= most), 0)
     return [
         Plan(
             name="/".join([name, *(str(each) for each in chosen if each)]) if grid else name,
             grid=name if grid else None,
             grid_position=position if grid else None,
-            grid_models=tuple(str(each) for each in (*chain(*choices), *spec.projector)),
+            grid_models=tuple(str(each) for each in chain(*choices, *others)),
             inputs=inputs,
-            models=dict(zip(spec.components, chosen[:-1], strict=True)),
-            projector=chosen[-1],
+            models=dict(zip(spec.components, chosen[:-2], strict=True)),
+            projector=chosen[-2],
+            regions=chosen[-1],
             indicators=tuple(_distinct(spec.indicators)),
             paths=spec.paths,
             seed=spec.seed,
@@ -181,6 +190,12 @@ def require_population(plans: Sequence[Plan]) -> None:
     """Asked once and before any fitting, since without a start population all would fail alike."""
     if plans[0].projector:
         plans[0].setup.history(Notes()).population()
+    if plans[0].regions:
+        plans[0].setup.history(Notes()).regions()
+
+
+def _areas(dataset: Dataset) -> int:
+    return len(dataset.groups) + len(set(dataset.parents.values()))
 
 
 def _distinct(items: tuple[Any, ...]) -> list[Any]:

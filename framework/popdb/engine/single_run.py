@@ -11,6 +11,7 @@ from popdb.engine.caveats import data_caveats
 from popdb.engine.execution.grid_cache import GridCache
 from popdb.engine.fitting import Fitted
 from popdb.engine.plan import Plan
+from popdb.engine.regions.regional_run import RegionalRun
 from popdb.engine.results.covered import covered_notes, covered_tables
 from popdb.engine.results.recorder import Recorder
 from popdb.engine.simulation.area import Area
@@ -112,7 +113,12 @@ def build_area(
         PreparedIndicator(each, plan.indicators, setup, fits, notes) for each in plan.indicators
     ]
     recorder = recorder or Recorder(plan.paths, plan.keep_paths, setup.years)
-    return Area(setup, models, population, zero_migration, indicators, recorder, notes, pool)
+    regions = None
+    if plan.regions:
+        regions = RegionalRun(plan.regions, setup, indicators, recorder, notes, pool)
+    return Area(
+        setup, models, population, zero_migration, indicators, recorder, notes, pool, regions
+    )
 
 
 def _notes_before_simulating(plan: Plan, fitted: Mapping[str, Fitted]) -> list[str]:

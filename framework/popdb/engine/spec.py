@@ -14,11 +14,13 @@ from popdb.plugin.expression import check_brackets, too_deep
 from popdb.plugin.kinds.indicator import Indicator
 from popdb.plugin.kinds.models import COMPONENTS, FertilityChain, MigrationChain, MortalityChain
 from popdb.plugin.kinds.projector import Projector
+from popdb.plugin.kinds.regional import RegionalModel
 from popdb.plugin.options import DatasetName, Many, Span
 from popdb.plugin.registry import registry
 from popdb.text_files import decode, read_bytes
 
 _Projector = Annotated[Projector, PlainValidator(lambda x: registry().build("projector", x))]
+_Regional = Annotated[RegionalModel, PlainValidator(lambda x: registry().build("regional", x))]
 _Indicator = Annotated[Indicator, PlainValidator(lambda x: registry().build("indicator", x))]
 
 DEFAULTS = {
@@ -52,6 +54,7 @@ class Spec(BaseModel):
     fertility: Many[FertilityChain] = ()
     migration: Many[MigrationChain] = ()
     projector: Many[_Projector] = ()
+    regions: Many[_Regional] = ()
     indicators: Many[_Indicator] = ()
     age_groups: Many[Span] = ()
     max_age: int | None = Field(None, ge=65, le=130)
@@ -79,7 +82,8 @@ class Spec(BaseModel):
             )
         only = settings.get("only")
         used = (only,) if only in COMPONENTS else tuple(DEFAULTS)
-        others = [key for key in (*DEFAULTS, "age_groups") if key != only and settings.get(key)]
+        of_a_population = (*DEFAULTS, "age_groups", "regions")
+        others = [key for key in of_a_population if key != only and settings.get(key)]
         if only in COMPONENTS and others:
             raise PopdbError(
                 f"{source} is of {only} only, so it cannot use {others[0].replace('_', ' ')}. "

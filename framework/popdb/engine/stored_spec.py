@@ -8,7 +8,8 @@ from popdb.plugin.kinds.models import COMPONENTS
 from popdb.plugin.registry import registry
 
 _KINDS = {kind: kind for kind in (*COMPONENTS, "projector", "coupling")} | {
-    "indicators": "indicator"
+    "indicators": "indicator",
+    "regions": "regional",
 }
 
 

@@ -12,7 +12,7 @@ from popdb.plugin.options import Span
 
 
 class Plugin(BaseModel):
-    """Subclass one of the eight kinds, give it a `name`, and declare options as typed fields."""
+    """Subclass one of the nine kinds, give it a `name`, and declare options as typed fields."""
 
     model_config = ConfigDict(
         frozen=True,

@@ -21,6 +21,7 @@ from popdb.plugin.fitted_years import YearChoice
 from popdb.plugin.inputs import Inputs
 from popdb.plugin.model_data import FertilityData, MigrationData, MortalityData
 from popdb.plugin.options import Span
+from popdb.plugin.regional_data import RegionalData, regional_data
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -105,6 +106,10 @@ class History:
     def groups(self) -> dict[str, Self]:
         """The same view of each of the dataset's regions or other groups, by name."""
         return {name: replace(self, _group=name) for name in self._whole.groups}
+
+    def regions(self, span: int = 25) -> RegionalData:
+        """The groups as arrays. By default, what happened in the last `span` years is fitted."""
+        return regional_data(self._known, self.population(), self._years, span, self.note)
 
     def has(self, variable: str, assumed: bool = False) -> bool:
         """Whether there is such a `series`; with `assumed`, such an `assumption`."""

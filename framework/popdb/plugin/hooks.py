@@ -16,6 +16,7 @@ HOOKS = {
     "popdb_adjustments": "adjustment",
     "popdb_projectors": "projector",
     "popdb_couplings": "coupling",
+    "popdb_regional": "regional",
     "popdb_indicators": "indicator",
     "popdb_readers": "reader",
 }
@@ -52,6 +53,11 @@ def popdb_projectors() -> Iterable[type[Plugin]] | None:
 @_hookspec
 def popdb_couplings() -> Iterable[type[Plugin]] | None:
     """Subclasses of Coupling."""
+
+
+@_hookspec
+def popdb_regional() -> Iterable[type[Plugin]] | None:
+    """Subclasses of RegionalModel."""
 
 
 @_hookspec

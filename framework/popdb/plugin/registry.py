@@ -202,12 +202,13 @@ def _kind_of(plugin: object) -> str | None:
 
 
 def _base_name(kind: str) -> str:
-    return kind.title() + ("Model" if kind in ("mortality", "fertility", "migration") else "")
+    is_model = kind in ("mortality", "fertility", "migration", "regional")
+    return kind.title() + ("Model" if is_model else "")
 
 
 def _validate(plugin: type[Plugin]) -> None:
     if _kind_of(plugin) not in hooks.KIND_NAMES:
-        raise PluginError(f"{plugin!r} is not a subclass of one of popdb's eight kinds of plugin")
+        raise PluginError(f"{plugin!r} is not a subclass of one of popdb's nine kinds of plugin")
     label = f"The class {plugin.__name__}"
     name = getattr(plugin, "name", None)
     if not isinstance(name, str) or not re.fullmatch(r"[a-z][a-z0-9_-]*", name):

@@ -14,7 +14,7 @@ from popdb.store.database import Database
 from popdb.store.lookup import Row, find_run, find_runs, is_sum
 from popdb.store.sets import in_set
 
-KINDS = ("mortality", "fertility", "migration", "projector")
+KINDS = ("mortality", "fertility", "migration", "projector", "regions")
 
 
 class Selection:

@@ -24,7 +24,7 @@ from popdb.plugin.kinds.reader import Reader
 from popdb.plugin.options import Span
 from popdb.plugin.registry import registry
 from popdb.plugin.source_file import SourceFile
-from popdb.testing import coupling_rules
+from popdb.testing import coupling_rules, regional_rules
 from popdb.testing.trial import (
     SMALL,
     START,
@@ -76,7 +76,7 @@ def checks(plugin: type[Plugin] | Plugin, *expressions: str) -> list[Check]:
         for trial in _trials(cls, text):
             kind = trial.chain.kind if trial.chain else cls.kind
             found += [
-                Check(rule.__name__[1:], kind, str(trial.subject), partial(rule, trial))
+                Check(rule.__name__.lstrip("_"), kind, str(trial.subject), partial(rule, trial))
                 for rule in _RULES
                 if trial.place in _ONLY_FOR.get(rule, [trial.place])
             ]
@@ -87,7 +87,7 @@ def _trials(cls: type[Plugin], text: str) -> Iterator[Trial]:
     if cls.kind in CHAINS:
         yield Trial(cls.kind, CHAINS[cls.kind].parse(text))
     elif not issubclass(cls, Adjustment):
-        place = {"indicator": "indicators"}.get(cls.kind, cls.kind)
+        place = {"indicator": "indicators", "regional": "regions"}.get(cls.kind, cls.kind)
         yield Trial(place, registry().build(cls.kind, text))
     elif (model := expression.parse(text)["model"]) == cls.name:
         for kind in cls.components:
@@ -255,10 +255,12 @@ _RULES = (
     _gap_before_the_start,
     _options_survive_storage,
     _pickling,
+    *regional_rules.RULES,
 )
 _ONLY_FOR: dict[Callable[[Trial], None], tuple[str, ...]] = {
     _excluded_years: tuple(CHAINS),
     _looking_ahead_changes_nothing: ("mortality", "fertility"),
+    **dict.fromkeys(regional_rules.RULES, ("regions",)),
 }
 
 

@@ -33,7 +33,7 @@ def country(name: str, size: int) -> Dataset:
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """`subject` is what the setting `place` of a spec holds: a chain, projector or indicator."""
+    """`subject` is what the setting `place` of a spec holds: a chain, or a single plugin."""
 
     place: str
     subject: Any
@@ -76,6 +76,7 @@ def values(tables: Tables, variable: str, column: str, age: int | None = None) -
     """A statistic of both sexes together, by year."""
     at_age = pc.field("age").is_null() if age is None else pc.field("age") == age
     chosen = (pc.field("variable") == variable) & (pc.field("sex") == "total") & at_age
+    chosen &= pc.field("group_name").is_null()
     return np.asarray(tables["run_summaries"].filter(chosen)[column])
 
 

@@ -1,6 +1,6 @@
 """An age profile times the population (Donehower and Boe 2012)."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Literal
 
 import numpy as np
@@ -8,12 +8,12 @@ import numpy as np
 from popdb import (
     SEXES,
     DatasetName,
+    Floats,
     Indicator,
     IndicatorFunction,
     Output,
     Parameter,
     RunView,
-    Year,
     option,
 )
 from popdb_plugins.indicators.common.age_profiles import (
@@ -45,26 +45,32 @@ class NetWorth(Indicator):
     data: DatasetName | None = option(None, "Take the profiles from this dataset.")
 
     def prepare(self, run: RunView) -> IndicatorFunction:
+        per_person, profile_year = self._per_person(run)
+        name, ages = variable_name(self.profile), np.arange(per_person.shape[1])
+        run.store(Parameter(name, per_person, by_sex=True, ages=ages))
+        run.store(Parameter("profile_year", [profile_year], terms=[name]))
+        return lambda year: self._outputs(per_person, year.population, run)
+
+    def prepare_regions(self, run: RunView) -> Callable[[int, Floats], Iterable[Output]]:
+        per_person = self._per_person(run)[0]
+        return lambda _, population: self._outputs(per_person, population, run)
+
+    def _per_person(self, run: RunView) -> tuple[Floats, int]:
+        """[sex, age], and the profile's year."""
         per = self.per or ("household" if self.profile == "net_worth" else "person")
         names = [self.profile, self.headship] if per == "household" else [self.profile]
         profile, *heads = read_profiles(run.history.other(self.data), names, self.year)
         share = heads[0].as_fraction(run.history).values[0] if heads else 1
-        per_person = to_run_ages(profile.values[0] * share, run)
-        ages = np.arange(per_person.shape[1])
-        name = variable_name(self.profile)
-        run.store(Parameter(name, per_person, by_sex=True, ages=ages))
-        run.store(Parameter("profile_year", profile.years[:1], terms=[name]))
-        title = self.profile.replace("_", " ").capitalize()
+        return to_run_ages(profile.values[0] * share, run), int(profile.years[0])
 
-        def measure(year: Year) -> Iterator[Output]:
-            totals = np.einsum("sa,sap->sp", per_person, year.population)
-            yield Output.with_total(name, totals, title)
-            people = with_total(year.population.sum(axis=1))
-            yield Output(
-                f"{name}_per_head",
-                ratio(with_total(totals), people, run, f"{name}_per_head"),
-                sexes=(*SEXES, "total"),
-                title=f"{title} per head",
-            )
-
-        return measure
+    def _outputs(self, per_person: Floats, population: Floats, run: RunView) -> Iterator[Output]:
+        name, title = variable_name(self.profile), self.profile.replace("_", " ").capitalize()
+        totals = with_total(np.einsum("sa,...sap->...sp", per_person, population))
+        yield Output(name, totals, sexes=(*SEXES, "total"), title=title)
+        people = with_total(population.sum(axis=-2))
+        yield Output(
+            f"{name}_per_head",
+            ratio(totals, people, run, f"{name}_per_head"),
+            sexes=(*SEXES, "total"),
+            title=f"{title} per head",
+        )

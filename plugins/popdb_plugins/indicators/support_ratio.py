@@ -1,6 +1,6 @@
 """Support ratios, and what would restore them (Donehower and Boe 2012)."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
@@ -92,6 +92,19 @@ class SupportRatio(Indicator):
             needed = self._extra_work(provided, base * used, extra, run)
             title = "Years of extra work that restore the support ratio"
             yield Output("extra_work", needed, title=title, unit="years")
+
+        return measure
+
+    def prepare_regions(self, run: RunView) -> Callable[[int, Floats], Iterable[Output]]:
+        """The ratio alone: what would restore it is a national matter."""
+        names = [self.numerator, self.denominator]
+        found = read_profiles(run.history.other(self.data), names, self.year)
+        profiles = np.stack([to_run_ages(each.values[0], run) for each in found])
+
+        def measure(_: int, population: Floats) -> Iterator[Output]:
+            provided, used = np.einsum("ksa,rsap->krp", profiles, population)
+            support = ratio(provided, used, run, "support_ratio")
+            yield Output("support_ratio", support, title="Support ratio")
 
         return measure
 

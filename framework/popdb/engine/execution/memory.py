@@ -5,8 +5,10 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
 import psutil
 
+from popdb.engine.threads import cores
 from popdb.errors import PopdbError
 
 CACHE_BYTES = 450e6
@@ -21,6 +23,21 @@ _YEARLY_VARIABLES = 50
 _MEMBER_DATA = 3e6
 _MEMBER_ARRAYS, _INDICATOR_ARRAYS = 5, 5
 _SUMMARY_BYTES = 125
+_REGIONAL_ROW_BYTES, _REGIONAL_DATA, _REGIONAL_BLOCK_ARRAYS, _REGIONAL_VARIABLES = 220, 4e5, 6, 25
+
+_MOST_IN_DOUBLE, _BLOCK_VALUES, _FEWEST_IN_A_BLOCK = 12_000_000, 2_000_000, 80
+
+
+def regional_precision(cells: int, paths: int) -> type[np.floating]:
+    """Single precision halves the memory and the time, where those matter."""
+    return np.float64 if cells * paths <= _MOST_IN_DOUBLE else np.float32
+
+
+def regional_blocks(cells: int, paths: int) -> int:
+    """Each block has its own random stream, so their number depends on the run alone. It is even,
+    to keep two cores at work."""
+    count = min(cells * paths // _BLOCK_VALUES, paths // _FEWEST_IN_A_BLOCK)
+    return max(count + count % 2, 1)
 
 
 @dataclass(frozen=True)
@@ -32,6 +49,8 @@ class RunSize:
     has_population: bool
     grid_models: int
     """How many models the run's grid has; 0 for a run on its own."""
+    areas: int = 0
+    """Regions, and their sums."""
 
     def peak_bytes(self) -> float:
         """A year's arrays for all paths, the indices of models that need their whole horizon at
@@ -46,7 +65,19 @@ class RunSize:
             + 8 * self.paths * (arrays * cells + _INDICES * self.years)
             + _COPIES_WHILE_STORING * self.kept_paths * self.years * kept
             + min(cached, CACHE_BYTES)
+            + self._regional_bytes()
         )
+
+    def _regional_bytes(self) -> float:
+        """Their data, summaries and kept paths; their people, and the work on a block a thread."""
+        cells = self.areas * 2 * self.ages
+        blocks = regional_blocks(cells, self.paths)
+        people = cells * self.paths * np.dtype(regional_precision(cells, self.paths)).itemsize
+        rows = 3 * self.ages + _REGIONAL_VARIABLES
+        kept = _COPIES_WHILE_STORING * 8 * _REGIONAL_VARIABLES * self.kept_paths
+        stored = self.years * (_REGIONAL_ROW_BYTES * rows + kept)
+        working = _REGIONAL_BLOCK_ARRAYS * min(cores(), blocks) / blocks
+        return self.areas * (_REGIONAL_DATA + stored) + people * (1 + working)
 
 
 @dataclass(frozen=True)
@@ -106,8 +137,11 @@ def require_memory(size: RunSize, at_once: int) -> None:
     each, flags = "", "--paths"
     if at_once > 1:
         each, flags = f" in each of {at_once} workers", "--paths, --workers"
+    areas = more = ""
+    if size.areas:
+        areas, more = f" for {size.areas:,} areas over {size.years} years", ", or an earlier --end"
     raise PopdbError(
-        f"{size.paths:,} paths with {size.kept_paths:,} kept{each} need about "
+        f"{size.paths:,} paths with {size.kept_paths:,} kept{areas}{each} need about "
         f"{needed / 1e9:,.1f} GB of memory, and {have / 1e9:,.1f} GB are available. Give fewer "
-        f"{flags} or --keep-paths."
+        f"{flags} or --keep-paths{more}."
     )

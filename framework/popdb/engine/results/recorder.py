@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from popdb.arrays import SEXES, Floats, distinct
 from popdb.data.result import STATISTICS
 from popdb.engine.results.row_labels import Claims, Labels, label_table
+from popdb.errors import PopdbError
 from popdb.plugin.boundary import checked, contract_error, shaped
 from popdb.plugin.kinds.indicator import Output
 from popdb.stats.summary import summarise
@@ -29,6 +30,23 @@ class Measured:
     unit: str
     statistics: Floats
     kept: Floats | None
+
+
+def joined(batches: Sequence[Sequence[Measured]]) -> list[Measured]:
+    """The same outputs of several batches of groups, as one each."""
+    result = []
+    for parts in zip(*batches, strict=True):
+        first, groups = parts[0], tuple(name for each in parts for name in each.labels.groups)
+        kept = [each.kept for each in parts if each.kept is not None]
+        result.append(
+            replace(
+                first,
+                labels=first.labels._replace(groups=groups),
+                statistics=np.concatenate([each.statistics for each in parts]),
+                kept=np.concatenate(kept) if kept else None,
+            )
+        )
+    return result
 
 
 class Rows(NamedTuple):
@@ -124,7 +142,13 @@ class Recorder:
     def add(self, measured: Iterable[Measured], indicator: Any = None) -> None:
         for each in measured:
             variable, year, groups, *_ = each.labels
-            if self._owners.setdefault((variable, groups[0] is None), indicator) is not indicator:
+            owner = self._owners.setdefault((variable, groups[0] is None), indicator)
+            if owner is not indicator and indicator is None:
+                raise PopdbError(
+                    f"The indicator {owner} gives {variable} by group, as --regions does. Remove "
+                    "one of the two, or give the indicator label=NAME."
+                )
+            if owner is not indicator:
                 raise contract_error(
                     f"the run already has a variable {variable}; give it label=NAME"
                 )
@@ -149,18 +173,19 @@ class Recorder:
             self._populations[:, year - self._years[0]] = population[..., : self._keep]
 
     def tables(self) -> dict[str, pa.Table]:
+        """To be called once, at the end."""
         # By variable, so that a query for one reads few of the file's blocks.
         order = {name: row["position"] for name, row in self._variables.items()}
-        measured = sorted(self._measured, key=lambda each: order[each.labels.variable])
-        summaries = label_table([each.labels for each in measured])
-        statistics = np.concatenate([each.statistics for each in measured])
-        for name, column in zip(self.columns, statistics.T.copy(), strict=True):
+        self._measured.sort(key=lambda each: order[each.labels.variable])
+        kept = [(each.labels, each.kept) for each in self._measured if each.kept is not None]
+        summaries = label_table([each.labels for each in self._measured])
+        for name, column in zip(self.columns, self._statistics(len(summaries)), strict=True):
             summaries = summaries.append_column(name, pa.array(column))
         tables = {
             "run_summaries": summaries,
             "run_variables": pa.Table.from_pylist(list(self._variables.values())),
         }
-        if kept := [(each.labels, each.kept) for each in measured if each.kept is not None]:
+        if kept:
             labels, values = zip(*kept, strict=True)
             lists = _lists(np.concatenate(values))
             tables["run_paths"] = label_table(labels).append_column("path_values", lists)
@@ -170,6 +195,15 @@ class Recorder:
             axes = {"year": years.ravel(), "age": ages.ravel()}
             tables["run_population_paths"] = pa.table(axes | by_sex)
         return tables
+
+    def _statistics(self, rows: int) -> Floats:
+        """[column, row]. Each output is let go once copied, since regions have gigabytes."""
+        columns = np.empty((len(self.columns), rows))
+        while self._measured:
+            statistics = self._measured.pop().statistics
+            columns[:, rows - len(statistics) : rows] = statistics.T
+            rows -= len(statistics)
+        return columns
 
 
 def _lists(values: Any) -> pa.Array:

@@ -26,16 +26,22 @@ class Claims:
     """The cells that have been given, with each set of ages as the bits of one number."""
 
     def __init__(self) -> None:
-        self._ages: dict[tuple[object, ...], int] = {}
+        self._given: dict[tuple[object, ...], list[tuple[frozenset[str | None], int]]] = {}
 
     def claim(self, labels: Labels) -> bool:
         """False if any of the cells has been given before."""
-        bits = _bits(labels.ages)
-        for key in product([labels.variable], [labels.year], labels.groups, labels.sexes):
-            if self._ages.get(key, 0) & bits:
+        groups, ages = _as_set(labels.groups), _bits(labels.ages)
+        for sex in labels.sexes:
+            given = self._given.setdefault((labels.variable, labels.year, sex), [])
+            if any(bits & ages and not groups.isdisjoint(names) for names, bits in given):
                 return False
-            self._ages[key] = self._ages.get(key, 0) | bits
-        return bits.bit_count() == len(labels.ages)
+            given.append((groups, ages))
+        return ages.bit_count() == len(labels.ages) and len(groups) == len(labels.groups)
+
+
+@lru_cache
+def _as_set(groups: tuple[str | None, ...]) -> frozenset[str | None]:
+    return frozenset(groups)
 
 
 @lru_cache

@@ -70,18 +70,18 @@ def population_variables(
     yield from _by_age("population", population, both, "Population", "persons")
     yield Output.with_total("population", population.sum(axis=1), "Population", "persons")
     for group in age_groups:
-        people = population[:, _ages(group)].sum(axis=1)
+        people = population[:, age_slice(group)].sum(axis=1)
         yield Output.with_total(
             f"population_{group_suffix(group)}", people, f"Population aged {group}", "persons"
         )
     yield Output("median_age", median_age(both), title="Median age", unit="years")
-    workers = both[_ages(working_ages)].sum(axis=0)
+    workers = both[age_slice(working_ages)].sum(axis=0)
     notes.tally(
         "old_age_ratio is per one person where nobody is of working age; values affected",
         (workers == 0).sum(),
         workers.size,
     )
-    older = both[_ages(working_ages).stop :].sum(axis=0)
+    older = both[age_slice(working_ages).stop :].sum(axis=0)
     yield Output(
         "old_age_ratio",
         older / np.where(workers > 0, workers, 1),
@@ -121,5 +121,5 @@ def group_suffix(group: Span) -> str:
     return f"{group.first}_{'plus' if group.last is None else group.last}"
 
 
-def _ages(span: Span) -> slice:
+def age_slice(span: Span) -> slice:
     return slice(span.first, None if span.last is None else span.last + 1)

@@ -133,6 +133,10 @@ def _check_shared_settings(spec: Spec) -> None:
             f"A set adds up populations, and a run of {spec.only} only has none. Remove --only, "
             "or run each dataset on its own."
         )
+    if spec.regions:
+        raise PopdbError(
+            "A set cannot have --regions. Run the dataset whose regions you need on its own."
+        )
     for kind in (*spec.components, "projector"):
         if len({str(each) for each in getattr(spec, kind)}) > 1:
             raise PopdbError(

@@ -9,6 +9,7 @@ from functools import partial
 import pyarrow as pa
 
 from popdb.arrays import Floats, read_only
+from popdb.engine.regions.regional_run import RegionalRun
 from popdb.engine.results import standard_outputs
 from popdb.engine.results.recorder import Measured, Recorder
 from popdb.engine.results.recording_queue import RecordingQueue
@@ -36,6 +37,7 @@ class OpenYear:
     rate_summaries: list[Future[list[Measured]]]
     arrays: dict[str, Floats]
     """As an indicator sees the year; empty if there is none."""
+    regional: list[Measured]
     adjustment: Floats | None = None
     """[sex, path]: what a coupling added to net migration."""
 
@@ -57,13 +59,14 @@ class Area:
         recorder: Recorder,
         notes: Notes,
         pool: Executor,
+        regions: RegionalRun | None = None,
     ) -> None:
         self.setup, self.notes = setup, notes
         self.mothers = population.mothers if population else slice(0)
         self.counts: list[Output] = []
         """Of the last year, the events and whatever else is in persons: what a sum can add up."""
         self._population, self._models, self._indicators = population, models, indicators
-        self._zero_migration, self._recorder = zero_migration, recorder
+        self._zero_migration, self._recorder, self._regions = zero_migration, recorder, regions
         lookahead = population.projector.lookahead if population else 0
         self._rates = RateStream(models, lookahead, pool)
         self._queue = RecordingQueue(recorder, pool)
@@ -92,7 +95,10 @@ class Area:
         if self._zero_migration:
             self._zero_migration.add(year, rates.models["migration"].values)
         arrays = _arrays(rates, projected) if self._indicators else {}
-        self._open.append(OpenYear(year, outcome, immigrants, rate_summaries, arrays))
+        regional = []
+        if self._regions and projected:
+            regional = self._regions.step(year, rates, self.mothers, projected)
+        self._open.append(OpenYear(year, outcome, immigrants, rate_summaries, arrays, regional))
         return rates, projected
 
     def end_year(self) -> None:
@@ -109,6 +115,8 @@ class Area:
             work = partial(each.measure, Year(ended.year, ended.arrays), self._recorder, counts)
             with self._named_in_errors():
                 self._queue.start(work, inline=True, indicator=each.indicator)
+        if ended.regional:
+            self._queue.start(lambda: ended.regional, inline=True)
         # The population's summaries may go on during the next year, but not those of the rates,
         # whose arrays a model may use again.
         for future in ended.rate_summaries:
@@ -124,7 +132,11 @@ class Area:
         parameters += [each.parameters() for each in self._indicators]
         if self._zero_migration and (text := self._zero_migration.note()):
             self.notes.add(text)
-        tables = self._recorder.tables() | {"run_parameters": pa.concat_tables(parameters)}
+        tables = self._recorder.tables()
+        if self._regions:
+            parameters.append(self._regions.parameters())
+            tables["run_areas"] = self._regions.areas()
+        tables["run_parameters"] = pa.concat_tables(parameters)
         notes = [text for record in records for text in record.notes]
         return tables, notes + self.notes.messages()
 

@@ -26,6 +26,7 @@ class PreparedIndicator:
         notes: Notes,
     ) -> None:
         self.indicator, label = indicator, plugin_label(indicator)
+        self._suffix = f"_{indicator.label}" if indicator.label else ""
 
         def simulate(component: str, until: int) -> Iterator[Floats]:
             own = Notes()
@@ -48,8 +49,7 @@ class PreparedIndicator:
         self, year: Year, recorder: Recorder, counts: list[Output] | None
     ) -> list[Measured]:
         """Its outputs that are numbers of persons are also copied to `counts`, if that is given."""
-        suffix = f"_{self.indicator.label}" if self.indicator.label else ""
-        measured = []
+        suffix, measured = self._suffix, []
         with blame(plugin_label(self.indicator)):
             # One at a time: an indicator may change an array once it has yielded it.
             for output in self._function(year):
@@ -58,6 +58,20 @@ class PreparedIndicator:
                     name, values = output.variable + suffix, np.array(output.values, dtype=float)
                     counts.append(replace(output, variable=name, values=values))
         return measured
+
+    def prepare_regions(self) -> bool:
+        """Whether it has anything by region."""
+        with blame(plugin_label(self.indicator)):
+            self._of_regions = self.indicator.prepare_regions(self._view)
+        return self._of_regions is not None
+
+    def measure_regions(
+        self, year: int, names: tuple[str, ...], population: Floats, recorder: Recorder
+    ) -> list[Measured]:
+        with blame(plugin_label(self.indicator)):
+            outputs = self._of_regions(year, population) if self._of_regions else ()
+            named = [replace(each, groups=names) for each in outputs]
+            return recorder.measure(named, year, self._suffix)
 
     def parameters(self) -> pa.Table:
         name = "_".join(filter(None, [self.indicator.name, self.indicator.label]))

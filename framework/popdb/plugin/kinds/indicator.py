@@ -102,6 +102,12 @@ class Indicator(Plugin):
     def prepare(self, run: "RunView") -> IndicatorFunction:
         """Read what is needed, and return the function that measures each year."""
 
+    def prepare_regions(self, run: "RunView") -> Callable[[int, Floats], Iterable[Output]] | None:
+        """If it makes sense by region: a function of a year and of a few regions' population
+        [region, sex, age, path]. Its values have the region as their first axis, and popdb names
+        their `groups`. It is called from several threads at once."""
+        return None
+
 
 @dataclass(frozen=True, eq=False)
 class RunView:

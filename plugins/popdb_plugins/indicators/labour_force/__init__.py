@@ -1,6 +1,6 @@
 """The labour force (Donehower and Boe 2012)."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Literal, Self
 
@@ -108,6 +108,18 @@ class LabourForce(Indicator):
             workers = participation.workers(year.year, year.population)
             yield from counts("labour_force", workers, "Labour force", self.by_age)
             yield overall_rate(workers, year.population, participation.youngest, run)
+
+        return measure
+
+    def prepare_regions(self, run: RunView) -> Callable[[int, Floats], Iterable[Output]]:
+        """At the nation's rates, so that the regions add up to it."""
+        participation = self.participation(run)
+        group = np.searchsorted(participation.starts, range(run.history.max_age + 1), "right") - 1
+
+        def measure(year: int, population: Floats) -> Iterator[Output]:
+            workers = participation.rates.at(year)[:, group, None] * population
+            yield from counts("labour_force", workers, "Labour force", "none")
+            yield overall_rate(workers, population, participation.youngest, run)
 
         return measure
 
