@@ -6,6 +6,8 @@ from popdb import Fit, Floats, History, MortalityData, MortalityModel, Parameter
 from popdb.demography import close_rates
 from popdb_plugins.common.small.counts import death_counts
 from popdb_plugins.common.small.death_rates import SmallMortality, pooled_rates
+from popdb_plugins.mortality.common.age_range import are_observed
+from popdb_plugins.mortality.common.likelihood import fit_statistics
 
 _FEW_DEATHS = 1000
 """With fewer deaths than this, and none at some age below 90, the rates are mostly chance."""
@@ -24,11 +26,16 @@ class FrozenMortality(MortalityModel):
 
     def fit(self, history: History) -> Fit:
         data = history.mortality(span=1, at_least=1)
+        statistics = []
         if _is_mostly_chance(data):
             data, rates = _graduated(data, history)
         else:
             rates = _as_observed(data, history)
-        parameters = [Parameter("rate", rates[..., 0], by_sex=True, ages=data.ages)]
+            # A single year is its own fit.
+            if len(data.years) > 1:
+                counted = are_observed(data, history)
+                statistics = fit_statistics(data, rates, counted.sum(), weights=counted[:, None])
+        parameters = [Parameter("rate", rates[..., 0], by_sex=True, ages=data.ages), *statistics]
         return Fit(data.years[-1], data.ages, lambda sim: (rates for _ in sim.years), parameters)
 
 

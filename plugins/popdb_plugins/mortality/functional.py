@@ -8,8 +8,8 @@ from popdb import (
     Fit,
     Floats,
     History,
+    Ints,
     MortalityData,
-    MortalityModel,
     Simulation,
     option,
 )
@@ -21,6 +21,13 @@ from popdb_plugins.common.functional.shared_options import POWER, Power, TwoSexO
 from popdb_plugins.common.functional.smoothed_curves import Rates
 from popdb_plugins.common.small import SAMPLING_NOISE, SamplingNoise
 from popdb_plugins.common.small.death_rates import FEW_FOR_AGE_TRENDS, graduate_if_few
+from popdb_plugins.mortality.common.age_range import (
+    FEWEST_AGES,
+    AgeRange,
+    AgeRangeOptions,
+    are_observed,
+)
+from popdb_plugins.mortality.common.likelihood import fit_statistics
 
 _AGE_POWER = 0.4
 """Mortality changes fastest in childhood, so the spline is in this power of age."""
@@ -30,7 +37,7 @@ _RADIX = 1e5
 """Of the life table whose years lived stand in for missing exposures."""
 
 
-class FunctionalMortality(TwoSexOptions, MortalityModel):
+class FunctionalMortality(TwoSexOptions, AgeRangeOptions):
     """Functional data model: smooth death rates, as a mean and several principal components.
 
     The Box-Cox transform of m(x, t) is mu(x) + sum of beta(t, k) phi(x, k) + e(x, t), after each
@@ -39,18 +46,23 @@ class FunctionalMortality(TwoSexOptions, MortalityModel):
     """
 
     name = "functional"
-    examples = ("functional:components=2", "functional:components=2,coherent=true,decay=0.05")
+    examples = (
+        "functional:components=2",
+        "functional:components=2,coherent=true,decay=0.05",
+        "functional:components=2,ages=55-89",
+    )
 
     power: Power = option(0.0, POWER, alias="lambda")
     rising_from: int = option(65, "The smoothed rates never fall from this age on.", ge=30, le=130)
     sampling_noise: SamplingNoise = SAMPLING_NOISE
 
     def fit(self, history: History) -> Fit:
-        data = history.mortality(max_age=max(history.max_age, 100))
+        ages = AgeRange.of(history, self.ages, self.below, max_age=max(history.max_age, 100))
+        data = ages.data
         graduated, small = graduate_if_few(
-            data, FEW_FOR_AGE_TRENDS, self.sampling_noise, history.note
+            ages.all_ages, FEW_FOR_AGE_TRENDS, self.sampling_noise, history.note
         )
-        observed = self._observed(graduated, history)
+        observed = self._observed(graduated, data.ages, history)
         power, curves, chosen = transformed(observed, self.power, self, history.note, self.coherent)
         # The graduation has its own error of the trend, which must not count twice.
         options = self.model_copy(update={"parameter_uncertainty": False}) if small else self
@@ -67,13 +79,16 @@ class FunctionalMortality(TwoSexOptions, MortalityModel):
                 yield rates
 
         fitted = np.maximum(to_rates(model.fitted, power), _LOWEST_RATE)
-        parameters = [*chosen, *model.parameters(), data.residuals(fitted)]
+        counted = are_observed(data, history)[:, None]
+        statistics = fit_statistics(data, fitted, None, weights=counted)
+        parameters = [*chosen, *model.parameters(), data.residuals(fitted), *statistics]
         fit = Fit(data.years[-1], data.ages, simulate, parameters)
-        if small is None:
-            return fit
-        return small.widen(fit, errors=self.parameter_uncertainty, coherent=self.coherent)
+        if small:
+            fit = small.widen(fit, errors=self.parameter_uncertainty, coherent=self.coherent)
+        return ages.whole_table(fit)
 
-    def _observed(self, data: MortalityData, history: History) -> Rates:
+    def _observed(self, data: MortalityData, fitted: Ints, history: History) -> Rates:
+        """The data of all ages, cut to the `fitted` ones."""
         rates, exposure = np.nan_to_num(data.rates), data.exposure
         if exposure is None:
             history.note("without exposures, the smoothing is weighted by those of the life table")
@@ -84,4 +99,9 @@ class FunctionalMortality(TwoSexOptions, MortalityModel):
         ages = np.append(data.ages[:-1], data.ages[-1] + np.clip(1 / open_rate - 0.5, 0, 20))
         x, rising_from = ages**_AGE_POWER, (self.rising_from - 0.5) ** _AGE_POWER
         counted = data.exposure is not None
-        return Rates(data.ages, data.years, rates, exposure, counted, x, _SPLINE_TERMS, rising_from)
+        terms = _SPLINE_TERMS
+        if self.ages:
+            # The knots stay as far apart as for the whole of life.
+            terms = max(3 + round((terms - 3) * np.ptp(x[fitted]) / np.ptp(x)), FEWEST_AGES)
+            rates, exposure, x = rates[:, fitted], exposure[:, fitted], x[fitted]
+        return Rates(fitted, data.years, rates, exposure, counted, x, terms, rising_from)

@@ -97,16 +97,17 @@ class AgeRange:
         *,
         span: int = 40,
         at_least: int = 10,
+        max_age: int | None = None,
     ) -> Self:
-        """`span` and `at_least` are as for `History.mortality`. With `ages` None, it is all of it.
+        """The keywords are those of `History.mortality`. With `ages` None, all ages are fitted.
 
         A range is cut to the ages that the dataset has, with a note, or refused if too few remain.
         Only a range without an end, such as 55+, holds the open group.
         """
         if ages is None:
-            data = history.mortality(span, at_least)
+            data = history.mortality(span, at_least, max_age)
             return cls(data, data, history, below)
-        open_age = max(100, history.max_age, (ages.last or 0) + 1)
+        open_age = max(100, max_age or history.max_age, (ages.last or 0) + 1)
         data = history.mortality(span, at_least, max_age=open_age)
         return cls(at_ages(data, _fitted_ages(ages, data, history)), data, history, below)
 
@@ -148,8 +149,8 @@ class AgeRange:
         """The model below. Where the run reports no younger age, constant rates will do."""
         history, first = self._history, int(self.data.ages[0])
         if first <= history.observed_ages.first:
-            if self._below:
-                history.note(f"the data have no ages under {first}, so below= is not used")
+            if self._below and first:
+                history.note(f"the data have no ages under {first}, so they need no model")
             return Fit(fit.last_year, self.all_ages.ages, lambda sim: (recent for _ in sim.years))
         chain = self._below or MortalityChain.parse(_DEFAULT_BELOW)
         younger = history.fit(chain)

@@ -28,6 +28,8 @@ from popdb_plugins.common.small.death_rates import (
     SmallMortality,
     graduate_if_few,
 )
+from popdb_plugins.mortality.common.age_range import are_observed
+from popdb_plugins.mortality.common.likelihood import fit_statistics
 from popdb_plugins.mortality.heligman_pollard.life_expectancy_series import (
     LifeExpectancySeries,
     extrapolated,
@@ -92,8 +94,10 @@ class HeligmanPollard(CurveModel):
 
     def fit(self, history: History) -> Fit:
         # The curve needs the old ages, however low the run's open group.
-        data = history.mortality(max_age=max(100, (self.ages.last or 99) + 1))
-        data, small = graduate_if_few(data, FEW_FOR_AGE_TRENDS, self.sampling_noise, history.note)
+        observed = history.mortality(max_age=max(100, (self.ages.last or 99) + 1))
+        data, small = graduate_if_few(
+            observed, FEW_FOR_AGE_TRENDS, self.sampling_noise, history.note
+        )
         ages = np.arange(max(OPEN_AGE, history.max_age, data.ages[-1]) + 1)
         curves = self.fit_each_year(data, history.note)
         correction = np.ones((len(SEXES), len(ages)))
@@ -117,7 +121,10 @@ class HeligmanPollard(CurveModel):
         patterns = [each.shifted(shift) for each, shift in zip(patterns, shifts, strict=True)]
         _note_rising(patterns, history.note)
 
-        parameters = list(curves.parameters)
+        counted = are_observed(observed, history) & np.isin(observed.ages, curves.ages)
+        count = None if small else curves.free_parameters
+        statistics = fit_statistics(observed, curves.rates, count, weights=counted[:, None])
+        parameters = [*curves.parameters, *statistics]
         for sex, targets in zip(SEXES, self._targets, strict=True):
             if targets:
                 parameters.append(record_targets(history, sex, f"a {sex} life expectancy", targets))

@@ -21,6 +21,7 @@ from popdb import (
 )
 from popdb.demography import fold_rates, life_expectancy
 from popdb_plugins.mortality.heligman_pollard.law import (
+    LIMITS,
     Form,
     Law,
     Loss,
@@ -45,6 +46,10 @@ class YearlyFits:
     rates: Floats
     """[sex, age, year], at the data's ages."""
     parameters: list[Parameter]
+    ages: Ints
+    """Those that were fitted."""
+    free_parameters: list[int]
+    """Of each sex's curves, over all the years."""
 
 
 class CurveModel(MortalityModel):
@@ -108,7 +113,9 @@ class CurveModel(MortalityModel):
         stored |= {"fit_error": error, "e0_error": gap, "poor_fit": poor.astype(float)}
         parameters = [Parameter(*each, by_sex=True, years=data.years) for each in stored.items()]
         logs = np.hstack([np.stack([fit.parameters for fit in fits]), np.log(values[:, :1])])
-        return YearlyFits(laws, logs, rates, [*parameters, data.residuals(rates)])
+        given = [int(ages[0] > 0) + (sex in spread) for sex in SEXES]
+        free = [(len(LIMITS) - count) * len(data.years) for count in given]
+        return YearlyFits(laws, logs, rates, [*parameters, data.residuals(rates)], ages, free)
 
     def _laws(self, fits_infants: bool) -> list[Law]:
         """For women and for men."""

@@ -13,7 +13,7 @@ from popdb import (
     Floats,
     History,
     Many,
-    MortalityModel,
+    MortalityChain,
     Parameter,
     Simulation,
     option,
@@ -21,6 +21,7 @@ from popdb import (
 )
 from popdb.stats import Arma, RandomWalk
 from popdb_plugins.common.small import SAMPLING_NOISE, SamplingNoise
+from popdb_plugins.mortality.common.age_range import AgeRange, AgeRangeOptions, are_observed
 from popdb_plugins.mortality.common.bilinear import (
     JUMP_OFF,
     RISING,
@@ -30,10 +31,11 @@ from popdb_plugins.mortality.common.bilinear import (
     projected_rates,
     starting_rates,
 )
+from popdb_plugins.mortality.common.likelihood import fit_statistics
 from popdb_plugins.mortality.li_lee.members import Group
 
 
-class LiLee(MortalityModel):
+class LiLee(AgeRangeOptions):
     """Li-Lee: a trend common to the sexes or to several datasets, so that none drifts away.
 
     log m(x, t) = a(x) + B(x) K(t) + b(x) k(t). B and K are the Lee-Carter model of the pooled
@@ -43,10 +45,13 @@ class LiLee(MortalityModel):
     """
 
     name = "li-lee"
-    examples = ("li-lee", "li-lee:group=[north,south],common=each-sex,fit=svd")
+    examples = ("li-lee", "li-lee:group=[north,south],common=each-sex,fit=svd", "li-lee:ages=55-89")
 
     group: Many[DatasetName] = option(
         (), "Datasets that share the trend, such as [NOR,SWE]; the run's own always does."
+    )
+    below: MortalityChain | None = option(
+        None, "The model for the ages below the fitted ones; by default li-lee with the same group."
     )
     common: Literal["both-sexes", "each-sex"] = option(
         "both-sexes", "One common factor for both sexes, or with a group, one for each sex."
@@ -67,7 +72,11 @@ class LiLee(MortalityModel):
         return self
 
     def fit(self, history: History) -> Fit:
-        group = Group.read(history, self.group, self.method, self.sampling_noise)
+        ages = AgeRange.of(history, self.ages, self.below or self._of_all_ages())
+        chosen = ages.data.ages if self.ages else None
+        group = Group.read(
+            history, ages.all_ages, chosen, self.group, self.method, self.sampling_noise
+        )
         data, years, shared = group.data, group.years, group.shared_years
         by_sex = self.common == "each-sex"
         pooled_sexes = [[0], [1]] if by_sex else [[0, 1]]
@@ -115,13 +124,20 @@ class LiLee(MortalityModel):
             Parameter("innovation_sd", process.sd, by_sex=True),
             Parameter("explanation_ratio", explained, terms=["common", "augmented"], by_sex=True),
             group.observed.residuals(fitted),
+            *fit_statistics(
+                group.observed, fitted, None, weights=are_observed(data, history)[:, None]
+            ),
         ]
         fit = Fit(years[-1], data.ages, simulate, parameters)
         small, small_group = group.small, group.is_small
-        if small is None:
-            return fit
-        errors = self.parameter_uncertainty
-        return small.widen(fit, errors=errors, trend=small_group, coherent=not by_sex)
+        if small:
+            errors = self.parameter_uncertainty
+            fit = small.widen(fit, errors=errors, trend=small_group, coherent=not by_sex)
+        return ages.whole_table(fit) if self.ages else fit
+
+    def _of_all_ages(self) -> MortalityChain:
+        """For the younger ages, which would otherwise drift apart."""
+        return MortalityChain(LiLee(group=self.group, common=self.common))
 
 
 def _shared_walk(walk: RandomWalk, sim: Simulation, uncertain_drift: bool) -> Iterator[Floats]:
@@ -147,7 +163,7 @@ def _common_factor(
     deaths, exposure = group.pooled(sexes, group.shared_years)
     if group.poisson:
         who = SEXES[sexes[0]] if len(sexes) == 1 else "group member"
-        _, B, K = fit_poisson(deaths, exposure, who, note)
+        _, B, K = fit_poisson(deaths, exposure, who, note, group.data.ages[0])
     else:
         _, B, K = fit_svd(np.log(deaths / exposure))
     # Pooling fewer datasets would shift the level. So once some have ended, K moves on by the

@@ -14,6 +14,7 @@ from popdb_plugins.common.small.death_rates import (
     SmallMortality,
     graduate_if_few,
 )
+from popdb_plugins.mortality.common.age_range import at_ages
 
 _FEWEST_YEARS = 10
 
@@ -62,8 +63,16 @@ class Group:
     """That graduation."""
 
     @classmethod
-    def read(cls, history: History, names: Sequence[str], method: str, sampling_noise: str) -> Self:
-        as_read = history.mortality()
+    def read(
+        cls,
+        history: History,
+        as_read: MortalityData,
+        ages: Ints | None,
+        names: Sequence[str],
+        method: str,
+        sampling_noise: str,
+    ) -> Self:
+        """`as_read` is the dataset that is forecast, at all ages. The group has only `ages`."""
         by_name = _at_same_ages(history, as_read, names)
         shared = _shared_years(by_name)
         if len(shared) < len(as_read.years):
@@ -82,6 +91,11 @@ class Group:
             datasets = [data, *(_graduated(each) for each in others)]
         if is_small:
             history.note("the trend is uncertain; to share a larger population's, add group=")
+
+        if ages is not None:
+            _check_reach(ages, as_read, observed)
+            observed, data = at_ages(observed, ages), at_ages(data, ages)
+            datasets = [at_ages(each, ages) for each in datasets]
 
         counted = all(each.deaths is not None for each in datasets)
         if not counted and method == "poisson":
@@ -115,6 +129,15 @@ def _at_same_ages(
             return datasets
         open_age = lowest
         own = history.mortality(max_age=open_age)
+
+
+def _check_reach(ages: Ints, as_read: MortalityData, in_group: MortalityData) -> None:
+    open_age = in_group.ages[-1]
+    if open_age < as_read.ages[-1] and open_age <= ages[-1]:
+        raise PopdbError(
+            f"A dataset of the group has single ages only below {open_age}. End ages= at "
+            f"{open_age - 1} or lower, or leave it out of the group."
+        )
 
 
 def _shared_years(datasets: dict[str, MortalityData]) -> Ints:
