@@ -29,6 +29,7 @@ from popdb_plugins.common.small.counts import death_counts
 from popdb_plugins.common.small.death_rates import CHANCE_IS_KEPT, FEW_FOR_AGE_TRENDS
 from popdb_plugins.mortality.common.age_range import AgeRange, AgeRangeOptions, are_observed
 from popdb_plugins.mortality.common.bilinear import (
+    FEW_DEATHS,
     JUMP_OFF,
     RISING,
     JumpOff,
@@ -49,11 +50,14 @@ from popdb_plugins.mortality.common.bootstrap import (
     Bootstrap,
     unrecorded,
 )
+from popdb_plugins.mortality.common.estimation_error import walk_without_error
 from popdb_plugins.mortality.common.explained_variance import explained_variance
 from popdb_plugins.mortality.common.likelihood import fit_statistics
 
 _MOSTLY_ZEROS = 0.3
 """With this share of the rates at zero, an SVD would fit the values that are filled in."""
+_FEW_TO_REFIT = 100
+"""With fewer deaths than this at an age, its b has no finite estimate in many resamples."""
 
 
 class LeeCarter(AgeRangeOptions):
@@ -90,13 +94,18 @@ class LeeCarter(AgeRangeOptions):
         counts = death_counts(ages.all_ages)
         data = for_fit_without_priors(ages, counts)
         bootstrap = Bootstrap.of(data, self.bootstrap, history)
-        if counts.total < FEW_FOR_AGE_TRENDS:
-            if self.sampling_noise == "remove" and not bootstrap:
-                return ages.whole_table(self._fit_small_population(ages, history))
-            history.note(REPLACES_PRIORS if self.sampling_noise == "remove" else CHANCE_IS_KEPT)
+        few = counts.total < FEW_FOR_AGE_TRENDS
+        remove_chance = few and self.sampling_noise == "remove"
+        if remove_chance and not bootstrap:
+            return ages.whole_table(self._fit_small_population(ages, history))
+        if few:
+            history.note(REPLACES_PRIORS if remove_chance else CHANCE_IS_KEPT)
 
-        a, b, k = self._estimate(data, history.note)
+        few_deaths = _FEW_TO_REFIT if remove_chance else FEW_DEATHS
+        a, b, k = self._estimate(data, few_deaths, history.note)
         walk = RandomWalk.fit(data.years, k, drift=self.drift)
+        if remove_chance and bootstrap:
+            walk = self._without_chance(walk, bootstrap, a, b, k)
         jump_off = starting_rates(data, np.exp(a + b * k[:, -1:]), self.jump_off, history.note)
         _note_rising(data, b, walk, history.note)
 
@@ -108,12 +117,12 @@ class LeeCarter(AgeRangeOptions):
 
         observed, count = are_observed(data, history), None
         if data.deaths is not None:
-            poisson = self.method == "poisson"
-            count = free_parameters(b[:, observed], data.deaths[:, observed], poisson)
+            fewest = few_deaths if self.method == "poisson" else 0
+            count = free_parameters(b[:, observed], data.deaths[:, observed], fewest)
         parameters = _parameters(ages.data, a, b, k, walk, observed, count)
         fit = Fit(data.years[-1], data.ages, simulate, parameters)
         if bootstrap:
-            estimate = partial(self._estimate, note=unrecorded, near=(b, k))
+            estimate = partial(self._estimate, few_deaths=few_deaths, note=unrecorded, near=(b, k))
             refitted = BootstrappedFit(bootstrap, estimate, b, k, walk, self.drift, self.jump_off)
             fit = replace(
                 fit,
@@ -126,6 +135,7 @@ class LeeCarter(AgeRangeOptions):
     def _estimate(
         self,
         data: MortalityData,
+        few_deaths: int,
         note: Callable[[str], None],
         near: tuple[Floats, Floats] | None = None,
     ) -> tuple[Floats, Floats, Floats]:
@@ -138,7 +148,7 @@ class LeeCarter(AgeRangeOptions):
         elif self.method == "poisson":
             starts = zip(*near, strict=True) if near else (None, None)
             fits = [
-                fit_poisson(deaths[i], exposure[i], sex, note, data.ages[0], start)
+                fit_poisson(deaths[i], exposure[i], sex, note, data.ages[0], few_deaths, start)
                 for i, (sex, start) in enumerate(zip(SEXES, starts, strict=True))
             ]
             a, b, k = (np.stack(part) for part in zip(*fits, strict=True))
@@ -153,6 +163,15 @@ class LeeCarter(AgeRangeOptions):
         if adjust != "none":
             k = _refit(a, b, k, data, adjust, note)
         return a, b, k
+
+    def _without_chance(
+        self, walk: RandomWalk, counts: Bootstrap, a: Floats, b: Floats, k: Floats
+    ) -> RandomWalk:
+        """The walk, net of the error with which each year's deaths give its k."""
+        expected = counts.exposure * np.exp(a[..., None] + b[..., None] * k[:, None])
+        variance = 1 / (b[..., None] ** 2 * expected).sum(axis=1)
+        net = walk_without_error(walk, counts.years, k, variance)
+        return net if self.drift is None else replace(walk, covariance=net.covariance)
 
     def _fit_small_population(self, ages: AgeRange, history: History) -> Fit:
         data, model = ages.data, FitWithPriors.of(ages, self.drift, self.method, history.note)

@@ -13,7 +13,7 @@ JUMP_OFF = option(
     "observed", "Start from the last observed rates (fitted where deaths are few) or fitted ones."
 )
 
-_FEW_DEATHS = 10
+FEW_DEATHS = 10
 """With fewer deaths than this in all the years together, an age cannot show a trend of its own."""
 _TOO_FEW_TO_START_FROM = 3
 """A rate of the last year with fewer expected deaths than this is mostly chance."""
@@ -42,6 +42,7 @@ def fit_poisson(
     sex: str,
     note: Callable[[str], None],
     first_age: int = 0,
+    few_deaths: int = FEW_DEATHS,
     near: tuple[Floats, Floats] | None = None,
 ) -> tuple[Floats, Floats, Floats]:
     """a, b and k for D(x, t) ~ Poisson(E(x, t) m(x, t)), by Newton steps on each in turn.
@@ -55,7 +56,7 @@ def fit_poisson(
         )
     ages, years = deaths.shape
     totals = deaths.sum(axis=1)
-    sparse = _sparse_ages(totals, first_age, sex, note)
+    sparse = _sparse_ages(totals, first_age, few_deaths, sex, note)
     totals = np.where(totals == 0, 0.5, totals)
 
     def expected_deaths(b: Floats, k: Floats) -> Floats:
@@ -97,25 +98,25 @@ def fit_poisson(
     return a, b, k
 
 
-def free_parameters(b: Floats, deaths: Floats, poisson: bool) -> Ints:
-    """Of each sex's a, b and k, less the two constraints. Some ages may have no b of their own."""
+def free_parameters(b: Floats, deaths: Floats, few_deaths: int) -> Ints:
+    """Of each sex's a, b and k, less the two constraints. An age with few deaths has no own b."""
     _, ages, years = deaths.shape
-    own_b = (deaths.sum(axis=-1) >= _FEW_DEATHS).sum(axis=1) if poisson else ages
+    own_b = (deaths.sum(axis=-1) >= few_deaths).sum(axis=1)
     return ages + np.where(np.ptp(b, axis=1) == 0, 1, own_b) + years - 2
 
 
 def _sparse_ages(
-    totals: Floats, first_age: int, sex: str, note: Callable[[str], None]
+    totals: Floats, first_age: int, few_deaths: int, sex: str, note: Callable[[str], None]
 ) -> NDArray[np.bool_]:
     """The ages whose deaths in all the years are too few for a b of their own."""
-    sparse = totals < _FEW_DEATHS
+    sparse = totals < few_deaths
     if sparse.mean() > 1 / 3:
         # The other ages' own trends would be noise too, and could run away.
         sparse[:] = True
         note(f"{sex} deaths are too few to show trends by age, so all ages share one")
     elif sparse.any():
         note(
-            f"{sex} ages {spans(first_age + np.flatnonzero(sparse))} have under {_FEW_DEATHS} "
+            f"{sex} ages {spans(first_age + np.flatnonzero(sparse))} have under {few_deaths} "
             "deaths in all, and take the mean b; an age with none is given half a death"
         )
     return sparse

@@ -43,7 +43,6 @@ class BootstrappedFit:
         if self.drift is None:
             # A noisy b can sum to nearly 0, which would put each refit's k in other units.
             weights = self.bootstrap.deaths.sum(axis=-1)
-            size = np.sqrt((weights * b**2).sum(axis=1) / (weights * self.b**2).sum(axis=1))
-            scale = np.copysign(size, (weights * b * self.b).sum(axis=1))[:, None]
+            scale = ((weights * b).sum(axis=1) / (weights * self.b).sum(axis=1))[:, None]
             b, k = b / scale, k * scale
         return {"log_jump_off": np.log(jump_off), "b": b, "k": k - k[:, -1:]}

@@ -1,7 +1,7 @@
 """The random walk of the true indices, which each year's fit sees with an error.
 
 Those errors do not add up over the years, yet in a small country they are most of each yearly
-change. Arrays are [series, year], for the women's and men's k1 and then their k2.
+change. Arrays are [series, year].
 """
 
 from dataclasses import replace
@@ -13,13 +13,6 @@ from popdb.stats import RandomWalk
 
 _CANDIDATES = np.linspace(0.01, 2, 200)
 """True innovation sds, as multiples of the plain estimate."""
-
-
-def estimation_variance(deaths: Floats, x: Floats) -> Floats:
-    """The inverse of the information, in which each centred age x weighs about its deaths."""
-    total, first_moment, second_moment = (x ** np.arange(3)[:, None] @ deaths).swapaxes(0, 1)
-    determinant = total * second_moment - first_moment**2
-    return np.vstack([second_moment / determinant, total / determinant])
 
 
 def walk_without_error(

@@ -31,7 +31,6 @@ from popdb_plugins.common.small.death_rates import (
     SmallMortality,
     graduate_if_few,
 )
-from popdb_plugins.mortality.cbd.estimation_error import estimation_variance, walk_without_error
 from popdb_plugins.mortality.common.age_range import FEWEST_AGES, are_observed, check_below, s_curve
 from popdb_plugins.mortality.common.bootstrap import (
     BOOTSTRAP,
@@ -41,6 +40,7 @@ from popdb_plugins.mortality.common.bootstrap import (
     one_at_a_time,
     unrecorded,
 )
+from popdb_plugins.mortality.common.estimation_error import walk_without_error
 from popdb_plugins.mortality.common.likelihood import (
     fit_statistics,
     initial_exposure,
@@ -124,7 +124,7 @@ class Cbd(MortalityModel):
         indices = np.vstack([k1, k2])
         walk = RandomWalk.fit(data.years, indices)
         if self.sampling_noise == "remove" and data.deaths is not None:
-            variance = estimation_variance(data.deaths[:, ages], ages - ages.mean())
+            variance = _estimation_variance(data.deaths[:, ages], ages - ages.mean())
             walk = walk_without_error(walk, data.years, indices, variance)
         below = history.fit(self.below)
         check_below(below, data.years[-1], self.ages.first)
@@ -272,3 +272,10 @@ class Cbd(MortalityModel):
         fitted = smooth(people * expected, _DEPARTURE_PENALTY, order=1)
         ratio = (deaths + 1) / (fitted + 1)
         return ratio[:, np.minimum(ages, known[-1]) - ages[0]]
+
+
+def _estimation_variance(deaths: Floats, x: Floats) -> Floats:
+    """Of k1 and k2: the inverse information, in which each centred age x weighs its deaths."""
+    total, first_moment, second_moment = (x ** np.arange(3)[:, None] @ deaths).swapaxes(0, 1)
+    determinant = total * second_moment - first_moment**2
+    return np.vstack([second_moment / determinant, total / determinant])
