@@ -1,13 +1,19 @@
 """Listing datasets."""
 
+import json
 from collections.abc import Iterator, Mapping
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from popdb.api import File, log
 from popdb.data.dataset import Dataset
-from popdb.data.series import Series
-from popdb.data.variables import KNOWN
+from popdb.data.long_format import NUMBERED_SEXES
+from popdb.data.moves import Moves
+from popdb.data.series import describe_ages
+from popdb.data.variables import KNOWN, MOVES
+from popdb.notes import short_list, spans
 from popdb.store.database import Database
 from popdb.store.datasets import load_dataset
 from popdb.store.lookup import find_dataset
@@ -32,36 +38,53 @@ def datasets(name: str | None = None, *, db: File | None = None) -> pd.DataFrame
         "FROM dataset_series WHERE dataset = ? AND version = ?", row["dataset"], row["version"]
     )
     found = {each["variable"]: each["origin"] for each in origins}
+    for variable in MOVES:
+        files = [x["file"] for x in json.loads(row["sources"]) if variable in x.get("moves", ())]
+        found.setdefault(variable, ", ".join(files))
     return describe_series(load_dataset(database, name), row["version"], found)
 
 
 def describe_series(
     dataset: Dataset, version: int | None, origins: Mapping[str, str]
 ) -> pd.DataFrame:
-    rows = sorted(_listed(dataset), key=lambda row: row[0].variable)
-    order = [*KNOWN, *(series.variable for series, *_ in rows)]
+    rows = [*_of_series(dataset), *map(_of_moves, dataset.moves.values())]
+    order = [*KNOWN, *sorted(row["variable"] for row in rows)]
     frame = pd.DataFrame(
-        {
-            "dataset": dataset.name,
-            "version": version,
+        {"dataset": dataset.name, "version": version}
+        | row
+        | {"origin": origins.get(row["variable"], "")}
+        for row in sorted(rows, key=lambda row: order.index(row["variable"]))
+    )
+    return frame.drop(columns=[name for name in ("groups", "paths") if not frame[name].any()])
+
+
+def _of_series(dataset: Dataset) -> Iterator[dict[str, Any]]:
+    parts = [group.series for group in dataset.groups.values()]
+    every = {name: each for series in (*parts, dataset.series) for name, each in series.items()}
+    listed = [(each, sum(name in part for part in parts), 0) for name, each in every.items()]
+    listed += [(each, 0, len(each.values)) for each in dataset.paths.values()]
+    for series, groups, paths in listed:
+        yield {
             "variable": series.variable,
             "years": series.describe_years(),
             "sexes": ", ".join(series.sexes),
             "ages": series.describe_ages(),
             "groups": groups,
             "paths": paths,
-            "origin": origins.get(series.variable, ""),
         }
-        for series, groups, paths in sorted(rows, key=lambda row: order.index(row[0].variable))
-    )
-    return frame.drop(columns=[name for name in ("groups", "paths") if not frame[name].any()])
 
 
-def _listed(dataset: Dataset) -> Iterator[tuple[Series, int, int]]:
-    """Each variable's series, with its number of groups and of paths."""
-    parts = [group.series for group in dataset.groups.values()]
-    every = {name: each for series in (*parts, dataset.series) for name, each in series.items()}
-    for name, series in every.items():
-        yield series, len([part for part in parts if name in part]), 0
-    for series in dataset.paths.values():
-        yield series, 0, len(series.values)
+def _of_moves(moves: Moves) -> dict[str, Any]:
+    periods = np.unique([moves.year, moves.year + moves.years], axis=1).T
+    aged = np.isfinite(moves.age)
+    ages = np.unique([moves.age[aged], moves.age_end[aged]], axis=1)
+    return {
+        "variable": moves.variable,
+        "years": spans(periods[:, 0])
+        if moves.variable == "moves"
+        else short_list((f"{first}-{last}" for first, last in periods), width=25),
+        "sexes": ", ".join(NUMBERED_SEXES[sex] for sex in np.unique(moves.sex)),
+        "ages": describe_ages(*ages),
+        "groups": len(np.union1d(moves.origin, moves.destination)),
+        "paths": 0,
+    }

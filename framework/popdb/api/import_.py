@@ -49,6 +49,7 @@ def import_(
     unit: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    interval: int | None = None,
     layout: File | None = None,
     write_layout: File | None = None,
     years: str | int | None = None,
@@ -82,6 +83,8 @@ def import_(
         if value is not None and value not in choices:
             listed = ", ".join(map(repr, choices))
             raise PopdbError(f"--{option} cannot be {value!r}. Choose from {listed}.")
+    if interval is not None and interval not in range(1, 21):
+        raise PopdbError(f"--interval cannot be {interval!r}. Give a number of years from 1 to 20.")
     by_column, anywhere = _where(where)
     sheets = () if sheet is None else tuple(dict.fromkeys(map(str, _several(sheet))))
     options: dict[str, Any] = dict(  # noqa: C408
@@ -112,6 +115,7 @@ def import_(
             replace=replace,
             dry_run=dry_run,
             stored_layouts=layout is None,
+            interval=interval,
         )
         if each is None:
             return store(name, files, db=db)
@@ -231,6 +235,7 @@ def store_files(
     db: File | None,
     warn: Callable[[str], None] = log.warning,
     stored_layouts: bool = False,
+    interval: int | None = None,
 ) -> pd.DataFrame:
     database = Database(db)
     check_name(name, "dataset")
@@ -240,7 +245,8 @@ def store_files(
     if latest and not replace:
         previous = PreviousVersion(load_dataset(database, name), sources)
     declared = [breaks] if isinstance(breaks, int) else [int(year) for year in breaks]
-    result = read_dataset(name, files, previous, span, declared, sources if stored_layouts else ())
+    layouts = sources if stored_layouts else ()
+    result = read_dataset(name, files, previous, span, declared, layouts, interval)
     for text in result.notes:
         warn(text)
     version: int | None

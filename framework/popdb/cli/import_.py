@@ -61,6 +61,7 @@ def storing_options(command: Any) -> Any:
 @click.option("--unit", type=_choice(*UNITS), help="The unit, if a file does not say.")
 @click.option("--decimal", type=_choice(".", ","), help="The decimal mark, where it is in doubt.")
 @click.option("--encoding", help="The code page of a file that is not Unicode, such as cp1250.")
+@click.option("--interval", type=int, metavar="YEARS", help="The length of transitions; else 5.")
 @click.option("--layout", metavar="FILE.toml", help="Where the table is, and what its labels mean.")
 @click.option(
     "--write-layout", metavar="FILE.toml", help="Save the guess as a layout; store nothing."

@@ -5,8 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from popdb.arrays import Floats
+from popdb.arrays import SEXES, Floats
 from popdb.data.series import Series
+
+NUMBERED_SEXES = (*SEXES, "total")
+"""A column of sexes may have their places here, which is faster than their names."""
 
 
 def to_series(variable: str, cells: Mapping[str, Any], ages: Floats, age_ends: Floats) -> Series:
@@ -14,10 +17,16 @@ def to_series(variable: str, cells: Mapping[str, Any], ages: Floats, age_ends: F
 
     With a column `path`, the series has a path axis, in the order of those numbers.
     """
-    sex = np.asarray(cells["sex"], dtype=str)
-    sexes, sex_index = np.unique(sex, return_inverse=True)
+    sexes, sex_index = np.unique(np.asarray(cells["sex"]), return_inverse=True)
+    if sexes.dtype.kind in "iu":
+        sexes = np.array(NUMBERED_SEXES)[sexes]
     years, year_index = np.unique(np.asarray(cells["year"], dtype=np.int64), return_inverse=True)
     age_index = np.searchsorted(ages, np.asarray(cells["age"], dtype=float))
+    if (np.diff(ages) == 0).any():
+        # Groups that begin at the same age are in the order of their ends.
+        age_index = np.searchsorted(
+            _packed(ages, age_ends), _packed(cells["age"], cells["age_end"])
+        )
     shape, index = [len(sexes), len(ages), len(years)], [sex_index, age_index, year_index]
     if "path" in cells:
         paths, path_index = np.unique(np.asarray(cells["path"]), return_inverse=True)
@@ -27,6 +36,10 @@ def to_series(variable: str, cells: Mapping[str, Any], ages: Floats, age_ends: F
     values[*index] = cells["value"]
     derived[*index] = cells.get("derived", False)
     return Series(variable, values, tuple(sexes.tolist()), ages, age_ends, years, derived)
+
+
+def _packed(ages: Floats, age_ends: Floats) -> Floats:
+    return ages * 1000 + np.minimum(age_ends, 999)
 
 
 def to_cells(series: Series) -> dict[str, Any]:

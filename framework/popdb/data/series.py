@@ -69,14 +69,7 @@ class Series:
         return result
 
     def describe_ages(self) -> str:
-        if not self.by_age:
-            return "all together"
-        if np.isinf(self.age_ends[-1]):
-            covered = f"{self.ages[0]:.0f}-{self.ages[-1]:.0f}+"
-        else:
-            covered = f"{self.ages[0]:.0f}-{self.age_ends[-1]:.0f}"
-        grouped = (np.isfinite(self.age_ends) & (self.age_ends > self.ages)).any()
-        return f"{covered} in {len(self.ages)} groups" if grouped else covered
+        return describe_ages(self.ages, self.age_ends)
 
     def describe_years(self) -> str:
         return spans(self.years)
@@ -84,6 +77,17 @@ class Series:
 
 def of_usual_mothers(ages: Floats | Ints) -> Bools:
     return (ages >= USUAL_MOTHERS[0]) & (ages <= USUAL_MOTHERS[1])
+
+
+def describe_ages(ages: Floats, age_ends: Floats) -> str:
+    if np.isnan(ages).all():
+        return "all together"
+    if np.isinf(age_ends[-1]):
+        covered = f"{ages[0]:.0f}-{ages[-1]:.0f}+"
+    else:
+        covered = f"{ages[0]:.0f}-{age_ends[-1]:.0f}"
+    grouped = (np.isfinite(age_ends) & (age_ends > ages)).any()
+    return f"{covered} in {len(ages)} groups" if grouped else covered
 
 
 def age_label(age: float, age_end: float) -> str:

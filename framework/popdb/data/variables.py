@@ -6,6 +6,16 @@ BEFORE_CHANGE = "population_before_change"
 MID_YEAR = "population_mid_year"
 """The stock on 30 June or 1 July."""
 
+MIGRANTS = ("in_migrants", "out_migrants")
+"""Those who crossed a group's border. They are in the age groups that were given, which may differ
+from year to year: the axis then has them all, and each year has values in its own."""
+
+MOVES = ("moves", "transitions")
+"""By origin and destination."""
+
+ABROAD = "abroad"
+"""The origin or destination that readers give for all that lies outside the groups."""
+
 STOCKS = ("population", BEFORE_CHANGE, MID_YEAR)
 COUNTS = (
     *STOCKS,
@@ -17,6 +27,8 @@ COUNTS = (
     "immigrants",
     "emigrants",
     "net_migration",
+    *MIGRANTS,
+    *MOVES,
 )
 RATES = ("death_rate", "fertility_rate")
 KNOWN = (*COUNTS, *RATES)
@@ -25,7 +37,7 @@ PROBABILITY, EXPECTANCY = "qx", "ex"
 PROFILES = ("participation", "labour_income", "consumption")
 """The age profiles that readers know by name."""
 
-EVENTS = ("deaths", "births", "births_by_age", "immigrants", "emigrants")
+EVENTS = ("deaths", "births", "births_by_age", "immigrants", "emigrants", *MIGRANTS)
 """Counts whose tables may leave out the rows in which nothing happened."""
 
 BY_MOTHER = ("births", "births_by_age", "fertility_rate", "fertility_exposure")
@@ -43,6 +55,7 @@ SOURCES = {
     "derived, or a CSV with year, sex, age and net_migration",
     "immigrants": "a CSV with year, sex, age, immigrants and emigrants",
     "emigrants": "a CSV with year, sex, age, immigrants and emigrants",
+    **dict.fromkeys(MIGRANTS, "a CSV with year, group, sex, age, in_migrants and out_migrants"),
 }
 """What to import when a variable is missing."""
 

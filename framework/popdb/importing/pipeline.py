@@ -17,6 +17,7 @@ from popdb.importing.checks.age_patterns import check_ages
 from popdb.importing.checks.count_units import check_fractions
 from popdb.importing.checks.rate_units import check_units
 from popdb.importing.source_files.reader_choice import asking, reader_for, reads_layouts
+from popdb.importing.tidy_cells.periods import with_periods
 from popdb.importing.tidy_cells.reader_output import cells_from
 from popdb.importing.tidy_cells.sample_cells import sample_cells
 from popdb.importing.tidy_cells.units import convert_dates, convert_units, within_years
@@ -32,13 +33,15 @@ def read_dataset(
     years: tuple[int, int] | None = None,
     breaks: Collection[int] = (),
     layouts: Sequence[Source] = (),
+    interval: int | None = None,
 ) -> NewVersion:
     """Read the files. Series of the `previous` version that they do not give are kept.
 
-    `layouts` are earlier sources, whose layouts may fit these files too.
+    `layouts` are earlier sources, whose layouts may fit these files too. `interval` is the length
+    of periods of transitions.
     """
     notes = Notes()
-    cells, sources, samples = _read_files(files, years, layouts, notes)
+    cells, sources, samples = _read_files(files, years, layouts, interval, notes)
     previous = previous or PreviousVersion(Dataset(name, {}))
     return replace(build_dataset(name, cells, sources, previous, breaks, notes), samples=samples)
 
@@ -59,6 +62,7 @@ def _read_files(
     files: Iterable[tuple[SourceFile, bool]],
     years: tuple[int, int] | None,
     layouts: Sequence[Source],
+    interval: int | None,
     notes: Notes,
 ) -> tuple[pd.DataFrame, dict[str, Source], list[dict[str, Any]]]:
     """The cells of all the files, with a column `file`; under that name a record of each; and a
@@ -76,7 +80,7 @@ def _read_files(
         if reader is None:
             file.note("skipped, as it is not a data file that popdb knows")
             continue
-        every = read_cells(reader, file)
+        every = with_periods(read_cells(reader, file), file, interval)
         explained = not len(every) and any(file.short_name in text for text in notes.messages())
         cells = within_years(every, *years) if years else every
         if cells["value"].notna().any():
@@ -90,7 +94,8 @@ def _read_files(
     if not frames:
         raise _no_data(notes.messages())
     cells = pd.concat(frames, ignore_index=True)
-    coded = [x for x in ("variable", "group", "sex", "file", "column", "sheet") if x in cells]
+    texts = ("variable", "group", "origin", "destination", "sex", "file", "column", "sheet")
+    coded = [name for name in texts if name in cells]
     return cells.astype(dict.fromkeys(coded, "category")), sources, samples
 
 

@@ -1,20 +1,30 @@
 """Storing, loading and deleting datasets."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import sqlalchemy as sa
 
 from popdb.data.dataset import Dataset
-from popdb.data.long_format import to_cells, to_series
+from popdb.data.long_format import NUMBERED_SEXES, to_cells, to_series
 from popdb.data.series import Series
 from popdb.errors import PopdbError
 from popdb.store.database import Database
+from popdb.store.dataset_moves import load_moves, to_rows
 from popdb.store.lookup import find_dataset
 from popdb.store.new_records import Record
-from popdb.store.table_definitions import dataset_cells, dataset_series, dataset_versions
+from popdb.store.table_definitions import (
+    dataset_cells,
+    dataset_moves,
+    dataset_parents,
+    dataset_series,
+    dataset_versions,
+)
+
+_OF_VERSION = "WHERE dataset = ? AND version = ?"
 
 
 def save_dataset(
@@ -49,6 +59,11 @@ def save_dataset(
         "warnings": list(warnings),
     }
     children = {"dataset_series": pa.Table.from_pylist(axes), "dataset_cells": cells}
+    if dataset.moves:
+        children["dataset_moves"] = pa.concat_tables(map(to_rows, dataset.moves.values()))
+    if dataset.parents:
+        pairs = {"group_name": list(dataset.parents), "parent": list(dataset.parents.values())}
+        children["dataset_parents"] = pa.table(pairs)
     ((key, new),) = db.insert(Record("dataset_versions", row, children))
     return key["version"], new
 
@@ -64,32 +79,58 @@ def _cells(group: str | None, series: Series) -> pa.Table:
 
 def load_dataset(db: Database, reference: str) -> Dataset:
     row = find_dataset(db, reference)
-    key, where = [row["dataset"], row["version"]], "WHERE dataset = ? AND version = ?"
-    found: dict[str | None, dict[str, Series]] = {None: {}}
-    paths: dict[str, Series] = {}
-    with db.read() as connection:
-        for group, variable, has_paths, *axis in connection.execute(
-            "SELECT group_name, variable, has_paths, ages, age_ends "
-            f"FROM dataset_series {where} ORDER BY ALL",
-            key,
-        ).fetchall():
-            columns = "year, sex, derived, value, coalesce(age::DOUBLE, 'nan') AS age"
-            if has_paths:
-                columns += ", path"
-            cells = connection.execute(
-                f"SELECT {columns} FROM dataset_cells {where} AND variable = ? "
-                "AND group_name IS NOT DISTINCT FROM ? AND (path IS NOT NULL) = ?",
-                [*key, variable, group, has_paths],
-            ).fetchnumpy()
-            target = paths if has_paths else found.setdefault(group, {})
-            target[variable] = to_series(variable, cells, *np.array(axis, dtype=float))
     name, version, synthetic = row["dataset"], row["version"], row["synthetic"]
-    groups = {
-        group: Dataset(f"{name} ({group})", series, version, synthetic)
-        for group, series in found.items()
-        if group is not None
-    }
-    return Dataset(name, found[None], version, synthetic, groups=groups, paths=paths)
+    key = [name, version]
+    whole: dict[str, Series] = {}
+    paths: dict[str, Series] = {}
+    of_groups: dict[str, dict[str, Series]] = {}
+    with db.read() as connection:
+        for group, series in _load_series(connection, key):
+            if group is not None:
+                of_groups.setdefault(group, {})[series.variable] = series
+            else:
+                (paths if series.values.ndim == 4 else whole)[series.variable] = series
+        groups = {
+            group: Dataset(f"{name} ({group})", series, version, synthetic)
+            for group, series in sorted(of_groups.items())
+        }
+        moves, parents = {}, {}
+        if groups:
+            moves = load_moves(connection, key, list(groups))
+            query = f"SELECT group_name, parent FROM dataset_parents {_OF_VERSION} ORDER BY 1"
+            parents = dict(connection.execute(query, key).fetchall())
+    return Dataset(
+        name, whole, version, synthetic, groups=groups, paths=paths, moves=moves, parents=parents
+    )
+
+
+def _load_series(connection: Any, key: Sequence[object]) -> Iterator[tuple[str | None, Series]]:
+    """Each series with its group, by one query for each variable."""
+    axes: dict[tuple[str, bool], list[Any]] = {}
+    for variable, has_paths, *rest in connection.execute(
+        "SELECT variable, has_paths, group_name, ages, age_ends "
+        f"FROM dataset_series {_OF_VERSION} ORDER BY ALL",
+        key,
+    ).fetchall():
+        axes.setdefault((variable, has_paths), []).append(rest)
+    for (variable, has_paths), listed in axes.items():
+        cells = connection.execute(
+            f"""WITH places AS (SELECT unnest($3::TEXT[]) AS name, unnest(range($4)) AS place)
+                SELECT place::INT AS place, year, derived, value, {"path," if has_paths else ""}
+                       (list_position({list(NUMBERED_SEXES)}, sex) - 1)::TINYINT AS sex,
+                       coalesce(age::FLOAT, 'nan') AS age,
+                       coalesce(age_end::FLOAT, 'inf') AS age_end
+                FROM dataset_cells JOIN places ON group_name IS NOT DISTINCT FROM name
+                WHERE dataset = $1 AND version = $2 AND variable = $5
+                  AND (path IS NOT NULL) = $6""",
+            [*key, [group for group, *_ in listed], len(listed), variable, has_paths],
+        ).fetchnumpy()
+        place = cells.pop("place")
+        order = np.argsort(place, kind="stable")
+        parts = np.split(order, np.bincount(place, minlength=len(listed)).cumsum()[:-1])
+        for (group, *axis), rows in zip(listed, parts, strict=True):
+            own = {name: x[rows] for name, x in cells.items()} if len(listed) > 1 else cells
+            yield group, to_series(variable, own, *np.array(axis, dtype=float))
 
 
 def delete_dataset(db: Database, name: str, versions: Sequence[int]) -> None:
@@ -113,6 +154,8 @@ def delete_dataset(db: Database, name: str, versions: Sequence[int]) -> None:
             dataset_versions,
             dataset_series,
             dataset_cells,
+            dataset_moves,
+            dataset_parents,
         ):
             chosen = (table.c.dataset == name) & table.c.version.in_(versions)
             connection.execute(table.delete().where(chosen))

@@ -12,7 +12,7 @@ from popdb.data.series import Series
 from popdb.errors import PopdbError, suggest
 from popdb.importing.building.age_reached import CONVERTED, to_completed_age
 from popdb.importing.building.open_ages import to_common_open_age
-from popdb.importing.building.single_ages import single_ages
+from popdb.importing.building.single_ages import given_groups, single_ages
 from popdb.importing.checks.cell_faults import check_repeats, check_values, without_mothers_sex
 from popdb.importing.checks.stated_totals import StatedTotals
 from popdb.importing.tidy_cells.age_labels import Label, mend_labels
@@ -178,7 +178,12 @@ def _by_age(
     """Columns [column, label] without their totals, on one axis of ages."""
     total, unknown, parts, opens = values[:, 0], values[:, 1], values[:, 2:], None
     ages, ends = np.array(labels).T.copy()
-    if stated.variable in variables.KNOWN:
+    if stated.variable in variables.MIGRANTS:
+        parts, own = given_groups(parts, at[:, 2:], labels, stated)
+        marked = {label: derived[:, 2 + index] for index, label in enumerate(labels)}
+        derived = np.stack([marked.get(x, np.ones(len(parts), bool)) for x in own], axis=1)
+        ages, ends = np.array(own).T.copy()
+    elif stated.variable in variables.KNOWN:
         single = single_ages(parts, at[:, 2:], labels, stated)
         marked = single.derived.copy()
         for index in np.flatnonzero(derived[:, 2:].any(axis=0)):
@@ -206,6 +211,9 @@ def _by_age(
         missing = np.isnan(parts)
         if opens is not None:
             missing &= ages <= opens[:, None]
+        elif (ages[1:] <= ends[:-1]).any():
+            # What a year lacks may be another year's age groups.
+            missing[:] = False
         if stated.variable in variables.COUNTS and stated.variable != "net_migration":
             # Where the rest already make up the total, what is missing is nothing.
             nothing = missing & (np.abs(total - sums) < 0.5)[:, None]

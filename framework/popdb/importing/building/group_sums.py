@@ -11,7 +11,7 @@ from popdb.data.dataset import Dataset, per_person
 from popdb.data.derive import women
 from popdb.data.derive.coarse_totals import is_totals, set_aside, totals_name
 from popdb.data.series import Series
-from popdb.data.variables import BEFORE_CHANGE, COUNTS, STOCKS
+from popdb.data.variables import BEFORE_CHANGE, COUNTS, MIGRANTS, STOCKS
 from popdb.errors import PopdbError
 from popdb.notes import Notes, spans
 
@@ -69,7 +69,7 @@ def add_up(
         if not names & set(STOCKS):
             names.add("exposure")
     result: dict[str, Series] = {}
-    for variable in sorted(names & (set(COUNTS) - {BEFORE_CHANGE})):
+    for variable in sorted(names & (set(COUNTS) - {BEFORE_CHANGE, *MIGRANTS})):
         parts = _parts(groups, variable, notes if variable not in whole else Notes())
         if not parts or (total := _sum(parts, notes)) is None:
             continue

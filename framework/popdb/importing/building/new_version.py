@@ -10,6 +10,7 @@ from popdb.data.derive import derive
 from popdb.data.derive.coarse_totals import is_totals, totals_name
 from popdb.data.heaping import heaping_notes
 from popdb.data.series import Series
+from popdb.data.variables import MOVES
 from popdb.errors import PopdbError
 from popdb.importing.building.cells_to_series import assemble
 from popdb.importing.building.group_notes import GroupNotes
@@ -23,12 +24,14 @@ from popdb.importing.building.provenance import (
     source_records,
     with_derivations,
 )
+from popdb.importing.building.regional_moves import build_moves, check_periods, match_migrants
 from popdb.importing.building.repeated_variables import name_births, without_fallbacks
 from popdb.importing.checks.breaks import check_breaks, note_flags
 from popdb.importing.checks.consistency import check_series
 from popdb.importing.checks.proportions import check_proportions
 from popdb.importing.checks.questions import Questions
 from popdb.importing.tidy_cells.absent_rows import absent_as_zero
+from popdb.importing.tidy_cells.cell_columns import MOVE_COLUMNS
 from popdb.notes import Notes
 
 
@@ -67,10 +70,11 @@ def build_dataset(
     """`sources` are by the names in the cells' column `file`."""
     cells = without_fallbacks(cells, notes)
     cells, previous = name_births(cells, previous, notes)
-    cells = find_total(cells, notes)
+    moved, cells = _moves_apart(cells)
+    cells = match_migrants(find_total(cells, notes), previous.dataset.groups)
     cells = absent_as_zero(cells, notes)
     levels = _levels(cells)
-    contents = FileContents.of(cells, levels)
+    contents = FileContents.of(cells, levels, moved)
     files = {variable: ", ".join(names) for variable, names in contents.files().items()}
     breaks = sorted({*breaks, *previous.breaks})
     note_flags(cells, breaks, notes)
@@ -81,10 +85,13 @@ def build_dataset(
     paths |= previous.kept("paths", old.paths, contents.variables("paths"))
     groups = _groups(name, cells[levels["groups"]], previous, contents, files, breaks, notes)
     whole = _whole(name, given, groups, paths, breaks, notes)
+    moves = build_moves(moved, old.moves, tuple(groups), {}, (), notes)
+    whole.dataset = replace(whole.dataset, moves=moves)
 
     questions = Questions(_accepted([*sources.values(), *previous.sources]), notes)
     check_series(whole.dataset, files, questions)
     check_proportions(whole.dataset, files, questions)
+    check_periods(whole.dataset, files, questions)
     check_breaks(whole.dataset, breaks, notes)
     for text in heaping_notes(whole.dataset):
         notes.add(text)
@@ -97,6 +104,13 @@ def build_dataset(
 
 def _accepted(sources: Sequence[Source]) -> set[str]:
     return {check for source in sources for check in source.get("options", {}).get("accept", ())}
+
+
+def _moves_apart(cells: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The cells by origin and destination, and the rest."""
+    moved = cells["variable"].isin(MOVES)
+    rest = cells[~moved] if moved.any() else cells
+    return cells[moved], rest.drop(columns=list(MOVE_COLUMNS), errors="ignore")
 
 
 def _levels(cells: pd.DataFrame) -> dict[str, pd.Series]:
@@ -218,6 +232,7 @@ def _with_provenance(
         "series": set(whole.given),
         "groups": {variable for group in groups.values() for variable in group.given},
         "paths": set(dataset.paths),
+        "moves": set(dataset.moves),
     }
     kept = {level: variables - contents.variables(level) for level, variables in held.items()}
     all_kept = sorted(set().union(*kept.values()))

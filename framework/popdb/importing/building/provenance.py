@@ -17,8 +17,8 @@ Source = dict[str, Any]
 """A file's name, reader and SHA-256, the options used, and the years that it gave of each
 variable, under each of LEVELS. Those tell ungrouped values from others that are derived."""
 
-LEVELS = ("series", "groups", "paths")
-"""The parts of a dataset: the series of the whole, those of its groups, and outside paths."""
+LEVELS = ("series", "groups", "paths", "moves")
+"""The parts of a dataset: the series of the whole and of its groups, outside paths, and moves."""
 
 _OPTIONS = ("variable", "where", "group", "sum", "sheet", "year", "sex", "date", "unit", "decimal")
 
@@ -45,9 +45,11 @@ class FileContents:
     rows: Mapping[str, pd.DataFrame]
 
     @classmethod
-    def of(cls, cells: pd.DataFrame, levels: Mapping[str, pd.Series]) -> Self:
+    def of(cls, cells: pd.DataFrame, levels: Mapping[str, pd.Series], moved: pd.DataFrame) -> Self:
         given, keys = cells["value"].notna(), ["variable", "file", "year"]
-        return cls({key: cells.loc[levels[key] & given, keys].drop_duplicates() for key in LEVELS})
+        rows = {level: cells.loc[chosen & given, keys] for level, chosen in levels.items()}
+        rows["moves"] = moved.loc[moved["value"].notna(), keys]
+        return cls({level: each.drop_duplicates() for level, each in rows.items()})
 
     def variables(self, level: str) -> set[str]:
         return set(self.rows[level]["variable"].unique())

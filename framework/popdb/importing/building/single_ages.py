@@ -40,10 +40,7 @@ def single_ages(values: Floats, at: Ints, labels: list[Label], stated: StatedTot
     result = np.full((len(values), len(ages)), np.nan)
     derived = np.zeros(result.shape, dtype=bool)
     subtotals: list[tuple[Floats, Floats, Ints]] = []
-    patterns, pattern_of = np.unique(np.isfinite(values), axis=0, return_inverse=True)
-    for number, present in enumerate(patterns):
-        columns = np.flatnonzero(pattern_of == number)
-        given = {labels[i]: (values[columns, i], at[columns, i]) for i in np.flatnonzero(present)}
+    for columns, given in _by_pattern(values, at, labels):
         parts = _partition(given, stated, subtotals)
         for run in _adjacent([label for label in parts if np.isfinite(label[1])]):
             widths = np.array([b - a + 1 for a, b in run], dtype=np.int64)
@@ -58,10 +55,38 @@ def single_ages(values: Floats, at: Ints, labels: list[Label], stated: StatedTot
                 result[columns, int(a) - first], opens[columns] = part, a
             if (a, b) not in given:
                 derived[columns, int(a) - first] = True
+    _compare(subtotals, stated)
+    return SingleAges(result, derived, ages, opens if open_ else None, bool(derived.any()))
+
+
+def given_groups(
+    values: Floats, at: Ints, labels: list[Label], stated: StatedTotals
+) -> tuple[Floats, list[Label]]:
+    """`values` [column, label] without subtotals. Each column keeps its own age groups."""
+    found: dict[Label, Floats] = {}
+    subtotals: list[tuple[Floats, Floats, Ints]] = []
+    for columns, given in _by_pattern(values, at, labels):
+        for label, part in _partition(given, stated, subtotals).items():
+            found.setdefault(label, np.full(len(values), np.nan))[columns] = part
+    _compare(subtotals, stated)
+    return np.stack([found[label] for label in sorted(found)], axis=1), sorted(found)
+
+
+def _by_pattern(
+    values: Floats, at: Ints, labels: list[Label]
+) -> Iterator[tuple[Ints, dict[Label, tuple[Floats, Ints]]]]:
+    """Each set of columns that have the same labels, with their values and places."""
+    patterns, pattern_of = np.unique(np.isfinite(values), axis=0, return_inverse=True)
+    for number, present in enumerate(patterns):
+        columns = np.flatnonzero(pattern_of == number)
+        own = np.flatnonzero(present)
+        yield columns, {labels[i]: (values[columns, i], at[columns, i]) for i in own}
+
+
+def _compare(subtotals: list[tuple[Floats, Floats, Ints]], stated: StatedTotals) -> None:
     if subtotals:
         total, sums, where = (np.concatenate(each) for each in zip(*subtotals, strict=True))
         stated.compare(total, sums, 20, where)
-    return SingleAges(result, derived, ages, opens if open_ else None, bool(derived.any()))
 
 
 def _partition(

@@ -54,7 +54,9 @@ def _check_gaps(series: Series, source: str, notes: Notes) -> None:
     if series.variable == "death_rate":
         # At the oldest ages a rate is missing because nobody is at risk.
         missing &= ~(series.ages >= _OLD)[:, None]
-    if missing.any():
+    if (series.ages[1:] <= series.age_ends[:-1]).any():
+        notes.add(f"{source}: the age groups of {series.variable} differ from year to year")
+    elif missing.any():
         notes.add(
             f"{source}: {series.variable} has {missing.sum()} missing values, such as "
             f"{_first(series, missing)}"

@@ -14,6 +14,8 @@ from popdb.arrays import SEXES
 from popdb.data.series import age_label
 
 COLUMNS = ("variable", "group", "path", "year", "sex", "age", "age_end", "value", "line")
+MOVE_COLUMNS = ("origin", "destination", "years")
+"""Of moves and transitions only. An origin or a destination is empty for a total."""
 MARKS = ("age_reached", "break", "derived", "closed")
 """Columns that are true or false: the age is that reached in the year, the publisher flags a
 break, popdb worked the value out, and a last age without + is not an open group."""
@@ -35,4 +37,6 @@ def position(row: Any, column: bool = True) -> str:
 def describe(row: Any) -> str:
     age = "age unknown" if row["age"] == UNKNOWN_AGE else age_label(row["age"], row["age_end"])
     path = "" if np.isnan(row["path"]) else f", path {row['path']:.0f}"
-    return f"{row['variable']} in {row['year']} ({row['sex']}, {age}{path})"
+    origin = row.get("origin")
+    ends = f" from {origin} to {row['destination']}" if isinstance(origin, str) else ""
+    return f"{row['variable']}{ends} in {row['year']} ({row['sex']}, {age}{path})"

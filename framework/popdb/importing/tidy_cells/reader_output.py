@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from popdb.data.variables import DATES, UNITS
-from popdb.importing.tidy_cells.cell_columns import ALL_SEXES, COLUMNS, MARKS
+from popdb.importing.tidy_cells.cell_columns import ALL_SEXES, COLUMNS, MARKS, MOVE_COLUMNS
 from popdb.plugin.boundary import contract_error
 from popdb.plugin.kinds.reader import Reader
 from popdb.plugin.source_file import SourceFile
@@ -35,7 +35,7 @@ def _with_all_columns(cells: pd.DataFrame) -> pd.DataFrame:
     types = dict.fromkeys(numbers, float) | {"year": int, "value": float, "line": int}
     marks = dict.fromkeys((*MARKS, *_READERS_MARKS), False)
     marks |= {key: cells[key].eq(True) for key in _READERS_MARKS if key in cells}
-    places = [name for name in ("column", "sheet") if name in cells]
+    places = [name for name in ("column", "sheet", *MOVE_COLUMNS) if name in cells]
     return cells[[*COLUMNS, *places, "unit", "date"]].astype(types).assign(**marks)
 
 

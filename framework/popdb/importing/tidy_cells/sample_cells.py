@@ -22,7 +22,7 @@ def sample_cells(cells: pd.DataFrame, file: str) -> list[dict[str, Any]]:
             "file": file,
             "place": position(row),
             "variable": row["variable"],
-            "group": row["group"],
+            "group": _area(row),
             "year": row["year"],
             "sex": row["sex"],
             "age": "unknown"
@@ -32,3 +32,9 @@ def sample_cells(cells: pd.DataFrame, file: str) -> list[dict[str, Any]]:
         }
         for row in cells.iloc[given[np.union1d(spread, firsts)]].to_dict("records")
     ]
+
+
+def _area(row: dict[str, Any]) -> str:
+    if "origin" not in row:
+        return row["group"]
+    return f"{row['origin'] or 'all'} to {row['destination'] or 'all'}"

@@ -10,7 +10,7 @@ from popdb_plugins.readers.tabular.cell_grid.text_column import Column, combinat
 from popdb_plugins.readers.tabular.cell_grid.text_grid import Grid
 from popdb_plugins.readers.tabular.guessing.table_bounds import Block
 from popdb_plugins.readers.tabular.layout_reading.records import AXES
-from popdb_plugins.readers.tabular.vocabulary import axis_values, variable_names, words
+from popdb_plugins.readers.tabular.vocabulary import axis_values, move_words, variable_names, words
 
 _SAMPLE = 2000
 
@@ -41,6 +41,8 @@ def find_roles(file: SourceFile, block: Block) -> ColumnRoles:
         # An odd step, so as not to meet only one of two sexes that take turns.
         rows = rows[:: (len(rows) // _SAMPLE + 1) | 1]
     asked = {words.heading(name) for name in (*file.where, *file.sum, file.group or "")} - {""}
+    # The ends of moves may be codes.
+    asked |= set(map(words.heading, move_words.ends_among(block.names) or ()))
     by_content: dict[int, list[str]] = {}
     for index, name in enumerate(block.names):
         filled, role = body.filled[index, rows], words.role(name)

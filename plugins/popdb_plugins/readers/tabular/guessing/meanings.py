@@ -16,6 +16,7 @@ from popdb_plugins.readers.tabular.guessing.table_subject import (
 )
 from popdb_plugins.readers.tabular.guessing.table_units import check_counts, own_unit, unit_in_title
 from popdb_plugins.readers.tabular.layout import Meaning
+from popdb_plugins.readers.tabular.layout_reading import move_labels
 from popdb_plugins.readers.tabular.layout_reading.given_meanings import in_that_unit
 from popdb_plugins.readers.tabular.layout_reading.record_parsing import is_by_cohort
 from popdb_plugins.readers.tabular.layout_reading.records import CONTEXT, Records
@@ -38,6 +39,7 @@ def guess_meanings(file: SourceFile, records: Records) -> tuple[Meaning, ...]:
         return ()
     for name in words.own_files():
         file.note(f"was read with the words in {name}")
+    records = move_labels.with_ends(file, records)
     siblings = {name: named_in(name, records) for name in records.other_labels()}
     if not records.has_several_titles():
         # The label that is chosen, such as one indicator of many, may name the variable.
@@ -65,10 +67,26 @@ def guess_meanings(file: SourceFile, records: Records) -> tuple[Meaning, ...]:
         lacks = {axis for axis, rows in lacking.items() if rows[row]}
         look = {name for name, sets in looks.items() if sets[set_of[row]]}
         lacks |= set() if by_age else {"age"}
-        meanings.append(_meaning(file, texts, constant, lacks, look))
+        moved = _moved(file, records, texts, constant) if move_labels.are_moves(records) else ""
+        meanings.append(_meaning(file, texts, constant, lacks, look, moved))
     for name in ("footnotes", "title", "sheet", "heading"):
         meanings = _without_condition(meanings, name)
     return tuple(meanings)
+
+
+def _moved(
+    file: SourceFile, records: Records, texts: dict[str, str], constant: dict[str, str]
+) -> str:
+    """The variable of values by origin and destination."""
+    label = variable_names.named(texts.get("variable", ""))
+    if label in variable_names.MOVES:
+        return file.variable or label
+    around = [texts.get(name, "") for name in ("variable", "heading", "title", "sheet")]
+    stem = PurePath(file.name).name.partition(".")[0]
+    variable = move_labels.variable_of(file, records, [*around, *constant.values(), stem])
+    if not file.variable:
+        file.note(f"is by origin and destination, and is read as {variable} (--variable)")
+    return variable
 
 
 def _are_only_axes(headings: list[str]) -> bool:
@@ -92,13 +110,16 @@ def _meaning(
     constant: dict[str, str],
     lacking: set[str],
     look: set[str],
+    moved: str,
 ) -> Meaning:
     """Of the values with these `texts`: their variable and unit as labelled, and their context."""
     label, heading, sheet = (texts.get(name, "") for name in ("variable", "heading", "sheet"))
     title, own_words = calendar_days.without_stamps(texts.get("title", "")), f"{label} {heading}"
     # The name of a place says nothing of the subject, whatever words it has.
     labels = [text for name, text in constant.items() if words.role(name) != "place"]
-    if label:
+    if moved:
+        variable, basis = moved, own_words
+    elif label:
         variable, basis = labelled_variable(file, label, heading), own_words
     else:
         variable, basis = subject(file, heading, title, sheet, constant, "age" not in lacking)

@@ -10,10 +10,15 @@ import numpy as np
 from popdb import PopdbError, SourceFile, short_list
 from popdb_plugins.readers.tabular.cell_grid.text_column import Column, Index, combinations
 from popdb_plugins.readers.tabular.layout import Meaning
-from popdb_plugins.readers.tabular.layout_reading import age_definitions, days, number_parsing
+from popdb_plugins.readers.tabular.layout_reading import (
+    age_definitions,
+    days,
+    move_labels,
+    number_parsing,
+)
 from popdb_plugins.readers.tabular.layout_reading.given_meanings import with_meanings
-from popdb_plugins.readers.tabular.layout_reading.records import AXES, Records
-from popdb_plugins.readers.tabular.layout_reading.row_choice import choose, repeated_total
+from popdb_plugins.readers.tabular.layout_reading.records import Records
+from popdb_plugins.readers.tabular.layout_reading.row_choice import KEYS, choose, repeated_total
 from popdb_plugins.readers.tabular.vocabulary import axis_values, variable_names, words
 
 if TYPE_CHECKING:
@@ -44,6 +49,7 @@ def to_cells(file: SourceFile, records: Records, meanings: Sequence[Meaning]) ->
     else:
         records, summed = choose(file, records)
         records = with_meanings(file, records, meanings)
+    records = move_labels.with_first_years(records)
     _read(file, records, "year", lambda text: axis_values.year(text)[0])
     records = _without_mean_ages(days.one_a_year(file, records))
     if not len(records):
@@ -94,6 +100,8 @@ def _parse(file: SourceFile, records: Records, counts: Index) -> "pd.DataFrame":
     if "group" in records.labels:
         names = records.labels["group"].relabel(lambda text: "" if words.is_total(text) else text)
         cells["group"] = names.categorical()
+    if move_labels.are_moves(records):
+        move_labels.add_ends(cells, records)
     if "path" in records.labels:
         cells["path"] = _paths(records.labels["path"])
     return cells
@@ -208,7 +216,8 @@ def _dashes_as_zero(
 
 
 def _column_keys(cells: "pd.DataFrame") -> list[str]:
-    return [key for key in ("variable", "group", "path", "year", "sex") if key in cells]
+    keys = ("variable", "group", *move_labels.ENDS, "path", "year", "years", "sex")
+    return [key for key in keys if key in cells]
 
 
 def _added_up(
@@ -217,7 +226,7 @@ def _added_up(
     rates = [name for name in cells["variable"].unique() if name not in variable_names.COUNTS]
     if rates:
         raise file.error(f"{rates[0]} cannot be added up. Choose with --where, or use --group.")
-    keys = [column for key, column in records.labels.items() if key in (*AXES, "group", *summed)]
+    keys = [column for key, column in records.labels.items() if key in (*KEYS, *summed)]
     if combinations(keys, len(records)) < len(records):
         raise file.error("has repeated rows, which --sum would count twice. Remove them.")
     for key in summed:

@@ -14,11 +14,14 @@ from popdb_plugins.readers.tabular.layout_reading.label_search import (
     quoted,
     same_label,
 )
+from popdb_plugins.readers.tabular.layout_reading.move_labels import ENDS, with_ends
 from popdb_plugins.readers.tabular.layout_reading.records import AXES, Records
 from popdb_plugins.readers.tabular.vocabulary import variable_names, words
 from popdb_plugins.readers.tabular.vocabulary.words import fold
 
 _MOST_VARIABLES = 50
+KEYS = (*AXES, "group", *ENDS.values())
+"""The labels that tell one cell from another."""
 
 
 def narrow(
@@ -60,7 +63,7 @@ def _names_variables(key: str, column: Column) -> bool:
 
 def choose(file: SourceFile, records: Records) -> tuple[Records, list[str]]:
     """Records that their axes and `group` tell apart, given the returned columns to add up."""
-    records, unused = _apply_where(file, records)
+    records, unused = _apply_where(file, with_ends(file, records))
     summed = [key for name in file.sum if (key := _key(records, name)) in _others(records)]
     unused += [name for name in (*file.sum, file.group) if name and not _key(records, name)]
     if file.group and _key(records, file.group) in summed:
@@ -116,7 +119,7 @@ def _undecided(records: Records, summed: list[str]) -> list[str]:
     varied = [key for key in _others(records) if key not in summed and _varies(records, key)]
     if not varied:
         return []
-    axes = [column for key, column in records.labels.items() if key in (*AXES, "group", *summed)]
+    axes = [column for key, column in records.labels.items() if key in (*KEYS, *summed)]
     count = combinations(axes, len(records))
     telling = [
         key for key in varied if combinations([*axes, records.labels[key]], len(records)) > count

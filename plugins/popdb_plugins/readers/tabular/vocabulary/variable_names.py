@@ -6,9 +6,11 @@ from pathlib import PurePath
 from popdb_plugins.readers.tabular.vocabulary import words
 from popdb_plugins.readers.tabular.vocabulary.words import cached, fold, listed
 
+MOVES = ("moves", "transitions")
 COUNTS = (
     *("population", "population_before_change", "population_mid_year", "exposure", "deaths"),
     *("births", "births_by_age", "fertility_exposure", "immigrants", "emigrants", "net_migration"),
+    *("in_migrants", "out_migrants", *MOVES),
 )
 RATE_OF = {"deaths": "death_rate", "births": "fertility_rate"}
 

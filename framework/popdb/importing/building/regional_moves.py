@@ -1,0 +1,128 @@
+"""Moves and migrants, matched to the groups of a dataset."""
+
+from collections.abc import Collection, Mapping
+
+import pandas as pd
+
+from popdb.data.dataset import Dataset
+from popdb.data.loose_names import AreaNames
+from popdb.data.moves import Moves
+from popdb.data.variables import ABROAD, MIGRANTS
+from popdb.errors import PopdbError
+from popdb.importing.building.moves_table import clean_moves, rows_of, to_moves
+from popdb.importing.checks.questions import Questions
+from popdb.importing.tidy_cells.cell_columns import place
+from popdb.notes import Notes, listed, short_list
+
+_ENDS = ("origin", "destination")
+
+
+def build_moves(
+    cells: pd.DataFrame,
+    old: Mapping[str, Moves],
+    regions: tuple[str, ...],
+    merged: Mapping[str, str],
+    upper: Collection[str],
+    notes: Notes,
+) -> dict[str, Moves]:
+    """Those of the `cells`, and the `old` of other variables. `upper` are the regions' parents."""
+    tables = {variable: rows_of(moves) for variable, moves in old.items()}
+    for variable, rows in cells.groupby("variable", observed=True):
+        rows = _between_areas(variable, rows, [*regions, *merged], upper, notes)
+        tables[variable] = clean_moves(variable, rows, notes)
+    result = {}
+    for variable, rows in sorted(tables.items()):
+        if gone := sorted(
+            {*rows["origin"].unique(), *rows["destination"].unique()} - {*regions, *merged}
+        ):
+            notes.add(f"{variable}: those of {listed(gone)}, which are no longer groups, are lost")
+            rows = rows[~rows["origin"].isin(gone) & ~rows["destination"].isin(gone)]
+        moves = to_moves(variable, rows, regions, merged)
+        if (within := rows["value"].sum() - moves.value.sum()) >= 0.5:
+            notes.add(f"{variable}: {within:,.0f} within merged areas are left out")
+        if len(moves.value):
+            result[variable] = moves
+        else:
+            notes.add(f"{variable}: none are between two groups, so none are stored")
+    return result
+
+
+def _between_areas(
+    variable: str, rows: pd.DataFrame, areas: list[str], upper: Collection[str], notes: Notes
+) -> pd.DataFrame:
+    """The rows from one of the `areas` to another, under the dataset's names for them."""
+    file = rows["file"].iloc[0]
+    if not areas:
+        raise PopdbError(
+            f"{file}: has {variable} between areas, and the dataset has no groups. Import the "
+            "areas' population first, or together with this file."
+        )
+    rows = _renamed(rows, _ENDS, [*areas, *upper], ("", ABROAD))
+    origin, destination = (rows[end] for end in _ENDS)
+    totals = origin.isin(["", *upper]) | destination.isin(["", *upper])
+    abroad = ((origin == ABROAD) | (destination == ABROAD)) & ~totals
+    stayers = (origin == destination) & ~totals & ~abroad
+    if totals.any():
+        notes.add(f"{file}: totals over origins or destinations are left out")
+    if abroad.any():
+        notes.add(
+            f"{file}: {variable} from and to abroad are left out, as popdb keeps those between "
+            "the groups. Import them by group, as immigrants and emigrants"
+        )
+    if (rows["value"][stayers] > 0).any():
+        notes.add(f"{file}: those whose origin is their destination are left out")
+    rows = rows[~(totals | abroad | stayers)]
+    if rows.empty:
+        raise PopdbError(f"{file}: has no {variable} from one group to another. Leave it out.")
+    return rows
+
+
+def match_migrants(cells: pd.DataFrame, known: Collection[str]) -> pd.DataFrame:
+    """The cells, with those of migrants under the names that the other series give their groups.
+
+    `known` are the names that the dataset has already.
+    """
+    migrants = cells["variable"].isin(MIGRANTS)
+    if not migrants.any():
+        return cells
+    areas = sorted({*known, *cells["group"][~migrants].unique()} - {""})
+    if not areas:
+        return cells
+    names = _renamed(cells[migrants], ("group",), areas, ("",))["group"].astype(object)
+    return cells.assign(group=cells["group"].astype(object).mask(migrants, names))
+
+
+def _renamed(
+    rows: pd.DataFrame, columns: tuple[str, ...], areas: list[str], others: tuple[str, ...]
+) -> pd.DataFrame:
+    """With the `columns` as the `areas` are written. What is not among `others` must be one."""
+    names = AreaNames(areas)
+    texts = sorted({text for column in columns for text in rows[column].unique()})
+    found = {text: names.find(text) for text in texts}
+    found |= {text: text for text in others}
+    if unknown := [text for text, name in found.items() if name is None]:
+        row = rows[rows[list(columns)].isin(unknown).any(axis=1)].iloc[0]
+        raise PopdbError(
+            f"{place(row)}: has {row['variable']} of {short_list(unknown)}, which the dataset has "
+            f"no group for. Its groups are {short_list(areas, near=unknown[0])}. Correct the "
+            "names, write abroad for an origin or destination outside the groups, or merge "
+            "former areas with --areas."
+        )
+    return rows.assign(**{x: pd.Categorical(rows[x].map(found)) for x in columns})
+
+
+def check_periods(dataset: Dataset, files: Mapping[str, str], questions: Questions) -> None:
+    """A census's transitions are often dated by the census, at which their period ends."""
+    moves, population = dataset.moves.get("transitions"), dataset.series.get("population")
+    if not (moves and population and "transitions" in files):
+        return
+    last = (moves.year + moves.years).argmax()
+    first, end = moves.year[last], moves.year[last] + moves.years[last]
+    if first <= population.years[-1] + 1 < end - 1:
+        questions.ask(
+            "periods",
+            f"{files['transitions']}: transitions are taken to run from {first} to {end}, and "
+            f"the population ends in {population.years[-1]}",
+            f"If {first} is the year of the census, write the period, as in "
+            f"{2 * first - end}-{first}",
+        )
