@@ -6,6 +6,7 @@ from itertools import chain
 from typing import Any, Literal
 
 import pandas as pd
+import pyarrow as pa
 
 from popdb.api import File, Files, as_list, log, native
 from popdb.api.run_spec import build_spec, load_data
@@ -15,12 +16,18 @@ from popdb.engine.grid import Progress, silent
 from popdb.engine.plan import Plan, plan
 from popdb.engine.spec import Spec, check_name
 from popdb.errors import MissingDataError, PopdbError
-from popdb.reporting import ranking
+from popdb.reporting import ranking, regional_ranking
 from popdb.store.backtest_cases import Case, FinishedCases
 from popdb.store.backtests import save_backtest
 from popdb.store.database import Database
 from popdb.store.lookup import find_backtest
 from popdb.store.pending import PendingError
+
+_SUMMARIES = {
+    "ranking": ranking.ranking,
+    "measures": ranking.measures,
+    "regions": regional_ranking.region_ranking,
+}
 
 
 def backtest(
@@ -40,6 +47,9 @@ def backtest(
     `settings` are those of `run`; lists of models make a grid. Every horizon from 0 to `horizon`
     is scored, and with `by_age` the rates and the population at each age too. If it is
     interrupted, the same call scores only the datasets and starts that are left.
+
+    With `regions`, every region is scored too. The ranking that is returned is still the nation's;
+    `backtests(name, part="regions")` gives that of the regional models.
     """
     check_name(name, "backtest")
     starts, horizon = sorted(set(as_list(start))), native(horizon)
@@ -113,7 +123,16 @@ def _score_cases(
 def _case(plans: Sequence[Plan], trials: Sequence[Trial]) -> Case:
     rows = [trial.row(each) for each, trial in zip(plans, trials, strict=True)]
     scored = [t.scores.assign(trial=n) for n, t in enumerate(trials, 1) if t.scores is not None]
-    return Case(rows, pd.concat(scored) if scored else pd.DataFrame(columns=["crps"]))
+    regional = [
+        table.append_column("trial", pa.repeat(number, len(table)))
+        for number, trial in enumerate(trials, 1)
+        if (table := trial.group_scores)
+    ]
+    return Case(
+        rows,
+        pd.concat(scored) if scored else pd.DataFrame(columns=["crps"]),
+        pa.concat_tables(regional) if regional else None,
+    )
 
 
 def _plans(
@@ -140,11 +159,12 @@ def _plans(
 def backtests(
     name: str | None = None,
     *,
-    part: Literal["ranking", "measures", "runs"] = "ranking",
+    part: Literal["ranking", "measures", "regions", "runs"] = "ranking",
     horizon: int | None = None,
     db: File | None = None,
 ) -> pd.DataFrame:
-    """Every backtest; or of one, its `ranking`, its scores by `measures`, or its `runs`.
+    """Every backtest; or of one, its `ranking`, its scores by `measures`, its ranking of the
+    models of `regions` by size of area, or its `runs`.
 
     Scores are over all horizons unless one is given, and only of targets that every combination
     finished. Skill is the share of frozen rates' error that a combination removes.
@@ -156,9 +176,12 @@ def backtests(
     if horizon is not None and not 0 <= horizon <= row["horizon"]:
         raise PopdbError(f"{name} has no horizon {horizon}. Choose from 0-{row['horizon']}.")
     if part == "runs":
-        return database.frame("FROM backtest_runs WHERE backtest = ?", row["backtest"])
-    if part not in ("ranking", "measures"):
-        raise PopdbError(f"A backtest has no part '{part}'. Choose ranking, measures or runs.")
+        runs = database.frame("FROM backtest_runs WHERE backtest = ?", row["backtest"])
+        return runs if runs["regions"].notna().any() else runs.drop(columns="regions")
+    if part not in _SUMMARIES:
+        raise PopdbError(
+            f"A backtest has no part '{part}'. Choose ranking, measures, regions or runs."
+        )
     for text in ranking.caveats(database, row):
         log.warning(text)
-    return (ranking.ranking if part == "ranking" else ranking.measures)(database, row, horizon)
+    return _SUMMARIES[part](database, row, horizon)

@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from popdb.arrays import Floats
 from popdb.data.variables import BEFORE_CHANGE
@@ -20,9 +21,11 @@ from popdb.engine.execution.grid_cache import GridCache
 from popdb.engine.execution.workers import Task
 from popdb.engine.fitting import Fitted, fit_component
 from popdb.engine.plan import Plan, require_population, shared_cache
+from popdb.engine.regional_scorer import RegionalScorer
+from popdb.engine.regional_targets import RegionalTargets
 from popdb.engine.results.covered import covered_tables
 from popdb.engine.results.past_values import observed_variables
-from popdb.engine.results.recorder import Recorder, Rows
+from popdb.engine.results.recorder import Measured, Recorder, Rows
 from popdb.engine.results.row_labels import Cell, Labels
 from popdb.engine.single_run import forecast
 from popdb.errors import MissingDataError, PopdbError
@@ -44,6 +47,8 @@ class Trial:
     spec: Mapping[str, Any]
     error: PopdbError | None = None
     scores: pd.DataFrame | None = None
+    """The nation's. Of trials that differ only in their regional model, the first has them."""
+    group_scores: pa.Table | None = None
     unobserved: int = 0
     warnings: list[str] = field(default_factory=list)
 
@@ -68,9 +73,22 @@ class Trial:
 class _Scorer(Recorder):
     columns = (*SCORES, "wanted")
 
-    def __init__(self, paths: int, outcomes: Mapping[Any, float], by_age: bool) -> None:
+    def __init__(
+        self,
+        paths: int,
+        outcomes: Mapping[Any, float],
+        by_age: bool,
+        regional: RegionalScorer | None,
+    ) -> None:
         super().__init__(paths, 0, range(0))
-        self._outcomes, self._by_age = outcomes, by_age
+        self._outcomes, self._by_age, self._regional = outcomes, by_age, regional
+
+    def measure(self, outputs: Sequence[Any], year: int, suffix: str = "") -> list[Measured]:
+        """The regions' cells are too many to be looked up one by one, and are not recorded."""
+        if self._regional:
+            for output in outputs:
+                self._regional.add(output, year)
+        return super().measure([each for each in outputs if each.groups is None], year, suffix)
 
     def reduce(self, listed: Sequence[Rows]) -> list[Floats]:
         return [self._scored(each.labels, each.values) for each in listed]
@@ -121,6 +139,7 @@ def score_start(plans: Sequence[Plan], by_age: bool, threads: int | None) -> lis
     outcomes, fits = _outcomes(first), dict[tuple[str, str], Fitted | PopdbError]()
     if not outcomes:
         raise MissingDataError(f"Dataset {first.dataset.name} has nothing from then on to score.")
+    targets = RegionalTargets.of(first, by_age) if first.regions else None
 
     def attempt(plan: Plan, cache: GridCache | None = None) -> Trial:
         fitted = {}
@@ -130,7 +149,8 @@ def score_start(plans: Sequence[Plan], by_age: bool, threads: int | None) -> lis
             if isinstance(found := fits[key], PopdbError):
                 raise found
             fitted[kind] = found
-        scorer = _Scorer(plan.paths, outcomes, by_age)
+        regional = RegionalScorer(targets) if targets and plan.regions else None
+        scorer = _Scorer(plan.paths, outcomes, by_age, regional)
         models = {kind: each.fit for kind, each in fitted.items()}
         tables, notes = forecast(plan, models, threads, scorer, cache)
         tables = covered_tables(tables, plan.inputs.coverage)
@@ -138,7 +158,9 @@ def score_start(plans: Sequence[Plan], by_age: bool, threads: int | None) -> lis
         return Trial(
             plan.settings() | {kind: each.table for kind, each in fitted.items()},
             scores=rows.dropna(subset="observed")[[*_TARGET, *SCORES]],
-            unobserved=int(rows["observed"].isna().sum()),
+            group_scores=regional.table() if regional else None,
+            unobserved=int(rows["observed"].isna().sum())
+            + (regional.unobserved if regional else 0),
             warnings=[
                 *plan.inputs.notes,
                 *_territorial_changes(plan),
@@ -151,12 +173,16 @@ def score_start(plans: Sequence[Plan], by_age: bool, threads: int | None) -> lis
     with suppress(MissingDataError):
         frozen: pd.DataFrame = attempt(_frozen(first)).scores
         benchmark = frozen[_TARGET].assign(frozen_crps=frozen["crps"])
-    trials, cache = [], shared_cache(plans)
+    trials, cache, scored = [], shared_cache(plans), set()
     for plan in plans:
         trial = Task(attempt, (plan, cache))()
+        national = tuple(replace(plan, regions=None).expressions().values())
         if isinstance(trial, PopdbError):
             trials.append(Trial(plan.settings(), trial))
+        elif national in scored:
+            trials.append(replace(trial, scores=None))
         else:
+            scored.add(national)
             trials.append(replace(trial, scores=trial.scores.merge(benchmark, "left", _TARGET)))
     return trials
 
@@ -164,7 +190,7 @@ def score_start(plans: Sequence[Plan], by_age: bool, threads: int | None) -> lis
 def _frozen(plan: Plan) -> Plan:
     models = {kind: CHAINS[kind].parse(_BENCHMARK) for kind in plan.models}
     projector: Any = plan.projector and registry().build("projector", _BENCHMARK_PROJECTOR)
-    return replace(plan, models=models, projector=projector, paths=1)
+    return replace(plan, models=models, projector=projector, regions=None, paths=1)
 
 
 def _territorial_changes(plan: Plan) -> list[str]:

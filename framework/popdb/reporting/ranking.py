@@ -4,31 +4,21 @@ from typing import Any
 
 import pandas as pd
 
+from popdb.reporting import regional_ranking
 from popdb.reporting.comparison import records
 from popdb.reporting.run_selection import KINDS
+from popdb.reporting.score_titles import TITLES, measure_title
 from popdb.store.database import Database
 from popdb.store.lookup import Row
 from popdb.store.views import RANKED
 
-_TITLES = {
-    "population": "Population",
-    "old_age_ratio": "Old-age ratio",
-    "life_expectancy": "Life expectancy",
-    "tfr": "Total fertility rate",
-}
 _PIT_BINS = 10
 
 
 def _titled(table: pd.DataFrame) -> pd.DataFrame:
     """With a `measure` in words, and in the usual order of those."""
-
-    def title(variable: str, sex: str) -> str:
-        ages = variable.removeprefix("population_").replace("_plus", "+").replace("_", "-")
-        who = {"female": ", women", "male": ", men"}.get(sex, "")
-        return _TITLES.get(variable, f"Population aged {ages}") + who
-
-    order = table["variable"].map({name: at for at, name in enumerate(_TITLES)}).fillna(0.5)
-    table = table.assign(measure=list(map(title, table["variable"], table["sex"])))
+    order = table["variable"].map({name: at for at, name in enumerate(TITLES)}).fillna(0.5)
+    table = table.assign(measure=list(map(measure_title, table["variable"], table["sex"])))
     return table.loc[order.sort_values(kind="stable").index].reset_index(drop=True)
 
 
@@ -36,7 +26,9 @@ def _without_unused_kinds(table: pd.DataFrame) -> pd.DataFrame:
     """Without the kinds of model that a backtest of one component lacks."""
     if table.empty:
         return table
-    return table.drop(columns=[kind for kind in KINDS if table[kind].isna().all()])
+    return table.drop(
+        columns=[kind for kind in KINDS if kind in table and table[kind].isna().all()]
+    )
 
 
 def ranking(db: Database, backtest: Row, horizon: int | None) -> pd.DataFrame:
@@ -68,6 +60,7 @@ def caveats(db: Database, backtest: Row) -> list[str]:
             f"{runs['assumes'].sum()} of {len(runs)} forecasts assume targets or tables for the "
             "years that they are scored on, which can be hindsight"
         )
+    texts += regional_ranking.caveats(db, backtest)
     query = "FROM datasets JOIN backtest_inputs USING (dataset, version) WHERE backtest_id = ?"
     used = db.rows(query, backtest["backtest_id"])
     return texts + [f"dataset {row['dataset']} is synthetic" for row in used if row["synthetic"]]
@@ -101,4 +94,5 @@ def for_report(db: Database, backtest: Row) -> dict[str, Any]:
         "ranking": records(ranked),
         "caveats": caveats(db, backtest),
         "charts": list(charts.items()),
+        "regions": regional_ranking.for_report(db, backtest),
     }

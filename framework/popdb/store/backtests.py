@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from popdb.store.backtest_cases import Case
 from popdb.store.database import Database
@@ -19,10 +20,13 @@ def save_backtest(
     cases: Sequence[Case],
 ) -> None:
     trials: list[dict[str, Any]] = []
-    scored = []
+    scored, regional = [], []
     for case in cases:
         if len(case.scores):
             scored.append(case.scores.assign(trial=case.scores["trial"] + len(trials)))
+        if (rows := case.group_scores) is not None:
+            numbers = pc.add(rows["trial"], len(trials))
+            regional.append(rows.drop_columns("trial").append_column("trial", numbers))
         trials += case.trials
     scores = pd.concat(scored, ignore_index=True)
     used = [{"dataset": name, "version": version} for name, version in sorted(set(inputs))]
@@ -32,6 +36,8 @@ def save_backtest(
         "backtest_trials": pa.Table.from_pylist(numbered),
         "backtest_scores": pa.Table.from_pandas(scores, preserve_index=False),
     }
+    if regional:
+        children["backtest_group_scores"] = pa.concat_tables(regional)
     db.insert(Record("backtest_versions", about, children))
 
 

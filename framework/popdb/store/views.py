@@ -74,7 +74,7 @@ VIEWS = {
         FROM backtest_trials JOIN backtests USING (backtest_id)""",
     "scores": f"""
         SELECT {_TRIAL}, year - start_year AS horizon, year, variable, sex, age,
-               observed, median, crps, pit, covered_80, covered_95, frozen_crps, regions
+               observed, median, crps, pit, covered_80, covered_95, frozen_crps
         FROM backtest_scores JOIN backtest_trials USING (backtest_id, trial)
                              JOIN backtests USING (backtest_id)""",
     "group_scores": f"""
@@ -118,6 +118,16 @@ RANKED = """CASE variable
     ELSE (variable = 'old_age_ratio' OR starts_with(variable, 'population'))
          AND sex = 'total' AND age IS NULL AND horizon > 0 END"""
 """The scores that a ranking rests on. The population at horizon 0 is known, not forecast."""
+
+_SIZES = "'all', 'under 3,000', '3,000-30,000', 'over 30,000', 'upper level'"
+_PERCENT_ERRORS = ", ".join(
+    f"100 * avg(abs({forecast} / observed - 1)) AS {name}_percent"
+    for name, forecast in (
+        ("error", "median"),
+        ("hamilton_perry", "hamilton_perry"),
+        ("constant_share", "constant_share"),
+    )
+)
 
 # A macro's branch with error() gives no rows: it raises where an empty or short answer would
 # pass for a true one.
@@ -165,6 +175,31 @@ MACROS = {
                avg(covered_95) AS covered_95, sum(targets)::BIGINT AS targets
         FROM measure_scores(backtest_name, at_horizon := at_horizon)
         GROUP BY {_MODELS} ORDER BY ALL""",
+    # Like any combination, Hamilton-Perry narrows the shared targets unless it has none at all.
+    "shared_group_scores": f"""(backtest_name) AS TABLE
+        FROM (FROM group_scores WHERE backtest = backtest_name)
+        QUALIFY count(*) OVER (PARTITION BY dataset, start_year, group_name, is_sum, {_CELL})
+                = (SELECT count(DISTINCT ({_MODELS}, regions)) FROM group_scores
+                   WHERE backtest = backtest_name)
+            AND (hamilton_perry IS NOT NULL OR count(hamilton_perry) OVER () = 0)""",
+    "region_ranking": f"""(backtest_name, at_horizon := NULL) AS TABLE
+        WITH classed AS (
+            SELECT *, age IS NOT NULL AS by_age, unnest(CASE
+                WHEN is_sum THEN ['upper level']
+                WHEN round(size) < 3000 THEN ['all', 'under 3,000']
+                WHEN round(size) <= 30000 THEN ['all', '3,000-30,000']
+                ELSE ['all', 'over 30,000'] END) AS areas
+            FROM shared_group_scores(backtest_name)
+            WHERE sex = 'total' AND observed > 0 AND horizon = coalesce(at_horizon, horizon))
+        SELECT variable, by_age, areas,
+               rank() OVER (PARTITION BY variable, by_age, areas
+                            ORDER BY round(avg(crps / observed), 12)) AS rank,
+               {_MODELS}, regions, count(*) AS targets, {_PERCENT_ERRORS},
+               100 * avg(crps / observed) AS crps_percent,
+               avg(covered_80::INT) AS covered_80, avg(covered_95::INT) AS covered_95
+        FROM classed GROUP BY variable, by_age, areas, {_MODELS}, regions
+        ORDER BY by_age, try_cast(split_part(variable, '_', 2) AS INTEGER) NULLS FIRST, variable,
+                 list_position([{_SIZES}], areas), rank, {_MODELS}, regions""",
     "probability": """(run_name, variable_name, above := NULL, below := NULL,
                        of_sex := 'total', at_age := NULL) AS TABLE
         WITH shares AS MATERIALIZED (
