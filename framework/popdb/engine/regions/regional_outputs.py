@@ -43,7 +43,7 @@ def all_ages(
     yield Output("median_age", median, title="Median age", unit="years")
     workers = workers.sum(axis=1)
     notes.tally(
-        "a region's old_age_ratio is per one person where fewer are of working age; values affected",
+        "a region's old_age_ratio is per one person where fewer are of working age; values",
         (workers < 1).sum(),
         workers.size,
     )

@@ -1,0 +1,130 @@
+"""Each region's fertility and mortality relative to the nation's, shrunk where events are few."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from popdb import SEXES, Floats, History, RegionalData, Series
+from popdb.demography import close_rates, fold_rates
+from popdb_plugins.regional.common.mobility import age_groups
+from popdb_plugins.regional.common.past import Past, aged, per
+
+_HALF_LIFE = 4
+_AGE_BANDWIDTH = {"mortality": 8, "fertility": 2}
+_PRIOR_SD = {"mortality": 0.07, "fertility": 0.1}
+"""Of the relative level among areas, which counts as much as three regions' own."""
+_AGE_PRIOR_EVENTS = {"mortality": 200, "fertility": 50}
+"""At which an age's own ratio counts as much as the region's level."""
+
+
+@dataclass(frozen=True, eq=False)
+class NaturalChange:
+    mortality: Floats
+    """[region, sex, age]"""
+    fertility: Floats
+    """[region, age]"""
+    fertility_error: Floats
+    """[region]: the standard error of the log of its level."""
+    expected: Floats
+    """[year, region, sex, age]: the people at the end of each past year, had each region had the
+    nation's migration."""
+
+    @classmethod
+    def of(cls, data: RegionalData, past: Past, history: History) -> Self:
+        death_rates, birth_rates = _national_rates(history, past.ages)
+        mortality = np.ones(past.before.shape[1:])
+        if deaths := _of_past(data.counts("deaths"), past):
+            mortality = _relative(deaths, past.exposure * death_rates, past, "mortality")[0]
+        else:
+            history.note("the regions have no deaths of their own, and get the nation's mortality")
+        childbearing = past.exposure[:, :, :1] * birth_rates
+        births = _of_past(_births(data, past), past)
+        if births is None:
+            history.note("the regions have no births, so infants per woman give their fertility")
+            births = _infants(past)
+        fertility, error = _relative(births, childbearing, past, "fertility")
+
+        expected = aged(past.before * np.exp(-death_rates * (mortality - 1)))
+        expected[..., 0] = (childbearing * fertility).sum(axis=-1)
+        expected *= per(past.after.sum(axis=1), expected.sum(axis=1))[:, None]
+        return cls(mortality, fertility[:, 0], error, expected)
+
+
+def _national_rates(history: History, ages: int) -> tuple[Floats, Floats]:
+    """Death rates [sex, age] and fertility [age]. They only weight the ages, so typical ones will
+    do where the run's models are fitted to another dataset."""
+    x = np.arange(ages)
+    dying = np.tile(3e-4 + 3e-5 * np.exp(0.095 * x), (len(SEXES), 1))
+    bearing = np.exp(-(((x - 29) / 6) ** 2) / 2) * ((x >= 15) & (x < 50)) / 8
+    if history.has("death_rate") and (series := history.series("death_rate")).whole_of_life:
+        recent = fold_rates(close_rates(series.values[..., -5:]), ages - 1)
+        if (known := np.isfinite(recent).all(axis=(0, 1))).any():
+            dying = np.minimum(recent[..., known].mean(axis=-1), 1)
+    if history.has("fertility_rate") and (series := history.series("fertility_rate")).by_age:
+        recent = np.nan_to_num(series.values[0, :, -5:]).mean(axis=-1)
+        if recent.any():
+            bearing = np.interp(x, series.ages, recent, left=0, right=0)
+    return dying, bearing
+
+
+def _births(data: RegionalData, past: Past) -> Series | None:
+    """Of both sexes together, and by the mother's age if that is known."""
+    found = [each for name in ("births_by_age", "births") if (each := data.counts(name))]
+    if found:
+        births = max(found, key=lambda each: (each.years[-1], each.by_age))
+        return replace(births, values=births.values.sum(axis=1, keepdims=True))
+    rates = data.counts("fertility_rate")
+    if rates is None or not rates.by_age:
+        return None
+    women = past.exposure[:, :, 0] @ age_groups(rates.ages, rates.age_ends, past.ages).T
+    values = rates.at(past.years) * np.moveaxis(women, 0, -1)[:, None]
+    return replace(rates, values=values, years=past.years.copy())
+
+
+def _infants(past: Past) -> Series:
+    values = past.after[..., 0].sum(axis=2).T[:, None, None]
+    every = np.array([np.nan])
+    return Series("births", values, ("total",), every, every, past.years.copy(), values > 0)
+
+
+def _of_past(events: Series | None, past: Past) -> Series | None:
+    return events if events and np.isin(events.years, past.years).any() else None
+
+
+def _relative(events: Series, standard: Floats, past: Past, what: str) -> tuple[Floats, Floats]:
+    """Observed over expected events [region, sex, age], and the error of each region's level.
+
+    `standard` [year, region, sex, age] is the events at the nation's rates. The level has a gamma
+    prior whose variance is what chance leaves of the regions' spread (Clayton and Kaldor 1987).
+    """
+    groups = age_groups(events.ages, events.age_ends, past.ages)
+    observed = np.moveaxis(events.at(past.years), -1, 0)
+    expected = standard @ per(groups, groups.sum(axis=0)).T
+    if observed.shape[2] < expected.shape[2]:
+        expected = expected.sum(axis=2, keepdims=True)
+    known = np.isfinite(observed) & (past.before.sum(axis=(2, 3), keepdims=True) > 0)
+    observed, expected = np.where(known, observed, 0), np.where(known, expected, 0)
+    # If only some regions have events, they are compared with the nation's rates as they stand.
+    whole = (known.any(axis=(2, 3)) == past.before.any(axis=(2, 3))).all(axis=1)
+    expected[whole] *= per(observed.sum(axis=1), expected.sum(axis=1))[whole, None]
+    weights = past.weights(_HALF_LIFE) * known.any(axis=(1, 2, 3))
+    weights = per(weights, weights.max(keepdims=True))
+    observed, expected = (np.tensordot(weights, each, 1) for each in (observed, expected))
+
+    seen, due = observed.sum(axis=(1, 2)), expected.sum(axis=(1, 2))
+    reliability = due / (due + _PRIOR_SD[what] ** -2)
+    excess = reliability @ per((seen - due) ** 2 - due, due**2)
+    variance = max((excess + 3 * _PRIOR_SD[what] ** 2) / (reliability.sum() + 3), 1e-4)
+    level = ((seen + 1 / variance) / (due + 1 / variance))[:, None, None]
+
+    middle = groups @ np.arange(past.ages) / np.maximum(groups.sum(axis=1), 1)
+    kernel = np.exp(-(((middle[:, None] - np.arange(past.ages)) / _AGE_BANDWIDTH[what]) ** 2) / 2)
+    kernel = np.maximum(kernel, groups)
+    prior = _AGE_PRIOR_EVENTS[what]
+    by_age = (observed @ kernel + prior * level) / (expected @ kernel + prior)
+    # The ages together must still give the level.
+    recent = np.tensordot(past.weights(_HALF_LIFE), standard, 1)
+    mean = per(*(each.sum(axis=(1, 2), keepdims=True) for each in (by_age * recent, recent)), 1)
+    relative = np.broadcast_to(by_age * level / mean, recent.shape)
+    return relative, (due + 1 / variance) ** -0.5

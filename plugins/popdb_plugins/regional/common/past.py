@@ -1,0 +1,116 @@
+"""The regions' past as single years of change, whatever the dates at which they were counted."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Self
+
+import numpy as np
+
+from popdb import Floats, History, Ints, RegionalData, spans
+from popdb_plugins.regional.common.constants import CONSTANTS
+
+_OPEN_AGE = 90
+_REFINEMENTS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Past:
+    """Arrays are [year, region, sex, age]. They are 0 where a region was not counted."""
+
+    years: Ints
+    before: Floats
+    after: Floats
+    """At the start and the end of each year."""
+    periods: list[range]
+    """The years between one count and the next. Empty if there is only one count."""
+    growth: Floats
+    """[period, region]: the yearly change in the log of its share; NaN where unknown."""
+
+    @classmethod
+    def of(cls, data: RegionalData, history: History) -> Self:
+        people = np.moveaxis(data.population, -1, 0)
+        people = np.add.reduceat(people, np.arange(min(people.shape[-1], _OPEN_AGE + 1)), axis=-1)
+        periods, filled, growth = [], [], []
+        for (first, last), (one, other) in zip(pairwise(data.years), pairwise(people), strict=True):
+            counted = np.isfinite(one + other).all(axis=(1, 2), keepdims=True)
+            if data.fitted(np.arange(first, last)).all() and counted.sum() > 1:
+                one, other = np.where(counted, one, 0), np.where(counted, other, 0)
+                periods.append(range(first, last))
+                filled.append(_between(one, other, last - first))
+                growth.append((_log_share(other) - _log_share(one)) / (last - first))
+        if not periods:
+            history.note(
+                f"the regions have only the count of {data.years[-1]} to go by, so each is taken "
+                "to keep its ages relative to the nation's, with no trend of its own"
+            )
+            only = people[-1:]
+            return cls(data.years[-1:] - 1, only, only, [], np.empty((0, len(data.names))))
+        if skipped := [year for period in periods for year in period[1:]]:
+            history.note(f"the regions' people in {spans(skipped)} are interpolated along cohorts")
+        before, after = (np.concatenate([each[part] for each in filled]) for part in np.s_[:-1, 1:])
+        return cls(np.concatenate(periods), before, after, periods, np.array(growth))
+
+    @property
+    def ages(self) -> int:
+        return self.before.shape[-1]
+
+    @property
+    def exposure(self) -> Floats:
+        return (self.before + self.after) / 2
+
+    def weights(self, half_life: float | None = None, years: Ints | None = None) -> Floats:
+        """[year]: 1 for the latest, and less for each before it."""
+        years = self.years if years is None else years
+        return 0.5 ** ((years[-1] - years) / (half_life or CONSTANTS.half_life))
+
+    def by_period(self, values: Floats) -> Floats:
+        """The means [period, region] of values [year, region]; NaN where the growth is unknown."""
+        means = [values[np.isin(self.years, period)].mean(axis=0) for period in self.periods]
+        return np.where(np.isfinite(self.growth), np.reshape(means, self.growth.shape), np.nan)
+
+
+def aged(people: Floats) -> Floats:
+    """[..., age] a year on, with nobody at age 0."""
+    result = np.zeros(people.shape)
+    result[..., 1:] = people[..., :-1]
+    result[..., -1] += people[..., -1]
+    return result
+
+
+def per(above: Floats, below: Floats, otherwise: float = 0) -> Floats:
+    """A ratio, with a stand-in where there is nothing to divide by."""
+    return np.where(below > 0, above / np.where(below > 0, below, 1), otherwise)
+
+
+def _log_share(people: Floats) -> Floats:
+    sizes = people.sum(axis=(1, 2))
+    return np.log(np.where(sizes > 0, sizes, np.nan) / sizes.sum())
+
+
+def _between(one: Floats, other: Floats, years: int) -> Floats:
+    """The people on each 1 January from one count to the next.
+
+    Each cohort's share moves from its first value to its last. A straight line would spread the
+    arrival of students over the whole period, so the changes at each age that one pass implies
+    guide the next.
+    """
+    if years == 1:
+        return np.stack([one, other])
+    first, last = per(one, one.sum(axis=0)), per(other, other.sum(axis=0))
+    part = np.linspace(0, 1, years + 1)[:, None, None, None]
+    age, top = np.arange(one.shape[-1]), one.shape[-1] - 1
+    gained = np.zeros(one.shape)
+    for _ in range(_REFINEMENTS + 1):
+        shares = np.empty((years + 1, *one.shape))
+        for since, share in enumerate(shares):
+            was, will_be = np.maximum(age - since, 0), np.minimum(age + years - since, top)
+            forward = first[..., was] * np.exp(gained - gained[..., was])
+            backward = last[..., will_be] * np.exp(gained - gained[..., will_be])
+            share[:] = forward + np.where(age < since, 1, part[since]) * (backward - forward)
+        shares[[0, -1]] = first, last
+        people = shares * ((1 - part) * one + part * other).sum(axis=1, keepdims=True)
+        # Chance in a few people must not pass for an age pattern.
+        few = per(np.array(20.0), one.sum(axis=0)[..., 1:] + 1)
+        change = (shares[1:, ..., 1:].sum(axis=0) + few) / (shares[:-1, ..., :-1].sum(axis=0) + few)
+        gained[..., 1:] = np.log(np.maximum(change, 1e-3)).cumsum(axis=-1)
+    return people

@@ -1,0 +1,150 @@
+"""The fit that the regional models share. Each adds what it knows of gross migration."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from functools import partial
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from popdb import (
+    Floats,
+    History,
+    Ints,
+    Parameter,
+    RegionalData,
+    RegionalFit,
+    RegionalModel,
+    option,
+    short_list,
+)
+from popdb_plugins.regional.common import mobility
+from popdb_plugins.regional.common.constants import CONSTANTS
+from popdb_plugins.regional.common.local_trend import LocalTrend
+from popdb_plugins.regional.common.migrant_pool import MigrantPool
+from popdb_plugins.regional.common.natural_change import NaturalChange
+from popdb_plugins.regional.common.net_rates import net_rates
+from popdb_plugins.regional.common.past import Past, per
+from popdb_plugins.regional.common.projection import Estimates, Projection
+
+
+@dataclass(frozen=True, eq=False)
+class GrossMigration:
+    turnover: Floats | float = 0.0
+    """[region, sex, age]: the rate at which people leave and are replaced."""
+    flows: Floats | None = None
+    """[sex, age, destination, origin]: the probabilities of moving within a year."""
+    recorded: Floats | None = None
+    """[year, region]: net migrants per person, less the nation's; NaN where unknown."""
+
+
+class SharedModel(RegionalModel):
+    follows_share_trend: ClassVar[bool] = False
+
+    trend: Literal["fading", "constant"] = option(
+        "fading", "Whether the regions' differences from the nation fade, or stay as fitted."
+    )
+    uncertainty: float = option(
+        1, "Scales the regions' own uncertainty; 0 leaves only the nation's.", ge=0, le=5
+    )
+
+    @abstractmethod
+    def gross_migration(self, data: RegionalData, past: Past, history: History) -> GrossMigration:
+        """Whatever net migration it leaves unexplained is added through a pool."""
+
+    def fit(self, history: History) -> RegionalFit:
+        data, ages = history.regions(), history.max_age + 1
+        past, sizes = Past.of(data, history), data.start.sum(axis=(1, 2))
+        natural = NaturalChange.of(data, past, history)
+        gross = self.gross_migration(data, past, history)
+
+        gross_rates = 2 * mobility.gross_rates(sizes, ages)
+        # Births and deaths add about 2% a year to the events.
+        chance = ((gross_rates * data.start).sum(axis=(1, 2)) + 0.02 * sizes + 1) / (sizes + 1) ** 2
+        fit_trend = partial(
+            LocalTrend.fit, periods=past.periods, start=history.start, sizes=sizes, chance=chance
+        )
+        people = past.exposure.sum(axis=(2, 3))
+        residual = per((past.after - natural.expected).sum(axis=(2, 3)), people)
+        migration = residual
+        if gross.recorded is not None:
+            migration = np.where(np.isfinite(gross.recorded), gross.recorded, residual)
+        migration_trend = fit_trend(past.by_period(migration))
+        share_trend = None
+        if self.follows_share_trend and self.trend == "fading":
+            share_trend = fit_trend(past.growth + past.by_period(migration - residual))
+        _note_jumps(migration_trend, data, past, history)
+
+        net, usual = _unexplained(data, past, natural, gross.flows)
+        weights = past.weights()[:, None] * people
+        fitted = per((weights * residual).sum(axis=0), weights.sum(axis=0))
+        fading = self.trend == "fading"
+        estimates = Estimates(
+            start=history.start,
+            shares=sizes / sizes.sum(),
+            parents=_parent_numbers(data),
+            mortality=mobility.to_ages(natural.mortality, ages),
+            fertility=mobility.to_ages(natural.fertility, ages),
+            fertility_error=natural.fertility_error,
+            persistence=CONSTANTS.lasting_ar if fading else 1,
+            flows=_at_ages(gross.flows, ages),
+            pool=MigrantPool.of(net, gross.turnover, usual),
+            gross_rates=gross_rates,
+            change_in_migration=lambda years: fading * (migration_trend.expected(years) - fitted),
+            share_trend=share_trend,
+            trend=share_trend or migration_trend,
+            uncertainty=self.uncertainty,
+        )
+        parameters = _parameters(data, natural, net, estimates.trend)
+        return RegionalFit(
+            partial(Projection, estimates), parameters, mobility.responsiveness(ages)
+        )
+
+
+def _unexplained(
+    data: RegionalData, past: Past, natural: NaturalChange, flows: Floats | None
+) -> tuple[Floats, Floats]:
+    """The rates of net migration that the flows leave, and the people to whom they applied, at
+    each region's present size."""
+    weights = past.weights()
+    observed, expected = (np.tensordot(weights, each, 1) for each in (past.after, natural.expected))
+    if flows is not None:
+        expected = np.einsum("sado,osa->dsa", flows, expected)
+    sizes = data.start.sum(axis=(1, 2), keepdims=True)
+    latest = np.add.reduceat(data.start, np.arange(past.ages), axis=-1)
+    # A region that is new has only its present ages to go by.
+    usual = np.where(expected.any(axis=(1, 2), keepdims=True), expected, latest)
+    usual = usual * per(sizes, usual.sum(axis=(1, 2), keepdims=True))
+    return net_rates(observed, expected, data.start), usual
+
+
+def _at_ages(flows: Floats | None, ages: int) -> Floats | None:
+    return None if flows is None else flows[:, np.minimum(np.arange(ages), flows.shape[1] - 1)]
+
+
+def _parent_numbers(data: RegionalData) -> Ints:
+    return np.unique([data.parents.get(name, name) for name in data.names], return_inverse=True)[1]
+
+
+def _note_jumps(trend: LocalTrend, data: RegionalData, past: Past, history: History) -> None:
+    jumps = [f"{data.names[r]} in {past.periods[t][0]}" for t, r in np.argwhere(trend.jumps)[::-1]]
+    if jumps:
+        history.note(f"sudden changes count for little in the trends: {short_list(jumps)}")
+
+
+def _parameters(
+    data: RegionalData, natural: NaturalChange, net: Floats, trend: LocalTrend
+) -> list[Parameter]:
+    ages, names = np.arange(net.shape[-1]), data.names
+    mothers = np.arange(15, 50)
+    return [
+        Parameter("relative_mortality", natural.mortality, terms=names, by_sex=True, ages=ages),
+        Parameter("relative_fertility", natural.fertility[:, mothers], terms=names, ages=mothers),
+        Parameter("net_migration_rate", net, terms=names, by_sex=True, ages=ages),
+        Parameter("lasting_trend", trend.state[:, 0], terms=names),
+        Parameter("passing_trend", trend.state[:, 1], terms=names),
+        *(
+            Parameter(f"{part}_sd", sds, terms=names)
+            for part, sds in zip(("lasting", "passing", "noise"), trend.sds.T, strict=True)
+        ),
+    ]
