@@ -5,10 +5,10 @@ from typing import Literal
 
 import pandas as pd
 
-from popdb.api import File, as_list
+from popdb.api import File, as_list, log
 from popdb.errors import PopdbError
-from popdb.reporting import comparison
-from popdb.reporting.run_selection import with_baseline
+from popdb.reporting import comparison, fit_statistics
+from popdb.reporting.run_selection import Selection, with_baseline
 from popdb.store.database import Database
 
 
@@ -21,7 +21,7 @@ def compare(
     group: str | None = None,
     interval: int = 80,
     baseline: str | int | None = None,
-    part: Literal["figures", "options", "spread"] = "figures",
+    part: Literal["figures", "options", "spread", "fit"] = "figures",
     sort: str | None = None,
     db: File | None = None,
 ) -> pd.DataFrame:
@@ -31,6 +31,8 @@ def compare(
     options: the settings in which the runs differ.
     spread: for each grid, the shares of an outcome's variance that are due to the choice of each
         kind of model, and to chance within the models.
+    fit: the mortality models' log_likelihood, deviance, aic and bic by sex, with a warning if the
+        cells fitted differ. Rows of one sex with the same `sample` can be compared.
 
     In a set, each area is compared with the same area of the first set or run that has it.
     `sort` names a variable, and puts the runs or areas with its highest last median first.
@@ -38,6 +40,8 @@ def compare(
     selection = with_baseline(Database(db), runs, baseline)
     if part == "options":
         return comparison.options(selection)
+    if part == "fit":
+        return _fit(selection, sex)
     measures = selection.choose(as_list(variables), sex, age, group)
     selection.require_years(measures, as_list(years))
     shown = selection.years(as_list(years))
@@ -46,4 +50,21 @@ def compare(
         return comparison.in_order(selection, table, sort)
     if part == "spread":
         return comparison.spread(selection, measures, shown)
-    raise PopdbError(f"A comparison has no part '{part}'. Choose figures, options or spread.")
+    raise PopdbError(f"A comparison has no part '{part}'. Choose figures, options, spread or fit.")
+
+
+def _fit(selection: Selection, sex: str | None) -> pd.DataFrame:
+    table = fit_statistics.statistics(selection)
+    if table.empty:
+        raise PopdbError(
+            "These runs store no likelihood. It takes deaths and exposures, and a mortality model "
+            "such as lee-carter, cbd or apc; auto has none."
+        )
+    if sex is not None:
+        if sex not in set(table["sex"]):
+            fitted = " or ".join(dict.fromkeys(table["sex"]))
+            raise PopdbError(f"Each sex has its own likelihood. Choose --sex {fitted}, or none.")
+        table = table[table["sex"] == sex].reset_index(drop=True)
+    for text in fit_statistics.cautions(selection, table):
+        log.warning(text)
+    return table

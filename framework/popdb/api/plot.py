@@ -18,13 +18,14 @@ _OPTIONS = {
     "schedule": {"variables", "years", "sex"},
     "parameters": {"component", "parameters"},
     "residuals": {"component"},
+    "cohorts": {"component"},
 }
 """Those that each kind of chart takes."""
 
 
 def plot(
     *runs: str | int,
-    kind: Literal["fan", "pyramid", "schedule", "parameters", "residuals"] = "fan",
+    kind: Literal["fan", "pyramid", "schedule", "parameters", "residuals", "cohorts"] = "fan",
     output: File | None = None,
     variables: str | Sequence[str] = (),
     years: int | Sequence[int] = (),
@@ -39,6 +40,7 @@ def plot(
 
     A fan takes `variables`, `sex`, `age` and `group`; a pyramid `years`; a schedule `variables`,
     `years` and `sex`; parameters `component` and `parameters`; residuals `component`.
+    `cohorts` has the residuals and cohort effects by year of birth, by default of mortality.
     A set is drawn as small multiples, the total first.
     """
     from popdb.reporting import chart_layout, charts, fit_charts
@@ -69,6 +71,8 @@ def plot(
             return fit_charts.parameters(selection, component, as_list(parameters))
         if kind == "residuals":
             return fit_charts.residuals(selection, component)
+        if kind == "cohorts":
+            return fit_charts.cohorts(selection, component)
         if selection.has_set:
             return small_multiples(selection, chart)
         return chart_layout.laid_out(selection, chart(selection))

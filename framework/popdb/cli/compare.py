@@ -11,6 +11,8 @@ from popdb.cli.show import interval_cells, marked, print_assumptions
 if TYPE_CHECKING:
     import pandas as pd
 
+    from popdb.reporting.run_selection import Selection
+
 
 @click.command("compare")
 @click.argument("runs", nargs=-1, required=True, metavar="RUN_OR_GRID...")
@@ -22,15 +24,15 @@ if TYPE_CHECKING:
 @click.option("--sort", metavar="VARIABLE", help="Put those with its highest last median first.")
 @click.option(
     "--part",
-    type=click.Choice(["figures", "options", "spread"]),
-    help="Just this. A table shows all three by default, and CSV or JSON the figures.",
+    type=click.Choice(["figures", "options", "spread", "fit"]),
+    help="Just this. A table shows all that apply by default, and CSV or JSON the figures.",
 )
 @format_option
 @click.pass_obj
 def command(
     db: str | None, /, runs: tuple[str, ...], part: Any, style: str, **options: Any
 ) -> None:
-    """Line up runs, grids or sets: figures, differing options, and what spreads a grid."""
+    """Line up runs, grids or sets: figures, differing options, a grid's spread, and fits."""
     from popdb.reporting.run_selection import Selection
     from popdb.store.database import Database
 
@@ -51,6 +53,8 @@ def print_comparison(
     selection = with_baseline(Database(db), runs, options.get("baseline"))
     # Everything is worked out first, so that a mistake prints no half of a comparison.
     parts: Any = [part] if part else ["options", "figures", "spread"]
+    if not part and _has_fits_to_compare(selection, options.get("sex")):
+        parts.append("fit")
     tables = {name: popdb.compare(*runs, part=name, db=db, **options) for name in parts}
     if "options" in tables:
         differing = tables["options"].drop(columns="run")
@@ -70,6 +74,32 @@ def print_comparison(
         _print_spread(tables["spread"], bool(options.get("years")))
     elif part == "spread":
         raise click.ClickException("Only a grid has a spread between models. Name a grid.")
+    if "fit" in tables:
+        _print_fit(tables["fit"])
+
+
+def _has_fits_to_compare(selection: "Selection", sex: str | None) -> bool:
+    from popdb.reporting.fit_statistics import distinct_fits, statistics
+
+    if selection.has_set:
+        return False
+    sexes = distinct_fits(statistics(selection))["sex"]
+    return bool((sexes if sex is None else sexes[sexes == sex]).duplicated().any())
+
+
+def _print_fit(table: "pd.DataFrame") -> None:
+    from popdb.reporting.comparison import records
+    from popdb.reporting.fit_statistics import STATISTICS, distinct_fits
+
+    table = distinct_fits(table)
+    names = ["model", *STATISTICS, "fitted_to"]
+    if table.duplicated(["model", "sex"]).any():
+        names.insert(0, "run")
+    click.echo("\nThe fit to the deaths. Of fits to the same cells, the lowest aic or bic is best.")
+    for sex, rows in table.groupby("sex"):
+        click.echo()
+        headings = [str(sex) if name == "model" else name for name in names]
+        print_rows(headings, [[row[name] for name in names] for row in records(rows)])
 
 
 def _print_figures(figures: "pd.DataFrame", width: int) -> None:

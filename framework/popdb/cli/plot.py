@@ -11,7 +11,7 @@ from popdb.cli.flags import series_options
 @click.option("--output", "-o", metavar="FILE", help="A .png, .svg or .pdf; by default KIND.png.")
 @click.option(
     "--kind",
-    type=click.Choice(["fan", "pyramid", "schedule", "parameters", "residuals"]),
+    type=click.Choice(["fan", "pyramid", "schedule", "parameters", "residuals", "cohorts"]),
     default="fan",
     help="The chart.  [default: fan]",
 )
@@ -21,7 +21,7 @@ from popdb.cli.flags import series_options
 @click.option(
     "--component",
     type=click.Choice(["mortality", "fertility", "migration"]),
-    help="For parameters or residuals.",
+    help="For parameters, residuals or cohorts.",
 )
 @click.option("--parameter", "parameters", multiple=True, help="Only this parameter, such as kt.")
 @click.pass_obj

@@ -1,4 +1,4 @@
-"""Charts of fits: the parameters, and heat maps of the residuals."""
+"""Charts of fits: the parameters, heat maps of the residuals, and both by cohort."""
 
 from collections.abc import Sequence
 
@@ -10,32 +10,17 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from popdb.errors import PopdbError
-from popdb.reporting.chart_layout import COLOURS, add_title_and_legend, panels, set_legend_label
+from popdb.reporting import fit_parameters
+from popdb.reporting.chart_layout import (
+    COLOURS,
+    GREY,
+    add_title_and_legend,
+    panels,
+    set_legend_label,
+)
 from popdb.reporting.run_selection import Selection
 
 _MOST_PANELS = 24
-
-
-def _parameters(selection: Selection, component: str | None, where: str) -> pd.DataFrame:
-    """Those of each distinct fit: a grid's runs share theirs."""
-    if selection.has_set:
-        member = selection.runs[-1]["name"]
-        raise PopdbError(f"Each member of a set has its own fits. Name one, such as '{member}'.")
-    rows = selection.db.frame(
-        f"""SELECT * REPLACE (coalesce(term, '') AS term, coalesce(sex, '') AS sex)
-                FROM run_parameters WHERE run_id IN (SELECT unnest($1))
-                AND component = coalesce($2, component) AND {where}""",
-        selection.ids,
-        component,
-    )
-    runs = {run["run_id"]: run for run in selection.runs}
-    several = len({(run["dataset"], run["start_year"]) for run in selection.runs}) > 1
-    rows["fit"] = [
-        runs[run_id]["run"] if several else runs[run_id].get(kind) or ""
-        for run_id, kind in zip(rows["run_id"], rows["component"], strict=True)
-    ]
-    first = rows.groupby(["component", "fit"])["run_id"].transform("first")
-    return rows[rows["run_id"] == first]
 
 
 def _check_panel_count(groups: int, what: str, advice: str) -> None:
@@ -49,14 +34,15 @@ def _check_panel_count(groups: int, what: str, advice: str) -> None:
 
 
 def parameters(selection: Selection, component: str | None, names: Sequence[str]) -> Figure:
-    """A panel for each parameter that runs over age or over the years."""
-    rows = _parameters(selection, component, "(age IS NULL) <> (year IS NULL)")
+    """A panel for each parameter that runs over age, the years or the cohorts."""
+    where = f"((age IS NULL) <> (year IS NULL)) OR ({fit_parameters.COHORT_EFFECTS})"
+    rows = fit_parameters.with_cohorts(fit_parameters.stored(selection, component, where))
     rows = rows[rows["parameter"].isin(names)] if names else rows
     groups = rows.groupby(["component", "model", "parameter"], sort=False)
     _check_panel_count(len(groups), "parameters", "--component or --parameter")
     figure, grid = panels(len(groups), height=2.6)
     for axes, ((kind, model, parameter), cells) in zip(grid, groups, strict=True):
-        x = "age" if cells["age"].notna().all() else "year"
+        x = next((name for name in ("age", "cohort") if cells[name].notna().all()), "year")
         _draw_parameter(axes, cells, x)
         axes.set(title=f"{kind}, {model}: {parameter}", xlabel=x)
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
@@ -80,7 +66,7 @@ def _draw_parameter(axes: Axes, cells: pd.DataFrame, x: str) -> None:
             dashes = "-"
             words = [sex]
         values = rows.groupby(x)["value"].first()
-        if x == "year":
+        if x != "age":
             values = values.reindex(range(int(values.index[0]), int(values.index[-1]) + 1))
         (line,) = axes.plot(values.index, values, dashes, color=colour, lw=1.3)
         handles.setdefault(" ".join(filter(None, words)), line)
@@ -95,8 +81,7 @@ def _draw_parameter(axes: Axes, cells: pd.DataFrame, x: str) -> None:
 
 def residuals(selection: Selection, component: str | None) -> Figure:
     """Stripes along a diagonal are a cohort that the model misses."""
-    where = "parameter = 'residual' AND age IS NOT NULL AND year IS NOT NULL"
-    rows = _parameters(selection, component, where)
+    rows = fit_parameters.stored(selection, component, fit_parameters.RESIDUALS)
     groups = rows.groupby(["component", "fit", "model", "term", "sex"], sort=False)
     _check_panel_count(len(groups), "residuals", "--component, or fewer runs")
     figure, grid = panels(len(groups))
@@ -118,11 +103,42 @@ def residuals(selection: Selection, component: str | None) -> Figure:
             rasterized=True,
         )
         figure.colorbar(mesh, extend="both")
-        words = [kind, fit if fit.startswith(model) else f"{fit} {model}", term, sex]
+        words = [kind, fit_parameters.fit_name(fit, model), term, sex]
         axes.set(title=", ".join(filter(None, words)), xlabel="year", ylabel="age", facecolor="0.6")
         axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
         axes.grid(False)
     caption = (
         "Observed less fitted, on the model's scale: red is above the fit, and grey has no value."
+    )
+    return add_title_and_legend(figure, selection, caption)
+
+
+def cohorts(selection: Selection, component: str | None) -> Figure:
+    """For each fit, its residuals by year of birth, and its cohort effect if it has one."""
+    rows = fit_parameters.by_cohort(selection, component or "mortality")
+    groups = rows.groupby(["fit", "model", "parameter"], sort=False)
+    _check_panel_count(len(groups), "residuals or cohort effects", "fewer runs")
+    figure, grid = panels(len(groups))
+    for axes, ((fit, model, parameter), cells) in zip(grid, groups, strict=True):
+        for sex, of_sex in cells.groupby("sex"):
+            colour = COLOURS[1] if sex == "female" else COLOURS[0]
+            means = fit_parameters.mean_by_cohort(of_sex)
+            (line,) = axes.plot(means.index, means, color=colour, lw=1.3)
+            if sex:
+                set_legend_label(line, str(sex))
+            if parameter == "residual":
+                x, y = of_sex["cohort"], of_sex["value"]
+                axes.scatter(x, y, s=3, color=colour, alpha=0.2, lw=0, rasterized=True)
+        if parameter == "residual":
+            # A few noisy cells would otherwise flatten the means.
+            limit = 1.5 * float(np.quantile(cells["value"].abs(), 0.95)) or 1.0
+            axes.set_ylim(-limit, limit)
+        axes.axhline(0, color=GREY, lw=0.8)
+        name = fit_parameters.fit_name(str(fit), str(model))
+        axes.set(title=f"{name}: {parameter}", xlabel="year of birth")
+        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+    caption = (
+        "Dots are residuals, and lines their means. A run of means on one side of zero is a cohort "
+        "effect that the model misses."
     )
     return add_title_and_legend(figure, selection, caption)

@@ -8,7 +8,7 @@ from typing import Any
 import jinja2
 
 from popdb.notes import merged
-from popdb.reporting import comparison, headlines
+from popdb.reporting import comparison, fit_statistics, headlines
 from popdb.reporting.area_table import area_table
 from popdb.reporting.chart_data import chart_data
 from popdb.reporting.run_selection import KINDS, Selection
@@ -59,6 +59,7 @@ def _area(name: str, selection: Selection, brief: bool) -> dict[str, Any]:
         "series": _series(own_data) if own_data.runs else [],
         "warnings": _warnings(selection),
         "software": _software(selection),
+        "fit": None if brief else fit_statistics.for_report(selection),
         "diagnostics": [] if brief else comparison.records(comparison.diagnostics(selection)),
         "data": {"name": name, **chart_data(selection, brief)},
     }
