@@ -45,21 +45,21 @@ def life_table(
         raise PopdbError(f"There is no {interval}% interval. Choose from {tuple(INTERVALS)}.")
     database, year, cohort = Database(db), native(year), native(cohort)
     if observed or _is_only_a_dataset(database, run):
-        dataset = load_dataset(database, str(run))
-        whole = completed(dataset, "mortality")
-        whole.dataset.require("death_rate", whole_of_life=True)
-        for text in whole.notes:
-            log.warning(text)
-        coverage, stored, known = whole.coverage, None, whole.dataset
+        whole = completed(load_dataset(database, str(run)), "mortality")
+        stored, known, coverage, notes = None, whole.dataset, whole.coverage, whole.notes
+        known.require("death_rate", whole_of_life=True)
     else:
         load_plugins(plugin)
         stored = StoredMortality(database, find_run(database, run))
-        coverage, known = stored.inputs.coverage, stored.inputs.before_start()
-    sexes = _sexes(run, coverage, sex)
-    if year is None:
-        rates, first_age = _cohort_rates(known, stored, cohort, coverage.first_age)
-    else:
-        rates, first_age = _period_rates(known, stored, year), coverage.first_age
+        inputs = stored.inputs
+        known, coverage, notes = inputs.before_start(), inputs.coverage, inputs.notes
+    sexes, first_age = _sexes(run, coverage, sex), coverage.first_age
+    if year is not None:
+        rates = _period_rates(known, stored, year)
+    elif cohort is not None:
+        rates, first_age = _cohort_rates(known, stored, cohort, first_age)
+    for text in notes:
+        log.warning(text)
     if sex == "total" and coverage.sexes == SEXES and year is None and first_age > 0:
         log.warning(f"total takes 105 men to 100 women at age {first_age}, where the table begins")
     if rates.shape[-1] > 1:

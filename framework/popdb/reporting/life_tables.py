@@ -24,14 +24,10 @@ def summary_table(
         levels |= {f"_lower_{interval}": tail, f"_upper_{interval}": 1 - tail}
     frames = []
     for sex in sexes:
-        columns = _columns(rates, sex, first_age)
-        found = {
-            name + suffix: row
-            for name, values in columns.items()
-            for suffix, row in zip(
-                levels, np.quantile(values, list(levels.values()), axis=-1), strict=True
-            )
-        }
+        found: dict[str, Floats] = {}
+        for name, values in _columns(rates, sex, first_age).items():
+            quantiles = np.quantile(values, list(levels.values()), axis=-1)
+            found.update(zip((name + suffix for suffix in levels), quantiles, strict=True))
         frame = pd.DataFrame({"sex": sex, "age": np.arange(first_age, rates.shape[1]), **found})
         frames.append(frame[["sex", "age", *COLUMNS, *(x for x in found if x not in COLUMNS)]])
     return pd.concat(frames, ignore_index=True)
@@ -43,16 +39,13 @@ def _columns(rates: Floats, sex: str, first_age: int) -> dict[str, Floats]:
     if sex == "total":
         # As for a run's life expectancy. The floor keeps the weights at ages that nobody reaches.
         alive = np.maximum(table.lx, 1e-100) * np.array([1, SEX_RATIO_AT_BIRTH])[:, None, None]
-        weights = alive / alive.sum(axis=0)
-        qx, ex = ((weights * column).sum(axis=0) for column in (table.qx, table.ex))
-        lived = _years_lived(qx, ex)
-        mx = qx / lived
+        qx, ex = (np.average(column, axis=0, weights=alive) for column in (table.qx, table.ex))
+        mx = qx / _years_lived(qx, ex)
     else:
         mx, qx, ex = (column[SEXES.index(sex)] for column in (rates, table.qx, table.ex))
-        lived = _years_lived(qx, ex)
-    mx, qx, ex, lived = (column[first_age:] for column in (mx, qx, ex, lived))
+    mx, qx, ex = (column[first_age:] for column in (mx, qx, ex))
     lx = RADIX * np.vstack([np.ones_like(qx[:1]), (1 - qx[:-1]).cumprod(axis=0)])
-    return dict(zip(COLUMNS, (mx, qx, lx, lx * qx, lx * lived, ex), strict=True))
+    return dict(zip(COLUMNS, (mx, qx, lx, lx * qx, lx * _years_lived(qx, ex), ex), strict=True))
 
 
 def _years_lived(qx: Floats, ex: Floats) -> Floats:

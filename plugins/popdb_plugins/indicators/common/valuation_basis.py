@@ -1,10 +1,10 @@
 """The interest, indexation and mortality on which life annuities are valued."""
 
 from collections.abc import Mapping
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
 from popdb import SEXES, Floats, Indicator, PopdbError, RunView, option
 from popdb_plugins.indicators.common.year_of_age import year_of_age
@@ -14,9 +14,22 @@ OLDEST = 120
 _HIGH_OPEN_AGE = 95
 """An open group from this age on holds too few for a note."""
 
+
+def _fraction(rate: float) -> float:
+    if not -0.1 <= rate <= 0.5:
+        raise ValueError("should be a fraction from -0.1 to 0.5, such as 0.02 for 2%")
+    return rate
+
+
+def _term(years: int) -> int:
+    if not 0 <= years <= 150:
+        raise ValueError("should have terms of 0 to 150 years from the valuation")
+    return years
+
+
 Age = Annotated[int, Field(ge=0, le=OLDEST)]
-_Rate = Annotated[float, Field(ge=-0.1, le=0.5)]
-_Curve = Annotated[dict[Annotated[int, Field(ge=0, le=150)], _Rate], Field(min_length=1)]
+_Rate = Annotated[float, AfterValidator(_fraction)]
+_Curve = Annotated[dict[Annotated[int, AfterValidator(_term)], _Rate], Field(min_length=1)]
 _Ratio = Annotated[float, Field(gt=0, le=10)]
 _ByAge = _Ratio | Annotated[dict[Age, _Ratio], Field(min_length=1)]
 _BySex = Annotated[dict[Literal["female", "male"], _ByAge], Field(min_length=1)]
@@ -85,10 +98,10 @@ class ValuationBasis(Indicator):
         return (1 + self.indexation) / (1 + _interpolated(self.interest, term))
 
     def _ratio_of(self, sex: str) -> float | Mapping[int, float]:
-        given: object = self.ratio
+        given: Any = self.ratio
         if isinstance(given, Mapping) and set(given) <= set(SEXES):
             return given.get(sex, 1.0)
-        return given  # type: ignore[return-value]
+        return given
 
 
 def last_age(run: RunView) -> int:

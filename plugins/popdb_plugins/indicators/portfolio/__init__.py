@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -47,7 +46,8 @@ class Portfolio(ValuationBasis):
     @classmethod
     def _rows(cls, given: Any) -> Any:
         """A file is read at once, so that the stored spec has its rows and not its name."""
-        return read_members(Path(given)) if isinstance(given, str | os.PathLike) else given
+        is_table = isinstance(given, str | os.PathLike) or hasattr(given, "to_csv")
+        return read_members(given) if is_table else given
 
     def prepare(self, run: RunView) -> IndicatorFunction:
         valued = run.start if self.year is None else self.year

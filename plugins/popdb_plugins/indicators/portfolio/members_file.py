@@ -30,9 +30,12 @@ _THREE_DIGITS = r"^[1-9]\d{0,2}[.,]\d{3}$"
 _WRITE_PLAINLY = "Write it as in 12345.60, without thousands separators"
 
 
-def read_members(path: Path) -> list[tuple[str, int, int, float]]:
-    """Rows of (sex, age, number, amount), sorted, with those that differ only in number merged."""
-    table = _table(_source(path))
+def read_members(source: Any) -> list[tuple[str, int, int, float]]:
+    """From a path or a data frame, sorted rows of (sex, age, number, amount).
+
+    Rows that differ only in their number are merged.
+    """
+    table = _table(_source_file(source))
     rows = zip(table.sexes(), table.ages(), table.people(), table.numbers("amount"), strict=True)
     people: Counter[tuple[str, int, float]] = Counter()
     for sex, age, number, amount in rows:
@@ -42,7 +45,10 @@ def read_members(path: Path) -> list[tuple[str, int, int, float]]:
     return [(sex, age, n, amount) for (sex, age, amount), n in sorted(people.items()) if n]
 
 
-def _source(path: Path) -> SourceFile:
+def _source_file(source: Any) -> SourceFile:
+    if hasattr(source, "to_csv"):
+        return SourceFile("The table", source.to_csv(index=False).encode())
+    path = Path(source)
     if path.suffix.lower() not in _ENDINGS:
         raise PopdbError(f"members={path} is not a table. Name a .csv or .xlsx file.")
     try:
@@ -75,10 +81,9 @@ class _Table:
     def ages(self) -> list[int]:
         ages = []
         for row, text in enumerate(self.cells["age"]):
-            first, last = _parsed(tabular.axis_values.age, text) or (np.nan, np.nan)
-            if not 0 <= first == last <= OLDEST:
+            if (age := _single_age(text)) is None:
                 raise self.error("age", row, f"is not one age. Give whole years, 0 to {OLDEST}")
-            ages.append(int(first))
+            ages.append(age)
         return ages
 
     def people(self) -> Floats:
@@ -114,6 +119,11 @@ class _Table:
 
 def _parsed(parse: Any, text: str) -> Any:
     return parse(text) if tabular.axis_values.parses(parse, text) else None
+
+
+def _single_age(text: str) -> int | None:
+    first, last = _parsed(tabular.axis_values.age, text) or (np.nan, np.nan)
+    return int(first) if 0 <= first == last <= OLDEST else None
 
 
 def _table(file: SourceFile) -> _Table:
@@ -162,7 +172,7 @@ def _body(file: SourceFile, grid: "tabular.Grid", header: int, columns: list[int
     cells: dict[str, list[str]] = {name: [] for name in _COLUMNS}
     for line, row in zip(grid.lines[header + 1 :].tolist(), rows, strict=True):
         own = [row[column] for column in columns]
-        if row == headings or _is_remark(own) or _is_total(row, age=own[1]):
+        if row == headings or _is_remark(own) or _is_total(row, *own[:2]):
             continue
         if any(row[width:]):
             raise file.error("has more values than headings. Quote any that holds a comma.", line)
@@ -180,7 +190,7 @@ def _is_remark(cells: list[str]) -> bool:
     return not has_figures and _parsed(tabular.axis_values.sex, cells[0]) not in SEXES
 
 
-def _is_total(row: list[str], age: str) -> bool:
+def _is_total(row: list[str], sex: str, age: str) -> bool:
     """A row for all ages. One for both sexes at an age could be the only one, and is refused."""
-    labelled = any(tabular.words.is_total(cell) for cell in row if cell)
-    return labelled and not re.search(r"\d", age)
+    labels = [sex, age] if sex or age else row
+    return _single_age(age) is None and any(map(tabular.words.is_total, filter(None, labels)))
