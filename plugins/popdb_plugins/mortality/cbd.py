@@ -40,6 +40,7 @@ from popdb_plugins.mortality.common.bootstrap import (
     one_at_a_time,
     unrecorded,
 )
+from popdb_plugins.mortality.common.clipping import CLIP, clipped, kept_cells
 from popdb_plugins.mortality.common.estimation_error import walk_without_error
 from popdb_plugins.mortality.common.likelihood import (
     fit_statistics,
@@ -92,6 +93,7 @@ class Cbd(MortalityModel):
         "remove", "Whether the chance in each year's deaths counts as a lasting shock to the line."
     )
     parameter_uncertainty: bool = option(True, "Draw the drifts for each path.")
+    clip: int = CLIP
     bootstrap: int = BOOTSTRAP
 
     @model_validator(mode="after")
@@ -112,9 +114,10 @@ class Cbd(MortalityModel):
     def fit(self, history: History) -> Fit:
         observed = history.mortality(max_age=max(100, (self.ages.last or 0) + 1))
         ages = self._fitted_ages(observed, history)
+        kept = kept_cells(observed, ages, self.clip)
         bootstrap = Bootstrap.of(observed, self.bootstrap, history)
         data, small = self._graduated(observed, history)
-        k1, k2 = self._estimate(data, ages, history.note)
+        k1, k2 = self._estimate(clipped(data, kept), ages, history.note)
         if (failed := np.isnan(k1 + k2).any(axis=0)).any():
             raise PopdbError(
                 f"Dataset {history.name} has too few deaths at ages {self.ages} to fit a line in "
@@ -142,7 +145,7 @@ class Cbd(MortalityModel):
         def refit(deaths: Floats) -> Estimates:
             assert bootstrap
             sample = bootstrap.as_data(deaths)
-            line = self._estimate(sample, ages, unrecorded)
+            line = self._estimate(clipped(sample, kept), ages, unrecorded)
             rates = self._rates(evaluate(line, centred[: len(sample.ages)]))
             departure = self._departure(sample, rates, all_ages[first:])
             return {"k": np.vstack(line), "departure": departure}
@@ -188,7 +191,7 @@ class Cbd(MortalityModel):
                 observed,
                 fitted,
                 None if small else 2 * len(data.years),
-                weights=are_observed(observed, history)[:, None],
+                weights=kept & are_observed(observed, history)[:, None],
                 distribution="poisson" if self.link == "log" else "binomial",
             ),
         ]

@@ -50,14 +50,15 @@ from popdb_plugins.mortality.common.bootstrap import (
     Bootstrap,
     unrecorded,
 )
+from popdb_plugins.mortality.common.clipping import CLIP, clipped, kept_cells
 from popdb_plugins.mortality.common.estimation_error import walk_without_error
 from popdb_plugins.mortality.common.explained_variance import explained_variance
 from popdb_plugins.mortality.common.likelihood import fit_statistics
 
 _MOSTLY_ZEROS = 0.3
 """With this share of the rates at zero, an SVD would fit the values that are filled in."""
-_FEW_TO_REFIT = 100
-"""With fewer deaths than this at an age, its b has no finite estimate in many resamples."""
+_FEW_TO_REFIT = 200
+"""With fewer deaths than this at an age, a resample's b is mostly chance, or infinite."""
 
 
 class LeeCarter(AgeRangeOptions):
@@ -69,7 +70,7 @@ class LeeCarter(AgeRangeOptions):
     """
 
     name = "lee-carter"
-    examples = ("lee-carter", "lee-carter:ages=55-89,bootstrap=5")
+    examples = ("lee-carter", "lee-carter:ages=55-89,clip=3,bootstrap=5")
 
     method: Literal["poisson", "svd"] = option(
         "poisson", "Poisson likelihood of the deaths, or SVD of the log rates.", alias="fit"
@@ -81,31 +82,36 @@ class LeeCarter(AgeRangeOptions):
     drift: float | None = option(None, "The yearly change in k, if it is not to be estimated.")
     parameter_uncertainty: bool = option(True, "Draw the drift for each path.")
     sampling_noise: SamplingNoise = SAMPLING_NOISE
+    clip: int = CLIP
     bootstrap: int = BOOTSTRAP
 
     @model_validator(mode="after")
-    def _adjust_needs_svd(self) -> Self:
+    def _options_suit_the_fit(self) -> Self:
         if self.adjust != "none" and self.method != "svd":
             raise ValueError("adjust refits the index of the SVD, so add fit=svd or remove it")
+        if self.clip and self.method == "svd":
+            raise ValueError("an SVD cannot leave cells out, so remove clip or fit=svd")
         return self
 
     def fit(self, history: History) -> Fit:
         ages = AgeRange.of(history, self.ages, self.below)
+        kept = kept_cells(ages.data, ages.data.ages, self.clip)
         counts = death_counts(ages.all_ages)
-        data = for_fit_without_priors(ages, counts)
-        bootstrap = Bootstrap.of(data, self.bootstrap, history)
         few = counts.total < FEW_FOR_AGE_TRENDS
         remove_chance = few and self.sampling_noise == "remove"
-        if remove_chance and not bootstrap:
-            return ages.whole_table(self._fit_small_population(ages, history))
+        if remove_chance and not self.bootstrap:
+            return ages.whole_table(self._fit_with_priors(ages, kept, history))
         if few:
             history.note(REPLACES_PRIORS if remove_chance else CHANCE_IS_KEPT)
 
+        data = for_fit_without_priors(ages, counts)
+        bootstrap = Bootstrap.of(data, self.bootstrap, history)
         few_deaths = _FEW_TO_REFIT if remove_chance else FEW_DEATHS
-        a, b, k = self._estimate(data, few_deaths, history.note)
+        estimate = partial(self._estimate, kept=kept, few_deaths=few_deaths)
+        a, b, k = estimate(data, note=history.note)
         walk = RandomWalk.fit(data.years, k, drift=self.drift)
-        if remove_chance and bootstrap:
-            walk = self._without_chance(walk, bootstrap, a, b, k)
+        if remove_chance:
+            walk = self._without_chance(walk, data, a, b, k)
         jump_off = starting_rates(data, np.exp(a + b * k[:, -1:]), self.jump_off, history.note)
         _note_rising(data, b, walk, history.note)
 
@@ -115,31 +121,27 @@ class LeeCarter(AgeRangeOptions):
                 change = kt - k[:, -1:]
                 yield projected_rates(jump_off, [(b, change)], sim)
 
-        observed, count = are_observed(data, history), None
-        if data.deaths is not None:
-            fewest = few_deaths if self.method == "poisson" else 0
-            count = free_parameters(b[:, observed], data.deaths[:, observed], fewest)
-        parameters = _parameters(ages.data, a, b, k, walk, observed, count)
+        weights = kept & are_observed(data, history)[:, None]
+        count = free_parameters(b, data, weights, few_deaths if self.method == "poisson" else 0)
+        parameters = _parameters(ages.data, a, b, k, walk, weights, count)
         fit = Fit(data.years[-1], data.ages, simulate, parameters)
         if bootstrap:
-            estimate = partial(self._estimate, few_deaths=few_deaths, note=unrecorded, near=(b, k))
-            refitted = BootstrappedFit(bootstrap, estimate, b, k, walk, self.drift, self.jump_off)
-            fit = replace(
-                fit,
-                simulate=partial(
-                    refitted.simulate, parameter_uncertainty=self.parameter_uncertainty
-                ),
-            )
+            refit = partial(estimate, note=unrecorded, near=(b, k))
+            options = self.drift, self.jump_off, self.parameter_uncertainty
+            refitted = BootstrappedFit(bootstrap, refit, b, k, walk, *options)
+            fit = replace(fit, simulate=refitted.simulate)
         return ages.whole_table(fit)
 
     def _estimate(
         self,
         data: MortalityData,
+        kept: NDArray[np.bool_],
         few_deaths: int,
         note: Callable[[str], None],
         near: tuple[Floats, Floats] | None = None,
     ) -> tuple[Floats, Floats, Floats]:
-        """a, b and k. A refit is `near` the b and k of the observed deaths."""
+        """a, b and k, from the `kept` cells. A refit is `near` the first fit's b and k."""
+        data = clipped(data, kept)
         deaths, exposure, adjust = data.deaths, data.exposure, self.adjust
         if deaths is None or exposure is None:
             if self.method == "poisson" or adjust in ("deaths", "poisson"):
@@ -165,22 +167,23 @@ class LeeCarter(AgeRangeOptions):
         return a, b, k
 
     def _without_chance(
-        self, walk: RandomWalk, counts: Bootstrap, a: Floats, b: Floats, k: Floats
+        self, walk: RandomWalk, data: MortalityData, a: Floats, b: Floats, k: Floats
     ) -> RandomWalk:
         """The walk, net of the error with which each year's deaths give its k."""
-        expected = counts.exposure * np.exp(a[..., None] + b[..., None] * k[:, None])
+        assert data.exposure is not None
+        expected = data.exposure * np.exp(a[..., None] + b[..., None] * k[:, None])
         variance = 1 / (b[..., None] ** 2 * expected).sum(axis=1)
-        net = walk_without_error(walk, counts.years, k, variance)
+        net = walk_without_error(walk, data.years, k, variance)
         return net if self.drift is None else replace(walk, covariance=net.covariance)
 
-    def _fit_small_population(self, ages: AgeRange, history: History) -> Fit:
-        data, model = ages.data, FitWithPriors.of(ages, self.drift, self.method, history.note)
+    def _fit_with_priors(self, ages: AgeRange, kept: NDArray[np.bool_], history: History) -> Fit:
+        data, model = ages.data, FitWithPriors.of(ages, kept, self.drift, self.method, history.note)
         _note_rising(data, model.b, model.walk, history.note)
         simulate = partial(
             model.simulate, jump_off=self.jump_off, parameter_uncertainty=self.parameter_uncertainty
         )
-        observed = are_observed(data, history)
-        parameters = _parameters(data, model.a, model.b, model.k, model.walk, observed, None)
+        weights = kept & are_observed(data, history)[:, None]
+        parameters = _parameters(data, model.a, model.b, model.k, model.walk, weights, None)
         return Fit(data.years[-1], data.ages, simulate, parameters)
 
 
@@ -237,10 +240,10 @@ def _parameters(
     b: Floats,
     k: Floats,
     walk: RandomWalk,
-    observed: NDArray[np.bool_],
+    weights: NDArray[np.bool_],
     count: Ints | None,
 ) -> list[Parameter]:
-    """The statistics are of the `observed` ages, which have `count` free parameters."""
+    """The statistics are of the cells with `weights`, which have `count` free parameters."""
     fitted = np.exp(a[..., None] + b[..., None] * k[:, None])
     return [
         Parameter("ax", a, by_sex=True, ages=data.ages),
@@ -252,5 +255,5 @@ def _parameters(
         Parameter("correlation", walk.covariance[0, 1] / (walk.sd.prod() or np.nan)),
         explained_variance(data.rates, fitted, data.ages),
         data.residuals(fitted),
-        *fit_statistics(data, fitted, count, weights=observed[:, None]),
+        *fit_statistics(data, fitted, count, weights=weights),
     ]

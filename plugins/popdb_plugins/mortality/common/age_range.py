@@ -153,12 +153,12 @@ class AgeRange:
                 history.note(f"the data have no ages under {first}, so they need no model")
             return Fit(fit.last_year, self.all_ages.ages, lambda sim: (recent for _ in sim.years))
         chain = self._below or MortalityChain.parse(_DEFAULT_BELOW)
-        younger = history.fit(chain)
-        check_below(younger, fit.last_year, first + FEWEST_AGES)
         history.note(
             f"ages {spans(self.data.ages)} are fitted; those under {first} come from {chain}, and "
-            "are bent to meet them"
+            "are joined to them smoothly. That model's own notes matter only at those ages"
         )
+        younger = history.fit(chain)
+        check_below(younger, fit.last_year, first + FEWEST_AGES)
         return younger
 
     def _to_older(self) -> Floats:

@@ -98,11 +98,18 @@ def fit_poisson(
     return a, b, k
 
 
-def free_parameters(b: Floats, deaths: Floats, few_deaths: int) -> Ints:
-    """Of each sex's a, b and k, less the two constraints. An age with few deaths has no own b."""
-    _, ages, years = deaths.shape
-    own_b = (deaths.sum(axis=-1) >= few_deaths).sum(axis=1)
-    return ages + np.where(np.ptp(b, axis=1) == 0, 1, own_b) + years - 2
+def free_parameters(
+    b: Floats, data: MortalityData, weights: NDArray[np.bool_], few_deaths: int
+) -> Ints | None:
+    """Of each sex's a, b and k at the ages with `weights` [age, year], less the two constraints.
+
+    An age with under `few_deaths` has no b of its own.
+    """
+    if data.deaths is None:
+        return None
+    ages = weights.any(axis=1)
+    own_b = (ages & ((data.deaths * weights).sum(axis=-1) >= few_deaths)).sum(axis=1)
+    return ages.sum() + np.where(np.ptp(b, axis=1) == 0, 1, own_b) + len(data.years) - 2
 
 
 def _sparse_ages(

@@ -23,14 +23,15 @@ class BootstrappedFit:
     walk: RandomWalk
     drift: float | None
     jump_off: JumpOff
+    parameter_uncertainty: bool
 
-    def simulate(self, sim: Simulation, parameter_uncertainty: bool) -> Iterator[Floats]:
+    def simulate(self, sim: Simulation) -> Iterator[Floats]:
         like = {"log_jump_off": self.b, "b": self.b, "k": self.k}
         refits = self.bootstrap.refit(sim, one_at_a_time(self._refit, like))
         log_jump_off, b = refits.by_path("log_jump_off"), refits.by_path("b")
         fit = partial(RandomWalk.fit, drift=self.drift)
         years = self.bootstrap.years
-        for change in refits.walks("k", years, sim, parameter_uncertainty, fit, self.walk):
+        for change in refits.walks("k", years, sim, self.parameter_uncertainty, fit, self.walk):
             logs = b * change[:, None]
             logs += log_jump_off
             yield checked_rates(logs, sim)

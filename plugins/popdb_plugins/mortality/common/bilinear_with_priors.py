@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from popdb import Floats, Ints, MortalityData, Simulation
 from popdb.stats import RandomWalk
@@ -31,15 +32,20 @@ class FitWithPriors:
     def of(
         cls,
         ages: AgeRange,
+        kept: NDArray[np.bool_],
         drift: float | None,
         method: str,
         note: Callable[[str], None],
     ) -> Self:
+        """`kept` [fitted age, year] are the cells that have weight."""
         fitted = ages.data.ages
         # The graduation's b sums to 1 over all ages, and here it is to do so over the fitted ones.
         typical = np.interp(ages.all_ages.ages, *PACE_BY_AGE)
         of_all_ages = None if drift is None else drift * (typical.sum() / typical[fitted].sum())
-        small = SmallMortality.fit(ages.all_ages, ages.counts(), of_all_ages)
+        counts = ages.counts()
+        for each in counts:
+            each[:, fitted] *= kept
+        small = SmallMortality.fit(ages.all_ages, counts, of_all_ages)
         note(small.describe())
         if method == "svd":
             note(
