@@ -53,8 +53,6 @@ def print_comparison(
     selection = with_baseline(Database(db), runs, options.get("baseline"))
     # Everything is worked out first, so that a mistake prints no half of a comparison.
     parts: Any = [part] if part else ["options", "figures", "spread"]
-    if not part and _has_fits_to_compare(selection, options.get("sex")):
-        parts.append("fit")
     tables = {name: popdb.compare(*runs, part=name, db=db, **options) for name in parts}
     if "options" in tables:
         differing = tables["options"].drop(columns="run")
@@ -76,6 +74,10 @@ def print_comparison(
         raise click.ClickException("Only a grid has a spread between models. Name a grid.")
     if "fit" in tables:
         _print_fit(tables["fit"])
+    elif not part and _has_fits_to_compare(selection, options.get("sex")):
+        # Last, so that its warnings stand beside it.
+        click.echo()
+        _print_fit(popdb.compare(*runs, part="fit", db=db, **options))
 
 
 def _has_fits_to_compare(selection: "Selection", sex: str | None) -> bool:
@@ -95,7 +97,7 @@ def _print_fit(table: "pd.DataFrame") -> None:
     names = ["model", *STATISTICS, "fitted_to"]
     if table.duplicated(["model", "sex"]).any():
         names.insert(0, "run")
-    click.echo("\nThe fit to the deaths. Of fits to the same cells, the lowest aic or bic is best.")
+    click.echo("The fit to the deaths. Of fits to the same cells, the lowest aic or bic is best.")
     for sex, rows in table.groupby("sex"):
         click.echo()
         headings = [str(sex) if name == "model" else name for name in names]
@@ -122,8 +124,9 @@ def _print_spread(spread: "pd.DataFrame", every_year: bool) -> None:
     for grid, rows in spread.dropna(subset=["chance"]).groupby("grid", sort=False):
         shown = rows if every_year else rows.groupby("title", sort=False).tail(1)
         shares = shown.loc[:, "mortality":"chance"]
-        if not shares["projector"].any():
-            shares = shares.drop(columns="projector")
+        for kind in ("projector", "regions"):
+            if kind in shares and not shares[kind].any():
+                shares = shares.drop(columns=kind)
         click.echo(
             f"\nShares of the variance in {grid}, from the choice of models and from chance:\n"
         )
