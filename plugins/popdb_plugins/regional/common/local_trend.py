@@ -14,6 +14,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from popdb import Floats, Ints
 from popdb_plugins.regional.common.constants import CONSTANTS
@@ -33,9 +34,7 @@ class LocalTrend:
     """[region, part, part]: a square root of their covariance."""
     sds: Floats
     """[region, 3]: the stationary ones of u, v and e, without chance."""
-    degrees_of_freedom: Floats
-    """[region]"""
-    jumps: Floats
+    jumps: NDArray[np.bool_]
     """[period, region]: true where a value was set aside as a break in the data."""
 
     @classmethod
@@ -62,9 +61,10 @@ class LocalTrend:
         left = scale[:, None, None] * np.diag(variances[:2]) - cross @ solved[..., 1:]
         nu = CONSTANTS.degrees_of_freedom
         volatility = (nu + (y * solved[..., 0]).sum(axis=1)) / (nu + count)
-        root = np.linalg.cholesky(volatility[:, None, None] * left + 1e-18 * np.eye(2))
+        unforeseen = np.diag([CONSTANTS.unforeseen_sd**2, 1e-18])
+        root = np.linalg.cholesky(volatility[:, None, None] * left + unforeseen)
         sds = np.sqrt(np.outer(volatility * scale, variances))
-        return cls(state, root, sds, np.full(len(y), nu), jumps)
+        return cls(state, root, sds, jumps)
 
     def expected(self, horizon: int) -> Floats:
         """[region] in the year that is `horizon` years after the start."""
@@ -73,8 +73,8 @@ class LocalTrend:
     def deviations(self, paths: int, rng: np.random.Generator, parents: Ints) -> Iterator[Floats]:
         """[region, path] about `expected`, for each year. Regions with the same number among
         `parents` share a part of their shocks."""
-        ar, nu = _coefficients()[:, None], self.degrees_of_freedom[:, None]
-        scale = np.sqrt(nu / rng.chisquare(nu, (len(nu), paths)))
+        ar, nu = _coefficients()[:, None], CONSTANTS.degrees_of_freedom
+        scale = np.sqrt(nu / rng.chisquare(nu, (len(parents), paths)))
         shared = CONSTANTS.shared_with_parent
 
         def normals(count: int) -> Floats:
@@ -151,7 +151,7 @@ def _line_in_size(values: Floats, size: Floats) -> Floats:
 
 def _breaks(
     values: Floats, periods: list[range], scale: Floats, chance: Floats
-) -> tuple[Floats, Floats]:
+) -> tuple[NDArray[np.bool_], Floats]:
     """Where a single region jumps, and the variance [period, region] to add for that and for years
     in which all do, as when a census corrects a register."""
     extra = np.zeros(values.shape)

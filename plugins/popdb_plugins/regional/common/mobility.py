@@ -36,13 +36,3 @@ def responsiveness(ages: int) -> Floats:
 def to_ages(values: Floats, ages: int) -> Floats:
     """Values [..., age] carried on to more ages, at that of their open group."""
     return values[..., np.minimum(np.arange(ages), values.shape[-1] - 1)]
-
-
-def age_groups(firsts: Floats, lasts: Floats, ages: int) -> Floats:
-    """[group, age]: 1 where the age is in the group. NaN is all ages.
-
-    Groups that lie within the open age all have that age.
-    """
-    x = np.arange(ages)
-    first = np.minimum(np.nan_to_num(firsts), ages - 1)[:, None]
-    return ((x >= first) & (x <= np.nan_to_num(lasts, nan=np.inf)[:, None])).astype(float)

@@ -7,7 +7,7 @@ import numpy as np
 
 from popdb import SEXES, Floats, History, RegionalData, Series
 from popdb.demography import close_rates, fold_rates
-from popdb_plugins.regional.common.mobility import age_groups
+from popdb_plugins.regional.common.event_counts import EventCounts, age_groups, in_past
 from popdb_plugins.regional.common.past import Past, aged, per
 
 _HALF_LIFE = 4
@@ -34,12 +34,12 @@ class NaturalChange:
     def of(cls, data: RegionalData, past: Past, history: History) -> Self:
         death_rates, birth_rates = _national_rates(history, past.ages)
         mortality = np.ones(past.before.shape[1:])
-        if deaths := _of_past(data.counts("deaths"), past):
+        if deaths := in_past(data.counts("deaths"), past):
             mortality = _relative(deaths, past.exposure * death_rates, past, "mortality")[0]
         else:
             history.note("the regions have no deaths of their own, and get the nation's mortality")
         childbearing = past.exposure[:, :, :1] * birth_rates
-        births = _of_past(_births(data, past), past)
+        births = in_past(_births(data, past), past)
         if births is None:
             history.note("the regions have no births, so infants per woman give their fertility")
             births = _infants(past)
@@ -73,11 +73,11 @@ def _births(data: RegionalData, past: Past) -> Series | None:
     found = [each for name in ("births_by_age", "births") if (each := data.counts(name))]
     if found:
         births = max(found, key=lambda each: (each.years[-1], each.by_age))
-        return replace(births, values=births.values.sum(axis=1, keepdims=True))
+        return replace(births, values=births.values.sum(axis=1, keepdims=True), sexes=("total",))
     rates = data.counts("fertility_rate")
     if rates is None or not rates.by_age:
         return None
-    women = past.exposure[:, :, 0] @ age_groups(rates.ages, rates.age_ends, past.ages).T
+    women = past.exposure[:, :, 0] @ age_groups(rates, past.ages).T
     values = rates.at(past.years) * np.moveaxis(women, 0, -1)[:, None]
     return replace(rates, values=values, years=past.years.copy())
 
@@ -88,27 +88,18 @@ def _infants(past: Past) -> Series:
     return Series("births", values, ("total",), every, every, past.years.copy(), values > 0)
 
 
-def _of_past(events: Series | None, past: Past) -> Series | None:
-    return events if events and np.isin(events.years, past.years).any() else None
-
-
 def _relative(events: Series, standard: Floats, past: Past, what: str) -> tuple[Floats, Floats]:
     """Observed over expected events [region, sex, age], and the error of each region's level.
 
     `standard` [year, region, sex, age] is the events at the nation's rates. The level has a gamma
     prior whose variance is what chance leaves of the regions' spread (Clayton and Kaldor 1987).
     """
-    groups = age_groups(events.ages, events.age_ends, past.ages)
-    observed = np.moveaxis(events.at(past.years), -1, 0)
-    expected = standard @ per(groups, groups.sum(axis=0)).T
-    if observed.shape[2] < expected.shape[2]:
-        expected = expected.sum(axis=2, keepdims=True)
-    known = np.isfinite(observed) & (past.before.sum(axis=(2, 3), keepdims=True) > 0)
-    observed, expected = np.where(known, observed, 0), np.where(known, expected, 0)
+    counts = EventCounts.of(events, standard, past)
+    observed, expected, groups = counts.observed, counts.expected, counts.groups
     # If only some regions have events, they are compared with the nation's rates as they stand.
-    whole = (known.any(axis=(2, 3)) == past.before.any(axis=(2, 3))).all(axis=1)
+    whole = (counts.known == past.before.any(axis=(2, 3))).all(axis=1)
     expected[whole] *= per(observed.sum(axis=1), expected.sum(axis=1))[whole, None]
-    weights = past.weights(_HALF_LIFE) * known.any(axis=(1, 2, 3))
+    weights = past.weights(_HALF_LIFE) * counts.known.any(axis=1)
     weights = per(weights, weights.max(keepdims=True))
     observed, expected = (np.tensordot(weights, each, 1) for each in (observed, expected))
 

@@ -39,12 +39,11 @@ class Past:
                 filled.append(_between(one, other, last - first))
                 growth.append((_log_share(other) - _log_share(one)) / (last - first))
         if not periods:
-            history.note(
-                f"the regions have only the count of {data.years[-1]} to go by, so each is taken "
-                "to keep its ages relative to the nation's, with no trend of its own"
-            )
-            only = people[-1:]
-            return cls(data.years[-1:] - 1, only, only, [], np.empty((0, len(data.names))))
+            history.note(f"the regions have only the count of {data.years[-1]}, and no past trend")
+            # It stands for the last few years too, so that their events can be used.
+            years = data.years[-1] + np.arange(-5, 0)
+            only = np.broadcast_to(people[-1], (len(years), *people.shape[1:]))
+            return cls(years, only, only, [], np.empty((0, len(data.names))))
         if skipped := [year for period in periods for year in period[1:]]:
             history.note(f"the regions' people in {spans(skipped)} are interpolated along cohorts")
         before, after = (np.concatenate([each[part] for each in filled]) for part in np.s_[:-1, 1:])

@@ -113,7 +113,7 @@ class Projection:
             own = np.log(totals / totals.sum(axis=0) / np.maximum(shares, 1e-20)).clip(-1, 1)
             trend = fit.share_trend.expected(horizon)[:, None]
             change = change + CONSTANTS.trend_weight * (trend - own - change)
-        change = change + fit.uncertainty * CONSTANTS.widening * next(self._deviations)
+        change = change + fit.uncertainty * next(self._deviations)
 
         ar = CONSTANTS.passing_ar**0.25
         self._tilts = ar * self._tilts + np.sqrt(1 - ar**2) * self._rng.standard_normal(
@@ -169,4 +169,5 @@ def _age_patterns(ages: int) -> Floats:
         return np.exp(-(((x - age) / width) ** 2) / 2)
 
     families, young = around(3, 7) + around(35, 6), 3 * around(22, 3)
-    return np.stack([responsiveness(ages), families, young, 1 / (1 + np.exp((62 - x) / 5))])
+    old = 0.5 / (1 + np.exp((62 - x) / 5))
+    return np.stack([responsiveness(ages), families, young, old])

@@ -1,7 +1,7 @@
 """The fit that the regional models share. Each adds what it knows of gross migration."""
 
 from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import ClassVar, Literal
 
@@ -32,10 +32,11 @@ from popdb_plugins.regional.common.projection import Estimates, Projection
 class GrossMigration:
     turnover: Floats | float = 0.0
     """[region, sex, age]: the rate at which people leave and are replaced."""
+    net: Floats | None = None
+    """[region, sex, age]: recorded net rates beside the flows. With two counts or more the residual
+    is used instead, since it includes the moves that registers miss."""
     flows: Floats | None = None
     """[sex, age, destination, origin]: the probabilities of moving within a year."""
-    recorded: Floats | None = None
-    """[year, region]: net migrants per person, less the nation's; NaN where unknown."""
 
 
 class SharedModel(RegionalModel):
@@ -58,27 +59,21 @@ class SharedModel(RegionalModel):
         natural = NaturalChange.of(data, past, history)
         gross = self.gross_migration(data, past, history)
 
-        gross_rates = 2 * mobility.gross_rates(sizes, ages)
+        gross_rates, fading = 2 * mobility.gross_rates(sizes, ages), self.trend == "fading"
         # Births and deaths add about 2% a year to the events.
         chance = ((gross_rates * data.start).sum(axis=(1, 2)) + 0.02 * sizes + 1) / (sizes + 1) ** 2
         fit_trend = partial(
             LocalTrend.fit, periods=past.periods, start=history.start, sizes=sizes, chance=chance
         )
-        people = past.exposure.sum(axis=(2, 3))
-        residual = per((past.after - natural.expected).sum(axis=(2, 3)), people)
-        migration = residual
-        if gross.recorded is not None:
-            migration = np.where(np.isfinite(gross.recorded), gross.recorded, residual)
-        migration_trend = fit_trend(past.by_period(migration))
-        share_trend = None
-        if self.follows_share_trend and self.trend == "fading":
-            share_trend = fit_trend(past.growth + past.by_period(migration - residual))
-        _note_jumps(migration_trend, data, past, history)
-
         net, usual = _unexplained(data, past, natural, gross.flows)
-        weights = past.weights()[:, None] * people
-        fitted = per((weights * residual).sum(axis=0), weights.sum(axis=0))
-        fading = self.trend == "fading"
+        residual, fitted = _residual_rates(past, natural)
+        migration_trend, share_trend = fit_trend(past.by_period(residual)), None
+        _note_jumps(migration_trend, data, past, history)
+        if not past.periods and gross.net is not None:
+            net, fitted = gross.net, _recorded_rates(gross, usual)
+            migration_trend = replace(migration_trend, state=np.outer(fitted, [1, 0]))
+        elif self.follows_share_trend and fading:
+            share_trend = fit_trend(past.growth)
         estimates = Estimates(
             start=history.start,
             shares=sizes / sizes.sum(),
@@ -108,14 +103,30 @@ def _unexplained(
     each region's present size."""
     weights = past.weights()
     observed, expected = (np.tensordot(weights, each, 1) for each in (past.after, natural.expected))
-    if flows is not None:
-        expected = np.einsum("sado,osa->dsa", flows, expected)
+    expected = _moved(expected, flows)
     sizes = data.start.sum(axis=(1, 2), keepdims=True)
     latest = np.add.reduceat(data.start, np.arange(past.ages), axis=-1)
     # A region that is new has only its present ages to go by.
     usual = np.where(expected.any(axis=(1, 2), keepdims=True), expected, latest)
     usual = usual * per(sizes, usual.sum(axis=(1, 2), keepdims=True))
     return net_rates(observed, expected, data.start), usual
+
+
+def _residual_rates(past: Past, natural: NaturalChange) -> tuple[Floats, Floats]:
+    """Net migrants per person, less the nation's: [year, region], and their fitted mean."""
+    migrants = (past.after - natural.expected).sum(axis=(2, 3))
+    people = past.exposure.sum(axis=(2, 3))
+    return per(migrants, people), per(past.weights() @ migrants, past.weights() @ people)
+
+
+def _recorded_rates(gross: GrossMigration, usual: Floats) -> Floats:
+    """[region]: net migrants per person."""
+    migrants = _moved(usual, gross.flows) - usual + usual * (0 if gross.net is None else gross.net)
+    return per(migrants.sum(axis=(1, 2)), usual.sum(axis=(1, 2)))
+
+
+def _moved(people: Floats, flows: Floats | None) -> Floats:
+    return people if flows is None else np.einsum("sado,osa->dsa", flows, people)
 
 
 def _at_ages(flows: Floats | None, ages: int) -> Floats | None:

@@ -1,5 +1,7 @@
 """The multiregional projection (Rogers 1975)."""
 
+import numpy as np
+
 from popdb import History, MissingDataError, PopdbError, RegionalData
 from popdb_plugins.regional.common.past import Past
 from popdb_plugins.regional.common.shared_model import GrossMigration, SharedModel
@@ -33,4 +35,5 @@ class Flows(SharedModel):
                 f"and it takes {_MOST_REGIONS} regions at most. Use pool, or merge some with "
                 "`popdb import --areas`."
             )
-        return GrossMigration(flows=probabilities(migration_rates(moves, data, past, history)))
+        flows = probabilities(migration_rates(moves, data, past, history))
+        return GrossMigration(net=np.zeros(past.before.shape[1:]), flows=flows)

@@ -16,7 +16,7 @@ def migration_rates(moves: Moves, data: RegionalData, past: Past, history: Histo
     """[sex, age, destination, origin] per person and year, by age at the end of the year.
 
     The model schedule is scaled to all moves; that to each origin's and each destination's; and
-    that to each flow's own, as far as it has the moves (after Raymer, Bonaguidi and Valentini 2006).
+    that to each flow's own, as far as it has the moves (Raymer, Bonaguidi and Valentini 2006).
     """
     length = int(moves.years[moves.year.argmax()])
     moves = moves.select(moves.years == length)
