@@ -131,7 +131,8 @@ def cohorts(selection: Selection, component: str | None) -> Figure:
                 axes.scatter(x, y, s=3, color=colour, alpha=0.2, lw=0, rasterized=True)
         if parameter == "residual":
             # A few noisy cells would otherwise flatten the means.
-            limit = 1.5 * float(np.quantile(cells["value"].abs(), 0.95)) or 1.0
+            highest_mean = cells.groupby(["sex", "cohort"])["value"].mean().abs().max()
+            limit = max(1.5 * np.quantile(cells["value"].abs(), 0.95), 1.05 * highest_mean) or 1.0
             axes.set_ylim(-limit, limit)
         axes.axhline(0, color=GREY, lw=0.8)
         name = fit_parameters.fit_name(str(fit), str(model))

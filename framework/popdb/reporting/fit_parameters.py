@@ -66,7 +66,7 @@ def cohort_charts(selection: Selection) -> list[dict[str, Any]]:
     """For the report: each mortality fit's mean residuals and cohort effects, as lines by sex."""
     fits = {(run["dataset"], run["start_year"], run["mortality"]): run for run in selection.runs}
     rows = by_cohort(selection.only(list(fits.values())[:_MOST_IN_A_REPORT]), "mortality")
-    charts = []
+    charts: list[dict[str, Any]] = []
     for (fit, model, parameter), cells in rows.groupby(["fit", "model", "parameter"], sort=False):
         lines = {sex: mean_by_cohort(each).dropna() for sex, each in cells.groupby("sex")}
         charts.append(
@@ -79,4 +79,9 @@ def cohort_charts(selection: Selection) -> list[dict[str, Any]]:
                 "lines": {sex: list(line.items()) for sex, line in lines.items()},
             }
         )
+    # On a scale of its own, a good fit's residuals would look as large as a poor one's.
+    residuals = [chart for chart in charts if chart["what"] == "mean residual"]
+    limit = max((chart["limit"] for chart in residuals), default=0)
+    for chart in residuals:
+        chart["limit"] = limit
     return charts

@@ -160,10 +160,9 @@ class LeeCarter(AgeRangeOptions):
         if (data.rates == 0).mean() > _MOSTLY_ZEROS:
             note("deaths are too few to show trends by age, so all ages share one")
             b, k = np.full(b.shape, 1 / b.shape[1]), (logs - a[..., None]).sum(axis=1)
-        if adjust == "e0" and self.ages not in (None, Span(0, None)):
-            adjust = "years lived"
         if adjust != "none":
-            k = _refit(a, b, k, data, adjust, note)
+            of_range = adjust == "e0" and self.ages not in (None, Span(0, None))
+            k = _refit(a, b, k, data, "years lived" if of_range else adjust, note)
         return a, b, k
 
     def _without_chance(
