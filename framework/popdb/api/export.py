@@ -20,6 +20,7 @@ def export(
     output: File,
     table: str = "forecasts",
     variables: str | Sequence[str] = (),
+    group: str | None = None,
     paths: int | None = None,
     end: int | None = None,
     plugin: Files = (),
@@ -30,16 +31,18 @@ def export(
     The table `paths` of the variable `death_rate` alone is simulated again, for one run, and has
     the columns path, year, sex, age and death_rate. `paths` then limits it to the first so many,
     and `end` is its last year, which may lie past the run's.
+
+    With `group`, such as a region, the rows are that group's, from `group_forecasts` and the like.
     """
     database, chosen = Database(db), as_list(variables)
-    if table == "paths" and set(chosen) == {"death_rate"}:
+    if table == "paths" and set(chosen) == {"death_rate"} and group is None:
         if len(runs) != 1:
             raise PopdbError("A file of death rates holds the paths of one run. Name one.")
         load_plugins(plugin)
         return _export_rate_paths(database, find_run(database, runs[0]), Path(output), paths, end)
     if paths is not None or end is not None:
         raise PopdbError(f"--paths and --end go with {_RATE_PATHS}. Add that, or leave them out.")
-    count = write(Selection(database, runs), Path(output), table, chosen)
+    count = write(Selection(database, runs), Path(output), table, chosen, group)
     if table == "paths" and "death_rate" in chosen:
         log.warning(f"the paths of death_rate need a file of their own, from {_RATE_PATHS}")
     return count

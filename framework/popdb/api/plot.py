@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 _OPTIONS = {
     "fan": {"variables", "sex", "age", "group"},
-    "pyramid": {"years"},
+    "pyramid": {"years", "group"},
     "schedule": {"variables", "years", "sex"},
     "parameters": {"component", "parameters"},
     "residuals": {"component"},
@@ -38,8 +38,8 @@ def plot(
 ) -> "Figure":
     """Draw runs, overlaid if there are several, and save to `output` (PNG, SVG or PDF) if given.
 
-    A fan takes `variables`, `sex`, `age` and `group`; a pyramid `years`; a schedule `variables`,
-    `years` and `sex`; parameters `component` and `parameters`; residuals `component`.
+    A fan takes `variables`, `sex`, `age` and `group`; a pyramid `years` and `group`; a schedule
+    `variables`, `years` and `sex`; parameters `component` and `parameters`; residuals `component`.
     `cohorts` has the residuals and cohort effects by year of birth, by default of mortality.
     A set is drawn as small multiples, the total first.
     """
@@ -60,7 +60,7 @@ def plot(
 
     def chart(part: Selection) -> chart_layout.Chart:
         if kind == "pyramid":
-            return charts.pyramid(part, as_list(years))
+            return charts.pyramid(part, as_list(years), group)
         if kind == "schedule":
             return charts.schedule(part, as_list(variables), as_list(years), sex)
         measures = part.choose(as_list(variables), sex, age, group)

@@ -16,6 +16,7 @@ from popdb.cli.flags import plugin_option
     "group_forecasts, group_quantiles or group_paths.",
 )
 @click.option("--variable", "variables", multiple=True, help="Only this variable.")
+@click.option("--group", metavar="NAME", help="Only this region or other group.")
 @click.option("--paths", type=int, metavar="N", help="Of death rates: only the first N paths.")
 @click.option(
     "--end", type=int, metavar="YEAR", help="Of death rates: the last year, however late."

@@ -21,7 +21,7 @@ plugin_option = click.option(
 def series_options(command: Callable[..., Any]) -> Callable[..., Any]:
     """The flags that pick one series of a variable."""
     for decorate in (
-        click.option("--group", help="A group of the indicator groups."),
+        click.option("--group", help="A region, or a group of the indicator groups."),
         click.option("--age", type=int, help="By default all ages together, else the lowest."),
         click.option("--sex", type=click.Choice(["female", "male", "total"])),
     ):

@@ -6,6 +6,7 @@ import popdb
 from popdb.cli.flags import forecast_options
 from popdb.cli.output import print_frame, quoted, suggest_commands
 from popdb.cli.progress_bar import progress_shown
+from popdb.cli.region_tables import largest_region, region_commands
 from popdb.cli.show import print_forecast
 from popdb.notes import listed
 
@@ -42,7 +43,7 @@ def command(db: str | None, /, style: str, **settings: Any) -> None:
     if first and is_sum(first):
         print_set(db, made, style)
     elif made["grid"].notna().any():
-        print_grid(made, style)
+        print_grid(db, made, style)
     elif style != "table":
         print_frame(popdb.show(int(made["run_id"].iloc[0]), db=db), style)
     else:
@@ -69,7 +70,7 @@ def print_set(db: str | None, made: "pd.DataFrame", style: str) -> None:
     suggest_commands(f"compare {name}", f"report {name} --output report.html")
 
 
-def print_grid(made: "pd.DataFrame", style: str) -> None:
+def print_grid(db: str | None, made: "pd.DataFrame", style: str) -> None:
     grid, failed = made["grid"].iloc[0], int((made["status"] == "failed").sum())
     if style != "table":
         print_frame(made, style)
@@ -78,7 +79,10 @@ def print_grid(made: "pd.DataFrame", style: str) -> None:
         print_frame(made.drop(columns=["run", "version", "grid", "error", "warnings"]))
         if failed < len(made):
             name = quoted(grid)
-            suggest_commands(f"compare {name}", f"report {name} --output report.html")
+            compare, row = f"compare {name}", _stored(db, made[made["status"] != "failed"])
+            if row and row["regions"]:
+                compare += f" --group {quoted(largest_region(db, row))}"
+            suggest_commands(compare, f"report {name} --output report.html")
     if failed:
         raise click.ClickException(
             f"{failed} of {len(made)} combinations failed, for the causes above. Once those are "
@@ -90,7 +94,12 @@ def suggest_for_run(db: str | None, run_id: int, name: str) -> None:
     from popdb.reporting.run_selection import Selection
     from popdb.store.database import Database
 
-    headline = Selection(Database(db), [run_id]).choose()
+    selection, run = Selection(Database(db), [run_id]), quoted(name)
+    if selection.regions:
+        report = f"report {run} --output report.html"
+        suggest_commands(report, *region_commands(db, selection.runs[0]))
+        return
+    headline = selection.choose()
     shown = next((each for each in headline if each.variable == "life_expectancy"), headline[0])
     series = f"variable = '{shown.variable}'"
     if shown.age is not None:
@@ -101,7 +110,6 @@ def suggest_for_run(db: str | None, run_id: int, name: str) -> None:
         f"{series} ORDER BY year"
     )
     safe = quoted(query) if set(name) & set('"$`\\!') else f'"{query}"'
-    run = quoted(name)
     suggest_commands(
         f"report {run} --output report.html", f"plot {run} --output forecast.png", f"sql {safe}"
     )

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 _SHOWN = ["run_id", "run", "dataset", "start_year", "end_year", "paths"]
 _MOST_OF_A_SET = 20
-_MODELS = ["mortality", "fertility", "migration", "projector"]
+_MODELS = ["mortality", "fertility", "migration", "projector", "regions"]
 
 
 @click.command("runs")
@@ -31,7 +31,7 @@ def command(db: str | None, name: str | None, style: str) -> None:
             within = (runs["grid"] == grid) & (runs["grid_version"] == version)
             runs = runs[~(within & (runs["grid_position"] > 1)).fillna(False)].copy()
         runs["dataset"] += ("@" + runs["dataset_version"].astype("string")).fillna("")
-        print_frame(runs[[*_SHOWN, *_MODELS, "created_at"]])
+        print_frame(runs.filter([*_SHOWN, *_MODELS, "created_at"]))
         for (grid, version), count in large.items():
             whole = quoted(f"{grid}@{version}")
             click.echo(f"{grid} has {count - 1} runs beside its total: `popdb runs {whole}`.")

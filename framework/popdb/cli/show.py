@@ -5,7 +5,8 @@ import click
 
 import popdb
 from popdb.cli.flags import format_option
-from popdb.cli.output import print_frame, print_rows
+from popdb.cli.output import print_frame, print_rows, quoted, suggest_commands
+from popdb.cli.region_tables import print_all_regions, print_main_regions, region_commands
 from popdb.notes import listed
 
 if TYPE_CHECKING:
@@ -19,25 +20,32 @@ if TYPE_CHECKING:
 @click.argument("run")
 @click.option(
     "--part",
-    type=click.Choice(["forecast", "parameters", "diagnostics", "warnings", "spec"]),
+    type=click.Choice(["forecast", "regions", "parameters", "diagnostics", "warnings", "spec"]),
     default="forecast",
     help="What to show.",
 )
 @click.option("--year", "years", type=int, multiple=True, help="Show the forecast for this year.")
+@click.option("--group", metavar="NAME", help="Show this region or other group.")
 @format_option
 @click.pass_obj
-def command(db: str | None, run: str, part: Any, years: tuple[int, ...], style: str) -> None:
+def command(
+    db: str | None, run: str, part: Any, years: tuple[int, ...], group: str | None, style: str
+) -> None:
     """Show a run's headline figures, models and warnings.
 
     RUN is a name, name@2 for a version, or an id. A set's name is its total.
     """
     if part == "spec" and style != "csv":
-        stored = popdb.show(run, part, db=db).iloc[0]
+        stored = popdb.show(run, part, group=group, db=db).iloc[0]
         click.echo(json.dumps({key: json.loads(text) for key, text in stored.items()}, indent=2))
     elif part == "diagnostics" and style == "table":
-        _print_diagnostics(popdb.show(run, part, db=db))
+        _print_diagnostics(popdb.show(run, part, group=group, db=db))
+    elif part == "regions" and style == "table":
+        print_all_regions(popdb.show(run, part, years=years, group=group, db=db), _row(db, run))
     elif part != "forecast" or style != "table":
-        print_frame(popdb.show(run, part, years=years, db=db), style)
+        print_frame(popdb.show(run, part, years=years, group=group, db=db), style)
+    elif group is not None:
+        print_forecast(db, run, years, group)
     else:
         warnings = print_forecast(db, run, years)
         checks = popdb.show(run, "diagnostics", db=db)
@@ -46,9 +54,20 @@ def command(db: str | None, run: str, part: Any, years: tuple[int, ...], style: 
             _print_diagnostics(checks)
         if warnings:
             click.echo("\nNotes:\n" + "\n".join(f"  - {text}" for text in warnings))
+        if (row := _row(db, run))["regions"]:
+            suggest_commands(*region_commands(db, row), f"report {quoted(row['run'])}")
 
 
-def print_forecast(db: str | None, run: str | int, years: tuple[int, ...] = ()) -> list[str]:
+def _row(db: str | None, run: str) -> dict[str, Any]:
+    from popdb.store.database import Database
+    from popdb.store.lookup import find_run
+
+    return find_run(Database(db), run)
+
+
+def print_forecast(
+    db: str | None, run: str | int, years: tuple[int, ...] = (), group: str | None = None
+) -> list[str]:
     """Print what was run and its headline figures, and return its warnings."""
     from popdb.reporting.number_format import Scale
     from popdb.reporting.run_selection import KINDS, Selection
@@ -57,7 +76,7 @@ def print_forecast(db: str | None, run: str | int, years: tuple[int, ...] = ()) 
 
     # While one connection is open, the others need not open the file again.
     with Database(db).read():
-        figures = popdb.show(run, years=years, db=db)
+        figures = popdb.show(run, years=years, group=group, db=db)
         selection = Selection(Database(db), [find_run(Database(db), run)["run_id"]])
         versions = [f"{each['dataset']}@{each['version']}" for each in selection.datasets]
     (row,) = selection.runs
@@ -77,13 +96,17 @@ def print_forecast(db: str | None, run: str | int, years: tuple[int, ...] = ()) 
     if spec.get("coupling"):
         click.echo(f"  {'coupling':<10} {spec['coupling']['model']}")
     shown, lines = sorted(set(figures["year"])), []
+    # A group of the indicator `groups` is shown beside the nation's rates, and needs its name.
+    names = set(figures["group_name"]) if group is not None else set()
+    whose = names.pop() if len(names) == 1 else ""
     for title, cells in figures.groupby("title", sort=False):
         scale = Scale.of(cells["unit"].iloc[0], cells["median"])
-        lines.append(
-            [marked(scale.heading(title), cells), *interval_cells(cells, shown, scale, 80)]
-        )
-    click.echo()
+        heading = scale.heading(title.removesuffix(f": {whose}"))
+        lines.append([marked(heading, cells), *interval_cells(cells, shown, scale, 80)])
+    click.echo(f"\n{whose}:" if whose else "")
     print_rows(["Median (80% interval)", *map(str, shown)], lines)
+    if row["regions"] and group is None:
+        print_main_regions(selection, shown[-1])
     print_assumptions(selection)
     return row["warnings"]
 

@@ -119,6 +119,8 @@ def _declared(db: Database, run: Row) -> Iterator[Assumption]:
     noted: set[tuple[str, str | None]] = set()
     for match in filter(None, map(_NOTE.fullmatch, run["warnings"])):
         kind, text = match.groups()
+        if kind == "regional":
+            text = text.removeprefix("that ")
         one_sex = _ONE_SEX.match(text)
         sex = one_sex[1] if one_sex else None
         noted.add((kind, sex))

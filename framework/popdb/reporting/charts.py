@@ -94,7 +94,8 @@ def fan(selection: Selection, measures: Sequence[Measure]) -> Chart:
         measure, rows = measures[index], figures[figures["measure"] == index]
         scale = Scale.of(measure.unit, rows["median"])
         _draw_runs(axes, selection, measure, rows, "year", scale.factor)
-        for run in {run["dataset"]: run for run in selection.runs}.values():
+        having = [run for run in selection.runs if not measure.group or run["regions"]]
+        for run in {run["dataset"]: run for run in having}.values():
             _draw_history(axes, selection, run, measure, rows, scale.factor)
         axes.set(
             title=measure.title + _assumed_suffix(selection, measure),
@@ -118,6 +119,10 @@ def _draw_history(
     line = pd.Series(values[shown] * factor, years[shown])
     line = line.reindex(range(line.index[0], line.index[-1] + 1))
     (observed,) = axes.plot(line.index, line, color=INK, lw=1.4, zorder=4)
+    # A census between years without one has no line to it.
+    alone = line[line.shift(1).isna() & line.shift(-1).isna()].dropna()
+    if measure.group and len(alone):
+        axes.plot(alone.index, alone, "o", color=INK, ms=3, zorder=4)
     set_legend_label(observed, "Observed")
     forecast = rows[rows["run_id"] == run["run_id"]]
     if len(forecast) and line.index[-1] < forecast["year"].iloc[0]:
@@ -126,13 +131,19 @@ def _draw_history(
 
 
 def _by_age(
-    selection: Selection, variable: str, years: Sequence[int], sexes: Sequence[str]
+    selection: Selection,
+    variable: str,
+    years: Sequence[int],
+    sexes: Sequence[str],
+    group: str | None = None,
 ) -> tuple[pd.DataFrame, list[Measure]]:
     measures = [
         each
-        for each in selection.measures
-        if each.variable == variable and each.age is not None and not each.group
+        for each in (selection.measures if group is None else selection.measures_of(group))
+        if each.variable == variable and each.age is not None and each.group == group
     ]
+    if not measures and group is not None:
+        raise PopdbError(f"These runs have no {variable} by age for {group}. Leave out --group.")
     if not measures:
         by_age = {each.variable for each in selection.measures if each.age is not None}
         raise PopdbError(
@@ -144,10 +155,13 @@ def _by_age(
     return selection.figures(measures, years).sort_values("age"), measures
 
 
-def pyramid(selection: Selection, years: Sequence[int]) -> Chart:
+def pyramid(selection: Selection, years: Sequence[int], group: str | None = None) -> Chart:
     """A panel for each year, with the start population in outline."""
     years, first_run = list(years) or selection.years()[-1:], selection.runs[0]
-    rows, measures = _by_age(selection, "population", [first_run["start_year"], *years], SEXES)
+    group = None if group is None else selection.group_named(group)
+    with_start = [first_run["start_year"], *years]
+    rows, measures = _by_age(selection, "population", with_start, SEXES, group)
+    whose = "" if group is None else f": {group}"
 
     def draw(year: int, axes: Axes) -> None:
         for sex, side in (("male", -1), ("female", 1)):
@@ -163,7 +177,7 @@ def pyramid(selection: Selection, years: Sequence[int]) -> Chart:
             axes.text(0.5 + 0.4 * side, 0.95, "Men" if side < 0 else "Women", **where)
         reach = 1.05 * rows["upper_95" if len(selection.runs) == 1 else "upper_80"].max()
         axes.axvline(0, color="white", lw=1)
-        axes.set(title=f"Population by age, 1 January {year}", xlim=(-reach, reach))
+        axes.set(title=f"Population by age, 1 January {year}{whose}", xlim=(-reach, reach))
         axes.set(xlabel="persons at each age", ylabel="age", ylim=(0, rows["age"].max()))
         axes.xaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{abs(x):,.0f}"))
         axes.xaxis.set_major_locator(MaxNLocator(5, symmetric=True))

@@ -167,7 +167,7 @@ def spread(selection: Selection, measures: Sequence[Measure], years: Sequence[in
     """
     rows, tables = selection.figures(measures, years), []
     for (grid, _), members in selection.grids.items():
-        choices = pd.DataFrame(members).set_index("run_id")[list(KINDS)].fillna("")
+        choices = pd.DataFrame(members).set_index("run_id")[list(selection.kinds)].fillna("")
         found = rows[rows["run_id"].isin(choices.index)]
         shares = [
             {"measure": measure, "year": year, **_shares(cells, choices.loc[cells["run_id"]])}
@@ -189,7 +189,7 @@ def _shares(cells: pd.DataFrame, choices: pd.DataFrame) -> dict[str, float]:
         # They differ by rounding alone.
         means = np.zeros_like(means)
     within, between = float((cells["sd"] ** 2).mean()), float(means.var())
-    dummies = {kind: pd.get_dummies(choices[kind]).to_numpy(float) for kind in KINDS}
+    dummies = {kind: pd.get_dummies(choices[kind]).to_numpy(float) for kind in choices}
 
     @cache
     def explained(kinds: frozenset[str]) -> float:
@@ -198,7 +198,7 @@ def _shares(cells: pd.DataFrame, choices: pd.DataFrame) -> dict[str, float]:
 
     # Shapley values: the mean gain over every order of adding the kinds. In a whole grid that is
     # the main effect of an analysis of variance, and it stays fair when some runs are missing.
-    parts, orders = dict.fromkeys(KINDS, 0.0), list(permutations(KINDS))
+    parts, orders = dict.fromkeys(dummies, 0.0), list(permutations(dummies))
     for order in orders:
         for count, kind in enumerate(order):
             gain = explained(frozenset(order[: count + 1])) - explained(frozenset(order[:count]))

@@ -18,14 +18,21 @@ _SHEET_ROWS = 1_048_575
 _SHEET_CHARACTERS = 32_767
 
 
-def export(selection: Selection, path: Path, table: str, variables: Sequence[str]) -> int:
+def export(
+    selection: Selection, path: Path, table: str, variables: Sequence[str], group: str | None
+) -> int:
     """Write the file, and return the number of rows."""
     kind = file_type(path, ("csv", "parquet", "xlsx"))
     if table not in TABLES:
         raise PopdbError(f"Cannot export '{table}'. Choose from: {', '.join(TABLES)}.")
     if variables and not table.endswith(_FORECASTS):
         raise PopdbError(f"The table {table} has no variables. Leave out --variable.")
-    selection.choose(variables)
+    if group is not None:
+        if not table.endswith(_FORECASTS):
+            raise PopdbError(f"The table {table} has no groups. Leave out --group.")
+        table, group = "group_" + table.removeprefix("group_"), selection.group_named(group)
+    regional = selection.only_by_region(variables) if table.startswith("group_") else []
+    selection.choose([each for each in variables if each not in regional], group=group)
     with selection.db.read() as connection, replacing(path, selection.db) as temporary:
 
         def rows_of(name: str) -> Any:
@@ -34,7 +41,12 @@ def export(selection: Selection, path: Path, table: str, variables: Sequence[str
             if variables and name == table:
                 where += " AND variable IN (SELECT unnest($2))"
                 values.append(list(variables))
-            return connection.sql(f"FROM {name} WHERE {where} ORDER BY ALL", params=values)
+            if group is not None and name == table:
+                values.append(group)
+                where += f" AND group_name = ${len(values)}"
+            columns = "* EXCLUDE (regions)" if name == "runs" and not selection.regions else "*"
+            query = f"SELECT {columns} FROM {name} WHERE {where} ORDER BY ALL"
+            return connection.sql(query, params=values)
 
         rows = rows_of(table)
         count: int = rows.count("*").fetchall()[0][0]

@@ -10,6 +10,8 @@ from popdb.notes import spans
 from popdb.store.lookup import Row
 
 HEADLINE = ("population", "life_expectancy", "tfr", "old_age_ratio")
+_ON_REQUEST = ("median_age", "population_share", "population_change")
+"""Of a region's variables, those that are not shown by default."""
 
 
 @dataclass(frozen=True)
@@ -76,6 +78,25 @@ def choose_measures(
                 picked += [each for each in _narrowed(own, asked) if _matches(each, asked)]
         chosen += picked
     return list(dict.fromkeys(chosen))
+
+
+def of_a_region(
+    measures: Sequence[Measure],
+    runs: Sequence[Row],
+    variables: Sequence[str],
+    sex: str | None,
+    age: int | None,
+) -> list[Measure]:
+    """As `choose_measures`, from one region's series. By default, most of its variables."""
+    known = list(dict.fromkeys(each.variable for each in measures))
+    if lacking := [each for each in variables if each not in known]:
+        raise PopdbError(
+            f"{measures[0].group} has no variable '{lacking[0]}'.{suggest(lacking[0], known)} "
+            f"Choose from: {', '.join(known)}; or leave out --group."
+        )
+    fitting = {each.variable for each in measures if _matches(each, {"age": age, "sex": sex})}
+    usual = [each for each in known if each in fitting and each not in _ON_REQUEST]
+    return choose_measures(measures, runs, variables or usual, sex, age, measures[0].group)
 
 
 def _default_variables(measures: Sequence[Measure], ids: list[int], group: str | None) -> list[str]:

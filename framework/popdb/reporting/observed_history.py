@@ -1,15 +1,18 @@
 """What a run's own version of the data says of the past, and of any later years."""
 
 import json
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from popdb.reporting.measure_choice import Measure
+from popdb.reporting.stored_regions import Region
 from popdb.store.database import Database
 from popdb.store.lookup import Row, is_sum
 
 if TYPE_CHECKING:
     from popdb.data.dataset import Dataset
     from popdb.engine.results.past_values import Observed
+    from popdb.reporting.regional_history import RegionalHistory
 
 
 class ObservedHistory:
@@ -20,6 +23,7 @@ class ObservedHistory:
         self._datasets: dict[str, Dataset] = {}
         self._by_run: dict[int, Observed] = {}
         self._by_settings: dict[str, Observed] = {}
+        self._regional: dict[str, RegionalHistory] = {}
 
     def of(self, run: Row, measure: Measure) -> tuple[list[int], list[float]]:
         """The years and the values."""
@@ -29,6 +33,23 @@ class ObservedHistory:
             self._by_run[run["run_id"]] = self._observed(run)
         found = self._by_run[run["run_id"]].get(measure.key[:3])
         return ([], []) if found is None else (found[0].tolist(), found[1].tolist())
+
+    def of_regions(self, run: Row, regions: Mapping[str, Region]) -> "RegionalHistory":
+        """The same object for runs that have the same past."""
+        from popdb.plugin.options import Span
+        from popdb.reporting.regional_history import RegionalHistory
+
+        name, spec = f"{run['dataset']}@{run['dataset_version']}", json.loads(run["spec"])
+        key = repr([name, spec["max_age"], spec["age_groups"], spec["working_ages"], list(regions)])
+        if key not in self._regional:
+            self._regional[key] = RegionalHistory(
+                self._dataset(name),
+                regions,
+                spec["max_age"],
+                tuple(map(Span.parse, spec["age_groups"])),
+                Span.parse(spec["working_ages"]),
+            )
+        return self._regional[key]
 
     def _observed(self, run: Row) -> "Observed":
         from popdb.data.pooled_data import pooled_dataset

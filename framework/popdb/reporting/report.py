@@ -11,7 +11,7 @@ from popdb.notes import merged
 from popdb.reporting import comparison, fit_statistics, headlines
 from popdb.reporting.area_table import area_table
 from popdb.reporting.chart_data import chart_data
-from popdb.reporting.run_selection import KINDS, Selection
+from popdb.reporting.run_selection import Selection
 from popdb.store.lookup import is_sum
 
 _MOST_IN_FULL = 12
@@ -39,7 +39,7 @@ def render(selection: Selection | None, backtests: list[dict[str, Any]], title: 
             "areas": areas,
             "area_table": _area_table(selection) if selection.has_set else None,
             "spread": _spread(selection),
-            "sources": [*KINDS, "interaction", "chance"],
+            "sources": [*selection.kinds, "interaction", "chance"],
         }
     return _page("report.html", context)
 

@@ -2,17 +2,23 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from popdb.errors import PopdbError
-from popdb.notes import spans
+from popdb.notes import short_list, spans
 from popdb.reporting.assumptions import Assumption, StoredAssumptions
-from popdb.reporting.measure_choice import HEADLINE, Measure, choose_measures
+from popdb.reporting.measure_choice import HEADLINE, Measure, choose_measures, of_a_region
 from popdb.reporting.observed_history import ObservedHistory
+from popdb.reporting.region_names import RegionNames
+from popdb.reporting.stored_regions import Region, stored_regions
 from popdb.store.database import Database
 from popdb.store.lookup import Row, find_run, find_runs, is_sum
 from popdb.store.sets import in_set
+
+if TYPE_CHECKING:
+    from popdb.reporting.regional_history import RegionalHistory
 
 KINDS = ("mortality", "fertility", "migration", "projector", "regions")
 
@@ -101,6 +107,31 @@ class Selection:
         return {key: members for key, members in found.items() if len(members) > 1}
 
     @cached_property
+    def kinds(self) -> tuple[str, ...]:
+        """The kinds of model to show: `regions` only if a run has them."""
+        return tuple(kind for kind in KINDS if kind != "regions" or self.regions)
+
+    @cached_property
+    def regions(self) -> dict[int, dict[str, Region]]:
+        """The regions and the upper level by name, of the runs that have any."""
+        return {run["run_id"]: stored_regions(self.db, run) for run in self.runs if run["regions"]}
+
+    def group_named(self, text: str) -> str:
+        """A group's stored name. A region also goes by its code or its name alone."""
+        names = list(dict.fromkeys(name for each in self.regions.values() for name in each))
+        if not names or text in names:
+            return text
+        others = list(dict.fromkeys(each.group for each in self.measures if each.group))
+        if text in others:
+            return text
+        if found := RegionNames(names).find(text):
+            return found
+        raise PopdbError(
+            f"'{text}' is not the name of one region. Choose from "
+            f"{short_list(names + others, text)}; `popdb show RUN --part regions` lists them."
+        )
+
+    @cached_property
     def datasets(self) -> list[Row]:
         return self.db.rows(
             "FROM datasets SEMI JOIN (FROM run_inputs WHERE list_contains(?, run_id)) "
@@ -120,6 +151,9 @@ class Selection:
 
     def imposed(self, run_id: int, measure: Measure) -> str:
         """The assumptions that set the run's median of a series, in words; empty for a forecast."""
+        if region := self.regions.get(run_id, {}).get(measure.group or ""):
+            given, whole = region.given, (measure.sex, measure.age) == ("total", None)
+            return given.text if given and whole and measure.variable in given.variables else ""
         return "; ".join(
             f"{each.text} in {each.part}" if each.part else each.text
             for each in self.assumptions[run_id]
@@ -136,22 +170,37 @@ class Selection:
 
     @cached_property
     def measures(self) -> list[Measure]:
-        """Every series that any of the runs has, in the order that they report them."""
+        """Every series that any of the runs has, in the order that they report them.
+
+        Those of regions are left out: there can be a million.
+        """
+        if not self.regions:
+            return self._measures("")
+        return self._measures(
+            "AND NOT EXISTS (FROM run_areas a WHERE a.run_id = s.run_id "
+            "AND a.group_name = s.group_name)"
+        )
+
+    def measures_of(self, group: str) -> list[Measure]:
+        return self._measures("AND group_name = $3", group)
+
+    def _measures(self, condition: str, *values: object) -> list[Measure]:
         rows = self.db.rows(
-            """SELECT variable, sex, age, group_name AS "group",
+            f"""SELECT variable, sex, age, group_name AS "group",
                       first(title ORDER BY run_id) AS name,
                       string_agg(DISTINCT unit, ' or ' ORDER BY unit) AS unit,
                       bool_or(indicator IS NOT NULL)
                           OR regexp_matches(variable, '^(population|share)_') AS added,
                       list(run_id) AS runs
-               FROM (SELECT DISTINCT run_id, variable, sex, age, group_name FROM run_summaries
-                     WHERE run_id IN (SELECT unnest($1)))
+               FROM (SELECT DISTINCT run_id, variable, sex, age, group_name FROM run_summaries s
+                     WHERE run_id IN (SELECT unnest($1)) {condition})
                JOIN run_variables USING (run_id, variable) GROUP BY variable, sex, age, group_name
                ORDER BY added, list_position($2, variable),
                         min(min(position)) OVER (PARTITION BY variable), variable,
                         group_name NULLS FIRST, age NULLS FIRST, sex = 'total' DESC, sex""",
             self.ids,
             list(HEADLINE),
+            *values,
         )
         return [Measure(runs=tuple(row.pop("runs")), **row) for row in rows]
 
@@ -163,7 +212,26 @@ class Selection:
         group: str | None = None,
     ) -> list[Measure]:
         """The series to show; see `choose_measures`."""
+        if group is not None:
+            group = self.group_named(group)
+            if any(group in each for each in self.regions.values()):
+                measures = self.measures_of(group)
+                return of_a_region(measures, self.runs, variables, sex, age)
+        if regional := self.only_by_region(variables):
+            raise PopdbError(
+                f"{regional[0]} is given only by region. Name one with --group, or see them all "
+                "with `popdb show RUN --part regions`."
+            )
         return choose_measures(self.measures, self.runs, variables, sex, age, group)
+
+    def only_by_region(self, variables: Sequence[str]) -> list[str]:
+        """Those of the variables that regions have, and nothing else has."""
+        if not self.regions or not variables:
+            return []
+        query = "SELECT variable FROM run_variables WHERE list_contains(?, run_id)"
+        stored = {row["variable"] for row in self.db.rows(query, self.ids)}
+        stored -= {each.variable for each in self.measures}
+        return [each for each in variables if each in stored]
 
     def years(self, wanted: Sequence[int] = ()) -> list[int]:
         """The given years, or the ends of those that the runs share and round years between."""
@@ -194,18 +262,21 @@ class Selection:
         columns = zip(*(each.key for each in measures), strict=True)
         schema = pa.schema({"variable": "string", "sex": "string", "age": "int16", "grp": "string"})
         keys = pa.table([list(column) for column in columns], schema=schema)
+        # The join alone would read every region's rows.
+        groups = list({each.group for each in measures})
+        narrowed = "AND s.group_name IS NOT DISTINCT FROM $3" if len(groups) == 1 else ""
         with self.db.read() as connection:
             connection.register("keys", keys.append_column("measure", pa.array(range(len(keys)))))
             return connection.execute(
-                """SELECT measure, s.* FROM run_summaries s JOIN keys k
+                f"""SELECT measure, s.* FROM run_summaries s JOIN keys k
                      ON s.variable = k.variable AND s.sex = k.sex
                     AND s.age IS NOT DISTINCT FROM k.age AND s.group_name IS NOT DISTINCT FROM k.grp
-                   WHERE run_id IN (SELECT unnest($1))
+                   WHERE run_id IN (SELECT unnest($1)) {narrowed}
                    QUALIFY $2::INTEGER[] IS NULL OR list_contains($2, year)
                         OR (year = max(year) OVER (PARTITION BY measure)
                             AND NOT bool_or(list_contains($2, year)) OVER (PARTITION BY measure))
                    ORDER BY measure, list_position($1, run_id), year""",
-                [self.ids, None if years is None else list(years)],
+                [self.ids, None if years is None else list(years), *(groups if narrowed else [])],
             ).df()
 
     def require_years(self, measures: Sequence[Measure], years: Sequence[int]) -> None:
@@ -220,7 +291,13 @@ class Selection:
 
     def history(self, run: Row, measure: Measure) -> tuple[list[int], list[float]]:
         """What the run's own version of the data says of the past, and of any later years."""
+        if measure.group and measure.group in self.regions.get(run["run_id"], ()):
+            found = self.regional_history(run).of(measure.group, *measure.key[:3])
+            return ([], []) if found is None else (found[0].tolist(), found[1].tolist())
         return self._history.of(run, measure)
+
+    def regional_history(self, run: Row) -> "RegionalHistory":
+        return self._history.of_regions(run, self.regions[run["run_id"]])
 
 
 def with_baseline(
