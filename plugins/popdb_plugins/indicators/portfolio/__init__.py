@@ -18,7 +18,7 @@ _Row = tuple[
     Annotated[int, Field(ge=1, le=MOST_PEOPLE)],
     Annotated[float, Field(ge=0)],
 ]
-_UNIT = "in the unit of the amounts"
+_UNIT = "currency units"
 
 
 class Portfolio(ValuationBasis):
