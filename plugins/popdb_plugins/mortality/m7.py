@@ -7,8 +7,8 @@ from popdb_plugins.gapc import GapcModel, Predictor
 class M7(GapcModel):
     """M7: a parabola in age, with an effect for each year of birth.
 
-    log m(x, t) = k1(t) + u k2(t) + (u^2 - mean u^2) k3(t) + gamma(t - x), where u is x less the mean
-    age, and gamma has no constant, linear or quadratic trend.
+    log m(x, t) = k1(t) + u k2(t) + (u^2 - mean u^2) k3(t) + gamma(t - x), where u is x less the
+    mean age, and gamma has no constant, linear or quadratic trend.
     """
 
     name = "m7"

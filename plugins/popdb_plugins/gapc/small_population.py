@@ -1,0 +1,62 @@
+"""The fit to a small population, whose deaths are too few for a free effect in every cohort.
+
+The age and period terms are fitted to the graduated rates. The cohort effects are the posterior
+mode, given the deaths that those rates lead one to expect, and an AR(1) prior that also forecasts
+them. Fitted freely, they would hold little but chance and the model's misfit over age.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from popdb import Floats
+from popdb_plugins.common.small.death_rates import SmallMortality
+from popdb_plugins.common.small.posterior import age_coefficients
+from popdb_plugins.gapc.cells import Cells
+from popdb_plugins.gapc.cohort_process import CohortProcess
+from popdb_plugins.gapc.deaths import Deaths, Link
+from popdb_plugins.gapc.predictor import Predictor
+from popdb_plugins.gapc.sex_fit import SexFit, fit_sexes
+
+_COHORT_SD = 0.04
+"""Of the prior of a cohort's effect on the log rate."""
+_COHORT_CORRELATION = 0.9
+"""Between one birth year and the next."""
+
+
+def fit_graduated(
+    small: SmallMortality,
+    predictor: Predictor,
+    cells: Cells,
+    link: Link,
+    note: Callable[[str], None],
+) -> tuple[list[SexFit], CohortProcess]:
+    rates, large = small.rates[:, cells.ages], small.counts.large_exposure()[:, cells.ages]
+    without_cohorts = replace(predictor, cohort_constraints=len(cells.cohorts))
+    graduated = Deaths.by_sex(rates * large, large, cells, predictor, link, note)
+    estimates = [fit.best for fit in fit_sexes(without_cohorts, cells, graduated, note)]
+
+    loading = estimates[0].cohort.loading
+    sd = _COHORT_SD / np.sqrt(np.mean(loading**2))
+    prior = sd**2 * _COHORT_CORRELATION ** np.abs(cells.cohorts[:, None] - cells.cohorts)
+    deaths, exposure = (each[:, cells.ages] for each in small.counts)
+    actual, expected = _by_cohort(deaths, cells), _by_cohort(exposure * rates, cells)
+    gamma, _ = age_coefficients(actual, expected, np.kron(np.eye(2), prior), loading)
+
+    estimates = [replace(each, gamma=own) for each, own in zip(estimates, gamma, strict=True)]
+    process = CohortProcess(
+        gamma,
+        constant=np.zeros(2),
+        constant_se=np.zeros(2),
+        ar=np.tile([_COHORT_CORRELATION, 0], (2, 1)),
+        sd=np.full(2, sd * np.sqrt(1 - _COHORT_CORRELATION**2)),
+    )
+    return [SexFit(each, each) for each in estimates], process
+
+
+def _by_cohort(counts: Floats, cells: Cells) -> Floats:
+    """From [sex, age, year] to [sex, cohort, age], with 0 where a cohort was not seen."""
+    result = np.zeros((2, len(cells.cohorts) + 1, len(cells.ages)))
+    result[:, cells.position, np.arange(len(cells.ages))[:, None]] = counts
+    return result[:, :-1]
