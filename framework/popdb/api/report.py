@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from popdb.api import File
+from popdb.api import File, log
 from popdb.reporting.output_file import file_type, replacing
 from popdb.reporting.run_selection import Selection
 from popdb.store.database import Database
@@ -10,10 +10,18 @@ from popdb.store.lookup import find_backtest, is_backtest
 
 
 def report(
-    *runs: str | int, output: File, title: str | None = None, db: File | None = None
+    *runs: str | int,
+    output: File,
+    title: str | None = None,
+    map: File | None = None,
+    db: File | None = None,
 ) -> Path:
-    """Write one self-contained HTML file of runs, grids and backtests, led by the first run."""
+    """Write one self-contained HTML file of runs, grids and backtests, led by the first run.
+
+    `map` is a GeoJSON file of the regions' outlines, with their names or codes in any property.
+    """
     from popdb.reporting.ranking import for_report
+    from popdb.reporting.region_map import region_map
     from popdb.reporting.report import render
 
     path, database = Path(output), Database(db)
@@ -22,6 +30,9 @@ def report(
     selection = Selection(database, others) if others or not backtest_names else None
     backtests = [for_report(database, find_backtest(database, each)) for each in backtest_names]
     file_type(path, ("html", "htm"))
+    drawn = None if map is None else region_map(Path(map), selection)
+    if drawn and drawn.problems:
+        log.warning("%s", "; ".join([drawn.source, *drawn.notes(most=5)]))
     with replacing(path, database) as temporary:
-        temporary.write_text(render(selection, backtests, title), encoding="utf-8")
+        temporary.write_text(render(selection, backtests, title, drawn), encoding="utf-8")
     return path

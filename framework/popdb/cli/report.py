@@ -1,3 +1,5 @@
+from typing import Any
+
 import click
 
 import popdb
@@ -7,10 +9,11 @@ import popdb
 @click.argument("runs", nargs=-1, required=True, metavar="RUN_OR_GRID...")
 @click.option("--output", "-o", metavar="FILE.html", default="report.html", show_default=True)
 @click.option("--title", help="The page's heading.")
+@click.option("--map", metavar="FILE.geojson", help="The regions' outlines, for a map of them.")
 @click.pass_obj
-def command(db: str | None, runs: tuple[str, ...], output: str, title: str | None) -> None:
+def command(db: str | None, /, runs: tuple[str, ...], **options: Any) -> None:
     """Write one self-contained HTML report, led by the first run.
 
     A backtest may be named too, or alone.
     """
-    click.echo(f"Wrote {popdb.report(*runs, output=output, title=title, db=db)}")
+    click.echo(f"Wrote {popdb.report(*runs, **options, db=db)}")

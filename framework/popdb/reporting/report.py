@@ -11,15 +11,22 @@ from popdb.notes import merged
 from popdb.reporting import comparison, fit_statistics, headlines
 from popdb.reporting.area_table import area_table
 from popdb.reporting.chart_data import chart_data
-from popdb.reporting.run_selection import Selection
+from popdb.reporting.region_map import RegionMap
+from popdb.reporting.region_pages import region_pages
+from popdb.reporting.run_selection import KINDS, Selection
 from popdb.store.lookup import is_sum
 
 _MOST_IN_FULL = 12
 """Runs. In a larger set, only the total has every series and every year's pyramid."""
 
 
-def render(selection: Selection | None, backtests: list[dict[str, Any]], title: str | None) -> str:
-    """A report of runs, of backtests, or of both. A set has a page for each area."""
+def render(
+    selection: Selection | None,
+    backtests: list[dict[str, Any]],
+    title: str | None,
+    region_map: RegionMap | None,
+) -> str:
+    """A report of runs, of backtests, or of both. Each region or area of a set has a page."""
     if selection is None:
         title = title or "Population forecasts tested against the past"
         return _page("base.html", {"title": title, "backtests": backtests})
@@ -38,8 +45,12 @@ def render(selection: Selection | None, backtests: list[dict[str, Any]], title: 
             "selection": selection,
             "areas": areas,
             "area_table": _area_table(selection) if selection.has_set else None,
+            "regions": region_pages(selection) if selection.regions else None,
+            "region_map": region_map,
+            "same_nation": _same_nation(selection),
             "spread": _spread(selection),
-            "sources": [*selection.kinds, "interaction", "chance"],
+            # No regional model moves the nation's figures.
+            "sources": [*(kind for kind in KINDS if kind != "regions"), "interaction", "chance"],
         }
     return _page("report.html", context)
 
@@ -65,8 +76,19 @@ def _area(name: str, selection: Selection, brief: bool) -> dict[str, Any]:
     }
 
 
+def _same_nation(selection: Selection) -> bool:
+    """Whether there are several runs that differ only in their regional models."""
+    if len(selection.regions) < 2 or len(selection.regions) < len(selection.runs):
+        return False
+    nations = [
+        (run["dataset_version"], json.loads(run["spec"]) | {"regions": None})
+        for run in selection.runs
+    ]
+    return all(each == nations[0] for each in nations)
+
+
 def _spread(selection: Selection) -> list[dict[str, Any]]:
-    if not selection.grids:
+    if not selection.grids or _same_nation(selection):
         return []
     spread = comparison.spread(selection, selection.choose(), selection.years()[-1:])
     return comparison.records(spread.dropna(subset=["chance"])) if len(spread) else []

@@ -2,7 +2,6 @@
 
 const MOST_MULTIPLES = 250;
 const tableBody = byId("area-table").tBodies[0];
-const headings = [...byId("area-table").tHead.rows[0].cells];
 const areaNamed = new Map(areas.map((area) => [area.name, area]));
 const pages = [
   { title: document.title, summary: byId("summary"), behind: byId("behind") },
@@ -11,30 +10,6 @@ const pages = [
 ];
 // The last area is a member, and every area has what a member has.
 const shared = areas.at(-1).measures;
-
-function sortBy(column) {
-  const wasDescending = headings[column].getAttribute("aria-sort") === "descending";
-  const descending = headings[column].hasAttribute("aria-sort") ? !wasDescending : column > 0;
-  for (const heading of headings) heading.removeAttribute("aria-sort");
-  headings[column].setAttribute("aria-sort", descending ? "descending" : "ascending");
-  const sign = descending ? -1 : 1;
-  const value = (row) => Number(row.cells[column]?.dataset.value);
-  // The total stays first, then the sums, and what has no figure comes last.
-  const rank = (row) => (row.dataset.area === areas[0].name ? 0 : row.className === "main" ? 1 : 2);
-  const order = column === 0
-    ? (a, b) => sign * a.cells[0].textContent.localeCompare(b.cells[0].textContent, undefined, { numeric: true })
-    : (a, b) => Number.isNaN(value(a)) - Number.isNaN(value(b)) || sign * (value(a) - value(b)) || 0;
-  tableBody.append(...[...tableBody.rows].sort((a, b) => rank(a) - rank(b) || order(a, b)));
-  drawMultiples();
-}
-
-function filterRows() {
-  const plain = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase().trim();
-  const wanted = plain(byId("find").value), rows = [...tableBody.rows];
-  for (const row of rows) row.hidden = !plain(row.cells[0].textContent).includes(wanted);
-  byId("found").textContent = wanted ? `${rows.filter((row) => !row.hidden).length} of ${rows.length}` : "";
-  drawMultiples();
-}
 
 function drawMultiples() {
   if (byId("areas").hidden) return;
@@ -54,18 +29,6 @@ function drawMultiples() {
   byId("multiples-legend").append(make("span", {}, notes.join(" ")));
 }
 
-function drawSmallFan(holder, measure, label) {
-  const [run] = Object.values(measure.runs), past = measure.histories[run.history];
-  const [lower, median, upper] = [LOWER_80, MEDIAN, UPPER_80].map((band) => points(run, band));
-  const all = [...past, ...lower, ...upper], [from, to] = extent(all.map(([year]) => year));
-  const plot = chart(holder, {
-    height: 120, x: [from, Math.max(to, from + 1)], y: padded(extent(all.map(([, value]) => value))), xLabel: String, yTicks: 4, label,
-  });
-  plot.area(lower, upper, COLOURS[0], 0.25);
-  plot.line(median, COLOURS[0], 1.6, label, { class: "median", ...(run.assumed ? DASHED : {}) });
-  drawObserved(plot, past, 1.2);
-}
-
 function showPage() {
   const wanted = new URLSearchParams(location.hash.slice(1)).get("area");
   const index = Math.max(0, areas.findIndex((area) => area.name === wanted)), page = pages[index];
@@ -82,8 +45,13 @@ function showPage() {
 }
 
 offerMeasures(byId("multiples-variable"), shared);
-headings.forEach((heading, column) => heading.firstChild.addEventListener("click", () => sortBy(column)));
-byId("find").addEventListener("input", filterRows);
+// The total stays first, and then the sums.
+const rank = (row) => (row.dataset.area === areas[0].name ? 0 : row.className === "main" ? 1 : 2);
+makeSortable(byId("area-table"), { rank, then: drawMultiples });
+byId("find").addEventListener("input", () => {
+  byId("found").textContent = filterRows(byId("area-table"), byId("find").value);
+  drawMultiples();
+});
 byId("multiples-variable").addEventListener("input", drawMultiples);
 window.addEventListener("resize", drawMultiples);
 window.addEventListener("hashchange", showPage);

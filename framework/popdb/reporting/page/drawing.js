@@ -1,7 +1,7 @@
 "use strict";
 // Building blocks for the charts. Text only ever enters the page as text nodes.
 
-const SVG_TAGS = new Set(["svg", "path", "line", "text", "title", "circle"]);
+const SVG_TAGS = new Set(["svg", "path", "line", "text", "title", "circle", "pattern"]);
 
 function make(tag, attributes = {}, ...children) {
   const node = SVG_TAGS.has(tag)
