@@ -50,6 +50,7 @@ def import_(
     decimal: str | None = None,
     encoding: str | None = None,
     interval: int | None = None,
+    areas: File | pd.DataFrame | Mapping[str, str] | None = None,
     layout: File | None = None,
     write_layout: File | None = None,
     years: str | int | None = None,
@@ -65,6 +66,9 @@ def import_(
     The options are those of `popdb import`. `where` is a label, "column=label", a list of those,
     or a mapping from columns to labels. With `each`, `name` is the prefix of a dataset for each
     value of that column; if some fail, the rest are stored before the error is raised.
+
+    `areas` gives the groups their parents, or merges them: a file or a frame with the columns area
+    and parent or merged_into, or a mapping from areas to parents. It needs no paths beside it.
 
     `layout` is a layout file, the name of one stored with the dataset, or "none" to use no stored
     one. `write_layout` saves popdb's guess as such a file, and makes a dry run with it.
@@ -116,6 +120,7 @@ def import_(
             dry_run=dry_run,
             stored_layouts=layout is None,
             interval=interval,
+            areas=_areas(areas, database),
         )
         if each is None:
             return store(name, files, db=db)
@@ -132,6 +137,21 @@ def import_(
     except PopdbError as error:
         log.warning(f"The layout is written, and does not read the file yet. {error}")
         return pd.DataFrame(columns=["dataset", "version", "variable", "new"])
+
+
+def _areas(
+    given: File | pd.DataFrame | Mapping[str, str] | None, database: Database
+) -> SourceFile | None:
+    if given is None:
+        return None
+    if isinstance(given, Mapping):
+        given = pd.DataFrame(list(given.items()), columns=["area", "parent"])
+    if isinstance(given, pd.DataFrame):
+        return file_of_frame(given, "areas", {"decimal": None})
+    [path] = as_paths(given)
+    if not path.is_file() or database.owns(path):
+        raise PopdbError(f"{path}: there is no such file of areas. Give a CSV or .xlsx file.")
+    return SourceFile(str(path), read_bytes(path))
 
 
 def _layout(given: File | None, name: str, database: Database) -> SourceFile | None:
@@ -236,6 +256,7 @@ def store_files(
     warn: Callable[[str], None] = log.warning,
     stored_layouts: bool = False,
     interval: int | None = None,
+    areas: SourceFile | None = None,
 ) -> pd.DataFrame:
     database = Database(db)
     check_name(name, "dataset")
@@ -246,7 +267,7 @@ def store_files(
         previous = PreviousVersion(load_dataset(database, name), sources)
     declared = [breaks] if isinstance(breaks, int) else [int(year) for year in breaks]
     layouts = sources if stored_layouts else ()
-    result = read_dataset(name, files, previous, span, declared, layouts, interval)
+    result = read_dataset(name, files, previous, span, declared, layouts, interval, areas)
     for text in result.notes:
         warn(text)
     version: int | None

@@ -43,7 +43,7 @@ def storing_options(command: Any) -> Any:
 
 @click.command("import")
 @click.argument("name")
-@click.argument("paths", nargs=-1, required=True, metavar="PATH...")
+@click.argument("paths", nargs=-1, metavar="PATH...")
 @click.option("--variable", help="What the values are, if a file does not say.")
 @click.option(
     "--where",
@@ -62,6 +62,9 @@ def storing_options(command: Any) -> Any:
 @click.option("--decimal", type=_choice(".", ","), help="The decimal mark, where it is in doubt.")
 @click.option("--encoding", help="The code page of a file that is not Unicode, such as cp1250.")
 @click.option("--interval", type=int, metavar="YEARS", help="The length of transitions; else 5.")
+@click.option(
+    "--areas", metavar="FILE", help="The groups' parents, or the areas that they are merged into."
+)
 @click.option("--layout", metavar="FILE.toml", help="Where the table is, and what its labels mean.")
 @click.option(
     "--write-layout", metavar="FILE.toml", help="Save the guess as a layout; store nothing."
@@ -76,6 +79,8 @@ def command(
     Under a used name they make its next version, in which the series that they do not give are
     kept from the last.
     """
+    if not paths and not options["areas"]:
+        raise click.UsageError("Missing argument 'PATH...'.")
     series = popdb.import_(name, *paths, db=db, **options)
     if len(series):
         print_import(series, style)
@@ -105,7 +110,9 @@ def print_import(series: "pd.DataFrame", style: str) -> None:
     observed = series[series["paths"] == 0] if "paths" in series else series
     have = set() if version is None else set(observed["variable"])
     if {"population", "death_rate", "fertility_rate"} <= have:
-        closed = "" if have & {"net_migration", "immigrants"} else " --migration none"
+        years = observed["years"][observed["variable"] == "population"].iloc[0]
+        censuses = "," in years and "-" not in years
+        closed = "" if censuses or have & {"net_migration", "immigrants"} else " --migration none"
         suggest_commands(f"run {quoted(name)}{closed}")
     elif "death_rate" in have or {"deaths", "exposure"} <= have:
         suggest_commands(f"run {quoted(name)} --only mortality")

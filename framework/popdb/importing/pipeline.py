@@ -18,7 +18,7 @@ from popdb.importing.checks.count_units import check_fractions
 from popdb.importing.checks.rate_units import check_units
 from popdb.importing.source_files.reader_choice import asking, reader_for, reads_layouts
 from popdb.importing.tidy_cells.periods import with_periods
-from popdb.importing.tidy_cells.reader_output import cells_from
+from popdb.importing.tidy_cells.reader_output import cells_from, no_cells
 from popdb.importing.tidy_cells.sample_cells import sample_cells
 from popdb.importing.tidy_cells.units import convert_dates, convert_units, within_years
 from popdb.notes import Notes
@@ -34,16 +34,20 @@ def read_dataset(
     breaks: Collection[int] = (),
     layouts: Sequence[Source] = (),
     interval: int | None = None,
+    areas: SourceFile | None = None,
 ) -> NewVersion:
     """Read the files. Series of the `previous` version that they do not give are kept.
 
     `layouts` are earlier sources, whose layouts may fit these files too. `interval` is the length
-    of periods of transitions.
+    of periods of transitions. With a file of `areas`, no others are needed.
     """
     notes = Notes()
     cells, sources, samples = _read_files(files, years, layouts, interval, notes)
+    if cells.empty and (areas is None or notes.messages()):
+        raise _no_data(notes.messages())
     previous = previous or PreviousVersion(Dataset(name, {}))
-    return replace(build_dataset(name, cells, sources, previous, breaks, notes), samples=samples)
+    result = build_dataset(name, cells, sources, previous, breaks, notes, areas)
+    return replace(result, samples=samples)
 
 
 def read_cells(reader: Reader, file: SourceFile) -> pd.DataFrame:
@@ -91,9 +95,7 @@ def _read_files(
             samples += sample_cells(cells, file.short_name)
         elif not explained:
             file.note(f"skipped, as it holds no values{' in those --years' if years else ''}")
-    if not frames:
-        raise _no_data(notes.messages())
-    cells = pd.concat(frames, ignore_index=True)
+    cells = pd.concat(frames, ignore_index=True) if frames else no_cells().assign(file="")
     texts = ("variable", "group", "origin", "destination", "sex", "file", "column", "sheet")
     coded = [name for name in texts if name in cells]
     return cells.astype(dict.fromkeys(coded, "category")), sources, samples

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from popdb.data.completion.coverage import WHOLE, Coverage
 from popdb.data.completion.fertility import whole_fertility
+from popdb.data.completion.intercensal import with_intercensal_migration
 from popdb.data.completion.mixed_open_ages import split_again
 from popdb.data.completion.mortality import whole_mortality
 from popdb.data.completion.oldest_ages import extended, low_open_age
@@ -31,4 +32,6 @@ def completed(dataset: Dataset, only: str | None = None) -> Completed:
         dataset = split_again(extended(dataset, notes), open_age, notes)
     if only != "mortality":
         dataset, coverage = whole_fertility(dataset, notes, stand_ins=only is not None)
+    if only is None:
+        dataset = with_intercensal_migration(dataset, notes)
     return Completed(dataset, coverage, notes.messages())

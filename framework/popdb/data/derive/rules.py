@@ -121,8 +121,10 @@ def _rates(dataset: Dataset, years: Ints, top: int) -> Floats:
 def _population(dataset: Dataset, years: Ints, notes: Notes) -> Series | None:
     if (top := _open_age(dataset, "population", MID_YEAR)) is None:
         return None
-    if len(dataset.series[MID_YEAR].years) == 1 and "population" not in dataset.series:
-        notes.add("a single mid-year population stands in for that of 1 January of its year")
+    gaps = np.diff(dataset.series[MID_YEAR].years)
+    if (gaps > 1).all() and "population" not in dataset.series:
+        which = "each" if len(gaps) else "a single"
+        notes.add(f"{which} mid-year population stands in for that of 1 January of its year")
         return _whole_of_life("population", dataset.counts(MID_YEAR, years, top), years)
     both = dataset.counts(MID_YEAR, years - 1, top) + dataset.counts(MID_YEAR, years, top)
     return _whole_of_life("population", both / 2, years)

@@ -34,7 +34,11 @@ def note_underived(
         causes = {f"births are given for {births.sexes[0]}s only (--sex total)": one_sex}
         causes |= _of_exposure(dataset, births.years, breaks)
         _note(dataset, "fertility_rate", births.years, causes, notes)
-    if "net_migration" not in given and dataset.open_age("death_rate") is not None:
+    gaps = np.diff(series["population"].years)
+    censuses = len(gaps) and (gaps > 1).all()
+    if censuses and "net_migration" not in given and "death_rate" in series:
+        notes.add("no two populations are a year apart, so runs derive migration between censuses")
+    elif "net_migration" not in given and dataset.open_age("death_rate") is not None:
         years = np.arange(series["population"].years[0], series["population"].years[-1])
         complete = _complete(dataset, "population", years)
         complete &= _complete(dataset, "population", years + 1)

@@ -8,6 +8,12 @@ cells_to_series      each variable's cells on axes of sex, age and year, which t
   age_reached          ages reached in the year as completed ages
   open_ages            one open age for all series and years
 group_sums           regions and other groups, and the whole that they make up
+absent_groups        the years in which one did not exist
+group_areas          the groups' levels and merges through an import, which takes
+  area_levels          what a file of areas means
+  area_merges          the series of merged areas, added up
+regional_moves       moves and migrants, matched to the groups
+moves_table          their rows without totals, as the moves of a dataset
 group_notes          their notes, with those that are alike said once
 previous_version     what is kept from the last version, and what is lost
 provenance           which file gave what, and how the rest was derived

@@ -27,7 +27,7 @@ class GroupNotes:
 
     def add_to(self, notes: Notes, count: int) -> None:
         for (group, text), *others in self._alike.values():
-            if len(others) + 1 == count and all(text == other for _, other in others):
+            if len(others) + 1 >= count and all(text == other for _, other in others):
                 notes.add(text)
             elif others:
                 notes.add(f"group {group} and {len(others)} more: {text}")

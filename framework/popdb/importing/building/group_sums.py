@@ -1,28 +1,35 @@
 """Regions and other groups, and the whole that they make up."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from popdb.arrays import Floats, Ints
+from popdb.arrays import Bools, Floats, Ints
 from popdb.data.dataset import Dataset, per_person
 from popdb.data.derive import women
 from popdb.data.derive.coarse_totals import is_totals, set_aside, totals_name
 from popdb.data.series import Series
 from popdb.data.variables import BEFORE_CHANGE, COUNTS, MIGRANTS, STOCKS
 from popdb.errors import PopdbError
-from popdb.notes import Notes, spans
+from popdb.importing.building.absent_groups import AbsentGroups, stock_of
+from popdb.notes import Notes, listed, spans
 
 _CLOSE = 0.01
+_DOMINANT = 0.7
 _NEGLIGIBLE = 0.001
 """The share of the population below which a group without some series does not spoil its sum."""
 
 
-def find_total(cells: pd.DataFrame, notes: Notes) -> pd.DataFrame:
-    """The cells, with a group that is the sum of the others turned into the whole."""
-    counts = cells[cells["variable"].isin(COUNTS) & (cells["variable"] != "net_migration")]
+def find_total(cells: pd.DataFrame, notes: Notes, upper: Collection[str | None]) -> pd.DataFrame:
+    """The cells, with a group that is the sum of the others turned into the whole.
+
+    The groups of the `upper` level are not among those others.
+    """
+    counted = cells["variable"].isin(COUNTS) & (cells["variable"] != "net_migration")
+    counts = cells[counted & ~cells["group"].isin(upper)]
     if counts["group"].nunique() < 3:
         return cells
     variable = min(counts.loc[counts["group"] != "", "variable"].unique(), key=COUNTS.index)
@@ -50,7 +57,7 @@ def find_total(cells: pd.DataFrame, notes: Notes) -> pd.DataFrame:
 def _overlap(variable: str, cause: str) -> PopdbError:
     return PopdbError(
         f"In {variable}, {cause}, so some groups lie within others and would be counted twice. "
-        "Keep the groups of one level."
+        "Keep the groups of one level, or say which lies in which with --areas FILE."
     )
 
 
@@ -69,9 +76,13 @@ def add_up(
         if not names & set(STOCKS):
             names.add("exposure")
     result: dict[str, Series] = {}
+    of_sums = Notes() if whole.keys() & STOCKS else notes
+    _note_dominant(given, of_sums)
+    absent = AbsentGroups.of(given, of_sums)
     for variable in sorted(names & (set(COUNTS) - {BEFORE_CHANGE, *MIGRANTS})):
-        parts = _parts(groups, variable, notes if variable not in whole else Notes())
-        if not parts or (total := _sum(parts, notes)) is None:
+        nothing = partial(absent.nothing, variable, given)
+        parts = _parts(groups, variable, nothing, notes if variable not in whole else Notes())
+        if not parts or (total := _sum(parts, nothing, notes)) is None:
             continue
         if variable in whole:
             _compare(whole[variable], total, notes)
@@ -88,48 +99,90 @@ def add_up(
     return result
 
 
-def _parts(groups: Mapping[str, Dataset], variable: str, notes: Notes) -> list[Series]:
+def _note_dominant(given: Mapping[str, Mapping[str, Series]], notes: Notes) -> None:
+    """A nation beside one or two of its towns cannot be told from a large group beside small."""
+    sizes = {
+        name: np.nansum(stock.values[..., -1])
+        for name, series in given.items()
+        if (stock := stock_of(series))
+    }
+    largest = max(sizes, key=sizes.__getitem__, default="")
+    if len(sizes) > 1 and sizes[largest] > _DOMINANT * sum(sizes.values()):
+        notes.add(
+            f"{largest} has {sizes[largest] / sum(sizes.values()):.0%} of the people, and the "
+            "other groups are added to it. If they lie within it, label it Total, or give it as "
+            "their parent with --areas, and import with --replace"
+        )
+
+
+_Nothing = Callable[[str, Ints], Bools]
+
+
+def _parts(
+    groups: Mapping[str, Dataset], variable: str, nothing: _Nothing, notes: Notes
+) -> dict[str, Series]:
     sizes = {
         name: np.nansum(group.series["population"].values[..., -1])
         for name, group in groups.items()
         if "population" in group.series
     }
-    parts = [group.series[variable] for group in groups.values() if variable in group.series]
-    lacking = [name for name, group in groups.items() if variable not in group.series]
+    parts = {name: x.series[variable] for name, x in groups.items() if variable in x.series}
+    if not parts:
+        return {}
+    years = np.unique(np.concatenate([part.years for part in parts.values()]))
+    lacking = [name for name in groups if name not in parts and not nothing(name, years).all()]
     absent = sum(sizes.get(name, 0) for name in lacking)
     small = bool(sizes) and absent <= _NEGLIGIBLE * sum(sizes.values())
-    if parts and lacking and small:
-        notes.add(f"{', '.join(lacking)}: lacks some series, whose totals are of the other groups")
-    elif parts and lacking:
-        notes.add(f"there is no {variable} for {', '.join(lacking)}, so its total is unknown")
-    return parts if small or not lacking else []
+    if lacking and small:
+        notes.add(f"{listed(lacking, 10)}: lacks some series, whose totals are of the other groups")
+    elif lacking:
+        notes.add(f"there is no {variable} for {listed(lacking, 10)}, so its total is unknown")
+    return parts if small or not lacking else {}
 
 
-def _sum(parts: list[Series], notes: Notes) -> Series | None:
+def _sum(parts: Mapping[str, Series], nothing: _Nothing, notes: Notes) -> Series | None:
+    found = on_common_axes(list(parts.values()))
+    if found is None:
+        variable = next(iter(parts.values())).variable
+        notes.add(f"the groups have {variable} by different sexes or ages, so it has no total")
+        return None
+    axes, values = found
+    for row, (name, part) in zip(values, parts.items(), strict=True):
+        row[..., nothing(name, axes.years) & ~np.isin(axes.years, part.years)] = 0
+    total = values.sum(axis=0)
+    known = np.isfinite(total)
+    return replace(axes, values=total, derived=known).select(known.any(axis=(0, 1)))
+
+
+def on_common_axes(parts: list[Series]) -> tuple[Series, Floats] | None:
+    """A series with those axes, and the values [part, sex, age, year]. None if there are none."""
     first = parts[0]
     open_ = bool(np.isinf(first.age_ends[-1]))
-    kinds = {(p.sexes, p.by_age, bool(np.isinf(p.age_ends[-1]))) for p in parts}
-    if len(kinds) > 1:
-        notes.add(
-            f"the groups have {first.variable} by different sexes or ages, so it has no total"
-        )
+    if len({(p.sexes, p.by_age, bool(np.isinf(p.age_ends[-1]))) for p in parts}) > 1:
         return None
     years = np.unique(np.concatenate([part.years for part in parts]))
     ages, ends = first.ages, first.age_ends
-    if first.by_age:
+    if (
+        len({(part.ages.tobytes(), part.age_ends.tobytes()) for part in parts}) == 1
+        or not first.by_age
+    ):
+        values = np.array([part.at(years) for part in parts])
+    elif all((part.ages == part.age_ends)[:-1].all() for part in parts):
         last_ages = [part.ages[-1] for part in parts]
         top = min(last_ages) if open_ else max(last_ages)
         ages = np.arange(min(part.ages[0] for part in parts), top + 1)
         ends = np.append(ages[:-1], np.inf if open_ else top)
-    values = np.sum([_on_axes(part, ages, years) for part in parts], axis=0)
-    total = Series(first.variable, values, first.sexes, ages, ends, years, np.isfinite(values))
-    return total.select(np.isfinite(values).any(axis=(0, 1)))
+        values = np.array([_on_axes(part, ages, years) for part in parts])
+    else:
+        return None
+    unmarked = np.zeros(values.shape[1:], dtype=bool)
+    return Series(
+        first.variable, values[0].copy(), first.sexes, ages, ends, years, unmarked
+    ), values
 
 
 def _on_axes(series: Series, ages: Floats, years: Ints) -> Floats:
     values = series.at(years)
-    if not series.by_age:
-        return values
     # Mothers' ages that a group lacks had no births; other ages are simply unknown.
     fill = np.nan if np.isinf(series.age_ends[-1]) else 0
     below, above = int(series.ages[0] - ages[0]), int(max(ages[-1] - series.ages[-1], 0))

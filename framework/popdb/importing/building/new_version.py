@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
+from popdb.data.area_changes import area_change_notes, find_area_changes
 from popdb.data.dataset import Dataset
 from popdb.data.derive import derive
 from popdb.data.derive.coarse_totals import is_totals, totals_name
@@ -12,9 +13,18 @@ from popdb.data.heaping import heaping_notes
 from popdb.data.series import Series
 from popdb.data.variables import MOVES
 from popdb.errors import PopdbError
+from popdb.importing.building.area_levels import Areas, parents_of
+from popdb.importing.building.area_merges import merge_areas
 from popdb.importing.building.cells_to_series import assemble
+from popdb.importing.building.group_areas import (
+    current_groups,
+    stored_areas,
+    upper_as_whole,
+    with_areas,
+    without_upper,
+)
 from popdb.importing.building.group_notes import GroupNotes
-from popdb.importing.building.group_sums import add_up, find_total
+from popdb.importing.building.group_sums import add_up
 from popdb.importing.building.open_ages import to_common_open_age
 from popdb.importing.building.previous_version import PreviousVersion, note_replaced
 from popdb.importing.building.provenance import (
@@ -24,7 +34,12 @@ from popdb.importing.building.provenance import (
     source_records,
     with_derivations,
 )
-from popdb.importing.building.regional_moves import build_moves, check_periods, match_migrants
+from popdb.importing.building.regional_moves import (
+    build_moves,
+    check_periods,
+    match_migrants,
+    with_common_age_groups,
+)
 from popdb.importing.building.repeated_variables import name_births, without_fallbacks
 from popdb.importing.checks.breaks import check_breaks, note_flags
 from popdb.importing.checks.consistency import check_series
@@ -33,6 +48,7 @@ from popdb.importing.checks.questions import Questions
 from popdb.importing.tidy_cells.absent_rows import absent_as_zero
 from popdb.importing.tidy_cells.cell_columns import MOVE_COLUMNS
 from popdb.notes import Notes
+from popdb.plugin.source_file import SourceFile
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,12 +82,17 @@ def build_dataset(
     previous: PreviousVersion,
     breaks: Collection[int],
     notes: Notes,
+    areas_file: SourceFile | None = None,
 ) -> NewVersion:
     """`sources` are by the names in the cells' column `file`."""
     cells = without_fallbacks(cells, notes)
     cells, previous = name_births(cells, previous, notes)
     moved, cells = _moves_apart(cells)
-    cells = match_migrants(find_total(cells, notes), previous.dataset.groups)
+    cells, areas, of_areas = with_areas(
+        cells, areas_file, previous.dataset, previous.sources, notes
+    )
+    cells = match_migrants(cells, [*previous.dataset.groups, *areas.merged, *areas.upper])
+    cells = upper_as_whole(cells, areas, notes)
     cells = absent_as_zero(cells, notes)
     levels = _levels(cells)
     contents = FileContents.of(cells, levels, moved)
@@ -83,23 +104,30 @@ def build_dataset(
     given = _given(cells[levels["series"]], previous, "series", old.series, new, notes)
     paths = assemble(cells[levels["paths"]], notes)
     paths |= previous.kept("paths", old.paths, contents.variables("paths"))
-    groups = _groups(name, cells[levels["groups"]], previous, contents, files, breaks, notes)
+    groups = _groups(name, cells[levels["groups"]], previous, contents, files, breaks, areas, notes)
+    upper = [*areas.upper, *filter(None, [areas.whole])]
+    moves = build_moves(moved, old.moves, tuple(groups), areas.merged, upper, notes)
     whole = _whole(name, given, groups, paths, breaks, notes)
-    moves = build_moves(moved, old.moves, tuple(groups), {}, (), notes)
-    whole.dataset = replace(whole.dataset, moves=moves)
+    current = current_groups({group: each.given for group, each in groups.items()})
+    parents = parents_of(areas, groups, current, of_areas["file"], notes) if of_areas else {}
+    whole.dataset = replace(whole.dataset, moves=moves, parents=parents)
 
     questions = Questions(_accepted([*sources.values(), *previous.sources]), notes)
     check_series(whole.dataset, files, questions)
     check_proportions(whole.dataset, files, questions)
     check_periods(whole.dataset, files, questions)
     check_breaks(whole.dataset, breaks, notes)
-    for text in heaping_notes(whole.dataset):
+    for text in [
+        *area_change_notes(find_area_changes(whole.dataset)),
+        *heaping_notes(whole.dataset),
+    ]:
         notes.add(text)
     note_replaced(old, whole.dataset, notes)
 
     contents, previous = _rename_totals("series", [whole], contents, previous)
     contents, previous = _rename_totals("groups", list(groups.values()), contents, previous)
-    return _with_provenance(whole, groups, sources, contents, previous, breaks, notes)
+    result = _with_provenance(whole, groups, sources, contents, previous, breaks, notes)
+    return replace(result, sources=[*result.sources, of_areas]) if of_areas else result
 
 
 def _accepted(sources: Sequence[Source]) -> set[str]:
@@ -145,19 +173,27 @@ def _groups(
     contents: FileContents,
     files: Mapping[str, str],
     breaks: Collection[int],
+    areas: Areas,
     notes: Notes,
 ) -> dict[str, _Population]:
     """Each group, derived and checked like a dataset."""
     rows, old = dict(list(cells.groupby("group", observed=True))), previous.dataset.groups
     new = contents.variables("groups")
     only_rates = new & {"death_rate", "fertility_rate"} and not new & {"deaths", "births"}
+    every: dict[str, Mapping[str, Series]] = {}
     groups, group_notes = {}, GroupNotes()
     for group in sorted({*rows, *old}):
         with group_notes.of(group) as own:
             old_series = old[group].series if group in old else {}
-            given = _given(rows.get(group, cells[:0]), previous, "groups", old_series, new, own)
-            if not given:
-                continue
+            if given := _given(
+                rows.get(group, cells[:0]), previous, "groups", old_series, new, own
+            ):
+                every[group] = given
+    every = with_common_age_groups(without_upper(every, areas, notes))
+    merged = merge_areas(every, areas.merged, stored_areas(previous.sources)[0].merged, new, notes)
+    for group, series in sorted(merged.items()):
+        with group_notes.of(group) as own:
+            given = dict(series)
             dataset, methods = derive(Dataset(f"{name} ({group})", given), own, breaks)
             groups[group] = _Population(given, dataset, methods)
             for text in heaping_notes(dataset):
@@ -169,7 +205,7 @@ def _groups(
                 if only_rates:
                     raise
                 own.add(str(error).rstrip("."))
-    group_notes.add_to(notes, len(groups))
+    group_notes.add_to(notes, min(len(every), len(groups)))
     return groups
 
 

@@ -1,12 +1,15 @@
 """Moves and migrants, matched to the groups of a dataset."""
 
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from popdb.data.dataset import Dataset
 from popdb.data.loose_names import AreaNames
 from popdb.data.moves import Moves
+from popdb.data.series import Series
 from popdb.data.variables import ABROAD, MIGRANTS
 from popdb.errors import PopdbError
 from popdb.importing.building.moves_table import clean_moves, rows_of, to_moves
@@ -108,7 +111,8 @@ def _renamed(
             "names, write abroad for an origin or destination outside the groups, or merge "
             "former areas with --areas."
         )
-    return rows.assign(**{x: pd.Categorical(rows[x].map(found)) for x in columns})
+    kind = pd.CategoricalDtype(sorted(set(map(str, found.values()))))
+    return rows.assign(**{x: rows[x].astype(object).map(found).astype(kind) for x in columns})
 
 
 def check_periods(dataset: Dataset, files: Mapping[str, str], questions: Questions) -> None:
@@ -126,3 +130,26 @@ def check_periods(dataset: Dataset, files: Mapping[str, str], questions: Questio
             f"If {first} is the year of the census, write the period, as in "
             f"{2 * first - end}-{first}",
         )
+
+
+def with_common_age_groups(
+    given: Mapping[str, Mapping[str, Series]],
+) -> dict[str, Mapping[str, Series]]:
+    """The groups' series, with each kind of migrants on an axis that has every age group."""
+    result = dict(given)
+    for variable in MIGRANTS:
+        own = {
+            name: x[variable] for name, x in result.items() if variable in x and x[variable].by_age
+        }
+        labels = {name: list(zip(x.ages, x.age_ends, strict=True)) for name, x in own.items()}
+        every = sorted({label for each in labels.values() for label in each})
+        for name, series in own.items():
+            if labels[name] != every:
+                at = [every.index(label) for label in labels[name]]
+                values = np.full((len(series.sexes), len(every), len(series.years)), np.nan)
+                derived = np.zeros(values.shape, dtype=bool)
+                values[:, at], derived[:, at] = series.values, series.derived
+                ages, ends = np.array(every).T.copy()
+                wider = replace(series, values=values, ages=ages, age_ends=ends, derived=derived)
+                result[name] = {**result[name], variable: wider}
+    return result

@@ -7,5 +7,6 @@ long_tables    the rows that --where or --each asks for, from a table too large 
 each_label     the files of each dataset that --each makes
 downloads      a publisher's large files, by way of the user's cache
 data_frames    a pandas data frame as a file
+areas_file     the file of --areas
 layout_writing the guess at a file's layout, for --write-layout
 """

@@ -24,6 +24,10 @@ def cells_from(reader: Reader, file: SourceFile) -> pd.DataFrame:
     return cells
 
 
+def no_cells() -> pd.DataFrame:
+    return _with_all_columns(pd.DataFrame(columns=["variable", "year", "value"]))
+
+
 def _with_all_columns(cells: pd.DataFrame) -> pd.DataFrame:
     numbers = {"age": np.nan, "age_end": cells.get("age"), "line": 0, "path": np.nan}
     cells = cells.assign(**{key: value for key, value in numbers.items() if key not in cells})

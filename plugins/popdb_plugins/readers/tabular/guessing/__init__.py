@@ -11,6 +11,7 @@ value_subjects      what else tells those columns apart: a variable, or a label 
 life_table_columns  which of a life table's columns to read
 sections            labels that stand above their rows, and other rows among the ages
 row_labels          columns that give several labels, or name the variable
+move_matrix         a table with the same places down and across
 stated_axes         the one table of a file that names its own axes
 proposal            the guess as a layout file, for --write-layout
 meanings            the variable, unit, day, year and sex, from labels, title or file name;

@@ -7,6 +7,7 @@ from popdb_plugins.readers.tabular.cell_grid.text_grid import Grid
 from popdb_plugins.readers.tabular.guessing.data_rows import find_data_rows, rows_of_totals
 from popdb_plugins.readers.tabular.guessing.headings import title_and_labels, upper_rows
 from popdb_plugins.readers.tabular.guessing.label_columns import ColumnRoles, find_roles
+from popdb_plugins.readers.tabular.guessing.move_matrix import guess_matrix, has_places
 from popdb_plugins.readers.tabular.guessing.row_labels import describe_labels, with_variables
 from popdb_plugins.readers.tabular.guessing.sections import among_ages, as_sections, lone_labels
 from popdb_plugins.readers.tabular.guessing.table_bounds import Block, find_blocks
@@ -37,7 +38,7 @@ def guess_tables(file: SourceFile, grids: Sequence[Grid]) -> list[tuple[Table, R
     full = [
         (table, records)
         for table, records in found
-        if {"year", "age"} <= records.labels.keys() or len(records) > 20
+        if {"year", "age"} <= records.labels.keys() or len(records) > 20 or has_places(records)
     ]
     for table, records in full or found:
         _check_ages(file, table, records)
@@ -57,7 +58,7 @@ def _tables_by_year_or_age(file: SourceFile, grids: Sequence[Grid]) -> list[tupl
             if table is None:
                 continue
             records = to_records(file, grid, table)
-            if len(records) and {"year", "age"} & records.labels.keys():
+            if len(records) and ({"year", "age"} & records.labels.keys() or has_places(records)):
                 found.append((table, records))
     return found
 
@@ -66,6 +67,8 @@ def _guess_table(file: SourceFile, block: Block) -> Table | None:
     roles = find_roles(file, block)
     if not roles.numbers or not len(block.body):
         return None
+    if matrix := guess_matrix(file, block, roles):
+        return matrix
     rows, end = find_data_rows(block.body, roles)
     if not len(rows):
         return None

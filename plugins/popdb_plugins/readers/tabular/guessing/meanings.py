@@ -7,6 +7,7 @@ import numpy as np
 
 from popdb import SourceFile
 from popdb_plugins.readers.tabular.cell_grid.text_column import distinct_rows
+from popdb_plugins.readers.tabular.guessing.move_matrix import check_direction
 from popdb_plugins.readers.tabular.guessing.table_context import day_of, sex_of, year_of
 from popdb_plugins.readers.tabular.guessing.table_subject import (
     labelled_variable,
@@ -39,6 +40,7 @@ def guess_meanings(file: SourceFile, records: Records) -> tuple[Meaning, ...]:
         return ()
     for name in words.own_files():
         file.note(f"was read with the words in {name}")
+    check_direction(file, records)
     records = move_labels.with_ends(file, records)
     siblings = {name: named_in(name, records) for name in records.other_labels()}
     if not records.has_several_titles():

@@ -5,6 +5,7 @@ words            folded text, totals, and the headings of columns of labels
 axis_values      years, ages and sexes
 calendar_days    the day of a population, in a label or a sentence
 variable_names   variables and their units
+move_words       origins, destinations and abroad
 number_patterns  numbers, flags, and marks in place of a number
 """
 
