@@ -107,6 +107,8 @@ def test_a_range_is_cut_to_the_data(counts):
     assert "of the ages 55-89 only 55-84 are fitted" in notes
     _, notes = central(fund(0, 30_000)[0], "lee-carter:ages=55-89", 1)
     assert "only 60-89 are fitted" in notes and "come from" not in notes
+    _, notes = central(fund(0, 30_000)[0], "lee-carter:ages=70-105", 1)
+    assert "single age at 60-95, so of the ages 70-105 only 70-95 are fitted" in notes
 
 
 @pytest.mark.parametrize(

@@ -31,7 +31,7 @@ from popdb_plugins.common.small.death_rates import (
     SmallMortality,
     graduate_if_few,
 )
-from popdb_plugins.mortality.common.age_range import FEWEST_AGES, are_observed, check_below, s_curve
+from popdb_plugins.mortality.common.age_range import FEWEST_AGES, check_below, s_curve
 from popdb_plugins.mortality.common.bootstrap import (
     BOOTSTRAP,
     REPLACES_PRIORS,
@@ -47,6 +47,7 @@ from popdb_plugins.mortality.common.likelihood import (
     initial_exposure,
     without_statistics,
 )
+from popdb_plugins.mortality.common.observed_ages import are_observed
 
 _LAST_AGE = 110
 """The line runs at least this far, so that the run's open group gets the rate of all its ages."""

@@ -6,8 +6,8 @@ from popdb import Fit, Floats, History, MortalityData, MortalityModel, Parameter
 from popdb.demography import close_rates
 from popdb_plugins.common.small.counts import death_counts
 from popdb_plugins.common.small.death_rates import SmallMortality, pooled_rates
-from popdb_plugins.mortality.common.age_range import are_observed
 from popdb_plugins.mortality.common.likelihood import fit_statistics
+from popdb_plugins.mortality.common.observed_ages import are_observed
 
 _FEW_DEATHS = 1000
 """With fewer deaths than this, and none at some age below 90, the rates are mostly chance."""

@@ -25,9 +25,9 @@ from popdb_plugins.mortality.common.age_range import (
     FEWEST_AGES,
     AgeRange,
     AgeRangeOptions,
-    are_observed,
 )
 from popdb_plugins.mortality.common.likelihood import fit_statistics
+from popdb_plugins.mortality.common.observed_ages import are_observed
 
 _AGE_POWER = 0.4
 """Mortality changes fastest in childhood, so the spline is in this power of age."""

@@ -27,7 +27,7 @@ from popdb.stats import RandomWalk
 from popdb_plugins.common.small import SAMPLING_NOISE, SamplingNoise
 from popdb_plugins.common.small.counts import death_counts
 from popdb_plugins.common.small.death_rates import CHANCE_IS_KEPT, FEW_FOR_AGE_TRENDS
-from popdb_plugins.mortality.common.age_range import AgeRange, AgeRangeOptions, are_observed
+from popdb_plugins.mortality.common.age_range import AgeRange, AgeRangeOptions
 from popdb_plugins.mortality.common.bilinear import (
     FEW_DEATHS,
     JUMP_OFF,
@@ -54,6 +54,7 @@ from popdb_plugins.mortality.common.clipping import CLIP, clipped, kept_cells
 from popdb_plugins.mortality.common.estimation_error import walk_without_error
 from popdb_plugins.mortality.common.explained_variance import explained_variance
 from popdb_plugins.mortality.common.likelihood import fit_statistics
+from popdb_plugins.mortality.common.observed_ages import are_observed
 
 _MOSTLY_ZEROS = 0.3
 """With this share of the rates at zero, an SVD would fit the values that are filled in."""

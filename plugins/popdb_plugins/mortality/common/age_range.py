@@ -25,7 +25,6 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import model_validator
 
 from popdb import (
@@ -44,6 +43,7 @@ from popdb import (
 )
 from popdb_plugins.common.small.counts import Counts, death_counts
 from popdb_plugins.common.small.death_rates import pooled_rates
+from popdb_plugins.mortality.common.observed_ages import are_observed
 
 AGES = "The ages to fit, such as 55-89. The table is closed above them."
 FEWEST_AGES = 5
@@ -54,7 +54,6 @@ _SLOPE_REACH = 3
 """The years of age over which the difference in slope falls to 1 / e."""
 _UNCHANGING_AGE = 110
 _RECENT_YEARS = 5
-_LOWEST_OPEN_AGE = 65
 _OPEN_GROUP_YEARS = 2
 """How far above its first age the members of the open group are taken to be."""
 
@@ -183,14 +182,6 @@ def at_ages(data: MortalityData, ages: Ints) -> MortalityData:
     return replace(data, ages=ages, rates=data.rates[:, ages], deaths=deaths, exposure=exposure)
 
 
-def are_observed(data: MortalityData, history: History) -> NDArray[np.bool_]:
-    """For each age of `data`, whether it is the dataset's own, and not a stand-in or estimate."""
-    observed = history.observed_ages.covers(data.ages)
-    if (split := _split_open_age(history)) is not None:
-        observed &= data.ages < split
-    return observed
-
-
 def s_curve(steps: int) -> Floats:
     """Weights that rise from 0 to 1, without those ends, and with no kink at either."""
     return (1 - np.cos(np.linspace(0, np.pi, steps + 2)[1:-1])) / 2
@@ -226,16 +217,6 @@ def _fitted_ages(wanted: Span, data: MortalityData, history: History) -> Ints:
             f"{wanted} only {spans(ages)} are fitted"
         )
     return ages
-
-
-def _split_open_age(history: History) -> int | None:
-    """The 85 of a dataset whose 85+ the run has split into estimates for single ages."""
-    for variable in ("deaths", "death_rate"):
-        if history.has(variable) and (series := history.series(variable)).whole_of_life:
-            given = np.flatnonzero((np.isfinite(series.values) & ~series.derived).any(axis=(0, 2)))
-            if len(given) >= _LOWEST_OPEN_AGE and given[-1] == len(given) - 1:
-                return len(given) if len(given) < len(series.ages) else None
-    return None
 
 
 def _recent_rates(data: MortalityData) -> Floats:

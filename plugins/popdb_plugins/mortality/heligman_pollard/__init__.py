@@ -28,8 +28,8 @@ from popdb_plugins.common.small.death_rates import (
     SmallMortality,
     graduate_if_few,
 )
-from popdb_plugins.mortality.common.age_range import are_observed
 from popdb_plugins.mortality.common.likelihood import fit_statistics
+from popdb_plugins.mortality.common.observed_ages import are_observed
 from popdb_plugins.mortality.heligman_pollard.life_expectancy_series import (
     LifeExpectancySeries,
     extrapolated,

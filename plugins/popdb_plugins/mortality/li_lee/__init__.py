@@ -21,7 +21,7 @@ from popdb import (
 )
 from popdb.stats import Arma, RandomWalk
 from popdb_plugins.common.small import SAMPLING_NOISE, SamplingNoise
-from popdb_plugins.mortality.common.age_range import AgeRange, AgeRangeOptions, are_observed
+from popdb_plugins.mortality.common.age_range import AgeRange, AgeRangeOptions
 from popdb_plugins.mortality.common.bilinear import (
     JUMP_OFF,
     RISING,
@@ -32,6 +32,7 @@ from popdb_plugins.mortality.common.bilinear import (
     starting_rates,
 )
 from popdb_plugins.mortality.common.likelihood import fit_statistics
+from popdb_plugins.mortality.common.observed_ages import are_observed
 from popdb_plugins.mortality.li_lee.members import Group
 
 
