@@ -29,7 +29,7 @@ def _first_estimated_age(history: History) -> int | None:
         values = np.nan_to_num(series.values)
         given = (np.isfinite(series.values) & ~series.derived).any(axis=(0, 2))
         whole = (np.abs(values - values.round()) < 1e-6).all(axis=(0, 2))
-        own = given | (whole & (variable == "deaths"))
+        own = np.array(given | (whole & (variable == "deaths")))
         own[: history.observed_ages.first] = True
         count = int(own.sum())
         if count >= _LOWEST_OPEN_AGE and count > history.observed_ages.first and own[:count].all():
