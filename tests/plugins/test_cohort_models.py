@@ -42,7 +42,7 @@ def test_fit_and_forecast_match_stmomo_for_the_united_states(real, model):
     assert len(both) == 24
     if model == "m7":
         # R's search for men's AR(2) ended on the unit root, where it drops the first cohort from
-        # the likelihood. The maximum, which statsmodels finds too, has coefficients summing to 0.992.
+        # the likelihood. At the maximum, which statsmodels finds too, it still reverts to zero.
         assert parameter(db, name, "cohort_ar", "male").sum() == pytest.approx(0.9915, abs=1e-3)
         both = both.query("sex == 'female' or year - age <= 1963")
     assert_allclose(both["median"], both["rate"], rtol=0.02)
@@ -154,13 +154,24 @@ def test_parameters_are_recovered_from_simulated_deaths(db, model):
 def test_trends_that_cancel_are_reported_but_not_forecast(db):
     store(db, simulated(truth("renshaw-haberman", cohort_trend=-0.04)[1], 1e7))
     free, constrained = (
-        run(db, "simulated", f"renshaw-haberman:hunt_villegas={x}", end=2021)
+        run(db, "simulated", f"renshaw-haberman:max_cohort_trend=0.03,hunt_villegas={x}", end=2021)
         for x in ("false", "true")
     )
-    assert "gamma's trend reaches 4.0% a year" in notes(db, free)
+    assert "forecast from a fit in which gamma has no linear" in notes(db, free)
     assert (parameter(db, free, "deviance") < parameter(db, constrained, "deviance")).all()
     assert_allclose(parameter(db, free, "gamma_for_forecast"), parameter(db, constrained, "gamma"))
     assert_allclose(parameter(db, free, "drift"), parameter(db, constrained, "drift"))
+
+
+def test_smoothed_cohort_effects_are_forecast_as_a_random_walk(db):
+    logs = -3.7 + 0.1 * U[:, None] + 0.05 * np.sin((YEARS - FITTED[:, None]) / 4)
+    store(db, simulated(logs, 1e8))
+    usual, chosen = (
+        run(db, "simulated", x, end=2021) for x in ("apc", "apc:cohort_process=arima110")
+    )
+    assert "forecast as a random walk" in notes(db, usual)
+    assert parameter(db, usual, "cohort_ar", "male").tolist() == [1, 0]
+    assert parameter(db, chosen, "cohort_ar", "male")[0] > 1.9
 
 
 def test_a_fit_that_does_not_converge_says_so(db, monkeypatch):
@@ -255,11 +266,13 @@ POORER = {
 }
 
 
-@pytest.mark.parametrize("poorer", POORER)
+@pytest.mark.parametrize(
+    ("poorer", "ages"), list(zip(POORER, ["55-89", "60-89", "55-84"], strict=True))
+)
 @pytest.mark.parametrize("model", ["plat", "renshaw-haberman"])
-def test_a_poorer_table_gives_much_the_same_forecast(synthetic, model, poorer):
+def test_a_poorer_table_forecasts_as_the_whole_does_at_its_ages(synthetic, model, poorer, ages):
     found, _ = expectancy(imported(POORER[poorer](synthetic)), model)
-    assert found == pytest.approx(expectancy(synthetic, model)[0], abs=0.6)
+    assert found == pytest.approx(expectancy(synthetic, f"{model}:ages={ages}")[0], abs=0.3)
 
 
 @pytest.mark.parametrize("model", MODELS)
@@ -272,17 +285,17 @@ def test_a_town_is_graduated(synthetic, model):
 
 def test_graduation_keeps_a_cohort_effect_that_the_deaths_show(db):
     logs = -3.7 + 0.1 * U[:, None] + 0.15 * (np.abs(YEARS - FITTED[:, None] - 1925) < 3)
-    store(db, simulated(logs, 300))
+    store(db, simulated(logs, 200))
     name = run(db, "simulated", "apc:clip=0", end=2021)
     gamma = parameter(db, name, "gamma").reshape(-1, 2).mean(axis=1)
-    assert "graduated" in notes(db, name)
+    assert "drawn toward zero" in notes(db, name)
     assert BORN[gamma.argmax()] == pytest.approx(1925, abs=2)
     assert 0.05 < gamma.max() - np.median(gamma) < 0.15
 
 
 def test_a_cohort_without_deaths_is_given_half_a_one():
     found, said = expectancy(synthetic_country(size=20_000), "apc:clip=0,sampling_noise=keep")
-    assert "too few deaths to fit, and each gets half a death" in said
+    assert "lack female deaths, and each gets half a one" in said
     assert "converge" not in said
     assert 15 < found < 30
 

@@ -28,7 +28,8 @@ def test_the_fit_solves_the_likelihood_equations(first, static_age):
         static_age=static_age, period=[first, U], cohort=loading, cohort_constraints=2
     )
     cells = Cells.of(AGES, YEARS, np.array([exposure, exposure]), 2, predictor)
-    fit = maximise(predictor, cells, Deaths.of(counts, exposure, cells, predictor, "log", print))
+    deaths, _ = Deaths.by_sex([counts] * 2, [exposure] * 2, cells, predictor, "log", print)
+    fit = maximise(predictor, cells, deaths)
 
     gamma = np.append(fit.gamma, 0)[cells.position]
     logs = fit.a[:, None] + fit.b.T @ fit.k + loading[:, None] * gamma

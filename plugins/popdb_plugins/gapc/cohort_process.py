@@ -3,7 +3,7 @@
 `popdb.stats.Arma` gives the same estimates, but takes far longer than the fit to the deaths.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from itertools import product
 from typing import Literal, Self, TypeAlias
@@ -15,6 +15,9 @@ from popdb import Floats
 ProcessName: TypeAlias = Literal["ar2", "ar2-mean", "arima110"]
 """AR(2) about zero, AR(2) about a mean, and ARIMA(1,1,0) with drift."""
 
+_SMOOTHED = 0.0
+"""The autocorrelation of gamma's second differences is below this in counts by single age: about
+-1/2 for a random walk, and -2/3 for chance."""
 _GRID = np.linspace(-1, 1, 13)
 _REFINEMENTS = 7
 _WIDEST = 3.0
@@ -47,6 +50,28 @@ class CohortProcess:
         if differenced:
             ar = np.column_stack([1 + ar, -ar])
         return cls(gamma, mean * reversion, mean_se * reversion, ar, sd)
+
+    @classmethod
+    def fit_unless_smoothed(
+        cls, name: ProcessName, gamma: Floats, note: Callable[[str], None]
+    ) -> Self:
+        """Smoothing over age makes each change in gamma like the last, and these processes would
+        carry the latest on for decades. A random walk then takes their place."""
+        bends = np.diff(gamma, 2)
+        if (bends[:, 1:] * bends[:, :-1]).sum() <= _SMOOTHED * (bends**2).sum():
+            return cls.fit(name, gamma)
+        note(
+            "the cohort effects change as smoothly as if the data had been split from age groups, "
+            "so they are forecast as a random walk"
+        )
+        count, with_drift = gamma.shape[1], name == "arima110"
+        drift = np.diff(gamma).mean(axis=1) * with_drift
+        # Changes over several birth years keep the variance that smoothing takes from single ones.
+        lag = count // 4
+        changes = gamma[:, lag:] - gamma[:, :-lag] - lag * drift[:, None]
+        sd = np.sqrt(np.mean(changes**2, axis=1) / lag)
+        drift_se = sd / np.sqrt(count - 1) * with_drift
+        return cls(gamma, drift, drift_se, np.tile([1.0, 0.0], (2, 1)), sd)
 
     def refitted(self, gamma: Floats) -> Self:
         """For a bootstrap's gamma, whose second chance error would bias `ar` and `sd`."""

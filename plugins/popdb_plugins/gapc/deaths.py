@@ -85,8 +85,9 @@ def _without_deaths(
     """The cohorts, years and ages whose estimates would be infinite: for each kind its name, the
     labels of the cells [age, year], and those that are empty."""
     dying = deaths > 0
+    by_cohort = np.bincount(cells.position[dying], minlength=len(cells.cohorts))
     return [
-        ("cohorts", cells.born, np.setdiff1d(cells.cohorts, cells.born[dying])),
+        ("cohorts", cells.born, cells.cohorts[by_cohort == 0]),
         ("years", cells.years, cells.years[dying.sum(axis=0) < len(predictor.period)]),
         ("ages", cells.ages[:, None], cells.ages[~dying.any(axis=1) & predictor.static_age]),
     ]

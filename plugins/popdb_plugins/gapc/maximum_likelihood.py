@@ -18,8 +18,11 @@ from popdb_plugins.gapc.deaths import Deaths
 from popdb_plugins.gapc.predictor import Predictor
 from popdb_plugins.gapc.scoring import CohortTerm, newton_step
 
-_TOLERANCE = 1e-6
-"""A fit has converged when a whole step changes no cell's predictor by more than this."""
+_TOLERANCE = 5e-4
+"""A fit ends with a whole step that changes no cell's predictor by more than this. The error that
+is left is half its square."""
+_BILINEAR_TOLERANCE = 1e-6
+"""On the ridge, a small step can be followed by many more."""
 _ITERATIONS = 60
 _HALVINGS = 12
 _ROUNDING = 1e-13
@@ -67,13 +70,14 @@ def maximise(
     else:
         estimate = given_b(predictor.loadings(ages), deaths.crude_predictor())
 
+    tolerance = _BILINEAR_TOLERANCE if predictor.bilinear else _TOLERANCE
     for _ in range(_ITERATIONS):
         try:
             if predictor.bilinear:
                 change, along = _bilinear_step(estimate, deaths, given_b)
             else:
                 change, along = _linear_step(estimate, given_b)
-            if np.abs(change[deaths.exposure > 0]).max() < _TOLERANCE:
+            if np.abs(change[deaths.exposure > 0]).max() < tolerance:
                 return _identified(replace(along(1), converged=True))
         except LinAlgError:
             break

@@ -30,7 +30,13 @@ from popdb_plugins.gapc.parameters import stored_parameters
 from popdb_plugins.gapc.predictor import Predictor
 from popdb_plugins.gapc.sex_fit import SexFit, fit_sexes
 from popdb_plugins.gapc.small_population import fit_graduated
-from popdb_plugins.mortality.common.age_range import AGES, AgeRange, AgeRangeOptions, at_ages
+from popdb_plugins.mortality.common.age_range import (
+    AGES,
+    AgeRange,
+    AgeRangeOptions,
+    are_observed,
+    at_ages,
+)
 from popdb_plugins.mortality.common.bilinear import JumpOff
 from popdb_plugins.mortality.common.bootstrap import (
     BOOTSTRAP,
@@ -74,7 +80,7 @@ class GapcModel(AgeRangeOptions):
         data, counts = ages.data, death_counts(ages.all_ages)
         predictor = self.predictor(data.ages.astype(float))
         bootstrap = Bootstrap.of(data, self.bootstrap, history)
-        if counts.total < FEW_FOR_SMOOTH_TRENDS:
+        if counts.events[:, are_observed(ages.all_ages, history)].sum() < FEW_FOR_SMOOTH_TRENDS:
             if self.sampling_noise == "remove" and not bootstrap:
                 return ages.whole_table(self._fit_small_population(ages, predictor, history.note))
             history.note(REPLACES_PRIORS if self.sampling_noise == "remove" else CHANCE_IS_KEPT)
@@ -88,8 +94,7 @@ class GapcModel(AgeRangeOptions):
         deaths = Deaths.by_sex(died, exposure, cells, predictor, self.link, history.note)
         fits = fit_sexes(predictor, cells, deaths, history.note)
         estimates = [fit.forecast for fit in fits]
-        process = self.cohort_process or predictor.cohort_process
-        cohorts = CohortProcess.fit(process, np.array([each.gamma for each in estimates]))
+        cohorts = self._cohort_process(estimates, history.note)
         walk = self._walk(estimates, cells, deaths)
         forecast = Forecast(cells, self.link, self.jump_off, walk, cohorts, estimates)
         forecast.note_reversals(history.note)
@@ -113,6 +118,14 @@ class GapcModel(AgeRangeOptions):
         count = predictor.free_parameters(len(data.ages), len(data.years), len(cells.cohorts))
         parameters = stored_parameters(data, fits, forecast, count)
         return ages.whole_table(Fit(data.years[-1], data.ages, simulate, parameters))
+
+    def _cohort_process(
+        self, estimates: Sequence[Estimate], note: Callable[[str], None]
+    ) -> CohortProcess:
+        gamma = np.array([each.gamma for each in estimates])
+        if self.cohort_process:
+            return CohortProcess.fit(self.cohort_process, gamma)
+        return CohortProcess.fit_unless_smoothed(estimates[0].predictor.cohort_process, gamma, note)
 
     def _walk(
         self, estimates: Sequence[Estimate], cells: Cells, deaths: Sequence[Deaths]

@@ -101,14 +101,11 @@ def newton_step(
 
 def _solve_orthogonal_to(fixed: Floats, information: Floats, score: Floats) -> Floats:
     """The maximum of a quadratic among the vectors orthogonal to the orthonormal `fixed`."""
-    from scipy.linalg.lapack import dposv
-
     scale = information.diagonal().max()
     along = information @ fixed
     along -= fixed @ (fixed.T @ along + scale * np.eye(fixed.shape[1])) / 2
     removed = along @ fixed.T
     projected = information - removed - removed.T
-    root, solved, failed = dposv(projected, score - fixed @ (score @ fixed))
-    if failed or not root.diagonal().min() ** 2 > _SINGULAR * scale:
+    if not np.linalg.cholesky(projected).diagonal().min() ** 2 > _SINGULAR * scale:
         raise np.linalg.LinAlgError("the information is not positive definite")
-    return np.asarray(solved)
+    return np.linalg.solve(projected, score - fixed @ (score @ fixed))
