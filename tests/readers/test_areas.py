@@ -115,9 +115,11 @@ def test_an_unclear_file_of_areas_is_refused(text, message):
 @pytest.mark.parametrize(
     ("text", "name"),
     [
-        ("area,merged_into\nAsh,Ivy\nElm,Ivy\n", "Ivy"),
-        ("Elm,Ash\n", "Ash"),
-        ("Ash,Ivy\nElm,Ivy\nIvy,West\nOak,West\nFir,East\n", "Ivy"),
+        pytest.param("area,merged_into\nAsh,Ivy\nElm,Ivy\n", "Ivy", marks=pytest.mark.slow),
+        pytest.param("Elm,Ash\n", "Ash", marks=pytest.mark.slow),
+        pytest.param(
+            "Ash,Ivy\nElm,Ivy\nIvy,West\nOak,West\nFir,East\n", "Ivy", marks=pytest.mark.slow
+        ),
         ("area,parent,merged_into\nAsh,West,\nElm,,Ash\nOak,East,\nFir,East,\n", "Ash"),
     ],
 )

@@ -65,6 +65,7 @@ def test_moves_as_offices_save_them(read, text, variable, year, years):
     assert np.isnan(moves.age).all()
 
 
+@pytest.mark.slow
 def test_a_matrix_that_does_not_say_its_direction_is_read_by_a_layout(db):
     Path("people.csv").write_text(PEOPLE, "utf-8")
     Path("m.csv").write_text("Moves in 2015\nRegion," + ACROSS + MATRIX, "utf-8")
@@ -144,10 +145,18 @@ def test_moves_are_stored_kept_shown_and_deleted(db):
     assert not popdb.import_("d", "people.csv", db=db)["new"].any()
 
     dataset = load_dataset(Database(db), "d")
-    assert dataset.digest() == popdb.sql("FROM datasets WHERE latest", db=db)["digest"][0]
+    stored = popdb.sql("FROM datasets WHERE dataset = 'd' AND latest", db=db)
+    assert dataset.digest() == stored["digest"][0]
     assert dataset.moves["transitions"].age_end.tolist() == [17, np.inf]
     shown = popdb.datasets("d", db=db).set_index("variable").loc["transitions"]
     assert (shown["years"], shown["origin"]) == ("2015-2016", "census.csv")
     popdb.import_("d", areas=dict.fromkeys(["North", "South", "East"], "All"), db=db)
-    command(db, "delete", "dataset", "d", "--yes")
-    assert popdb.sql("SELECT 1 FROM dataset_moves UNION SELECT 1 FROM dataset_parents", db=db).empty
+    command(db, "delete", "d", "--dataset", "--all-versions", "--yes")
+    for table in ("dataset_moves", "dataset_parents"):
+        assert popdb.sql(f"FROM {table} WHERE dataset = 'd'", db=db).empty
+
+
+def test_flows_from_and_to_abroad_are_not_the_ends_of_moves(read, value):
+    rows = "2015,1,2\n2016,2,1\n"
+    reading = read("Year,Arrivals (from abroad),Departures (to abroad)\n" + rows)
+    assert (value(reading, "immigrants", 2016), value(reading, "emigrants", 2016)) == (2, 1)

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from popdb.arrays import SEXES, Floats
+from popdb.arrays import SEXES, Floats, Ints
 from popdb.data.series import Series
 
 NUMBERED_SEXES = (*SEXES, "total")
-"""A column of sexes may have their places here, which is faster than their names."""
+"""`to_series` takes each sex as its place here, which is faster than its name."""
 
 
 def to_series(variable: str, cells: Mapping[str, Any], ages: Floats, age_ends: Floats) -> Series:
@@ -17,10 +17,8 @@ def to_series(variable: str, cells: Mapping[str, Any], ages: Floats, age_ends: F
 
     With a column `path`, the series has a path axis, in the order of those numbers.
     """
-    sexes, sex_index = np.unique(np.asarray(cells["sex"]), return_inverse=True)
-    if sexes.dtype.kind in "iu":
-        sexes = np.array(NUMBERED_SEXES)[sexes]
-    years, year_index = np.unique(np.asarray(cells["year"], dtype=np.int64), return_inverse=True)
+    sexes, sex_index = _distinct(cells["sex"])
+    years, year_index = _distinct(cells["year"])
     age_index = np.searchsorted(ages, np.asarray(cells["age"], dtype=float))
     if (np.diff(ages) == 0).any():
         # Groups that begin at the same age are in the order of their ends.
@@ -29,13 +27,20 @@ def to_series(variable: str, cells: Mapping[str, Any], ages: Floats, age_ends: F
         )
     shape, index = [len(sexes), len(ages), len(years)], [sex_index, age_index, year_index]
     if "path" in cells:
-        paths, path_index = np.unique(np.asarray(cells["path"]), return_inverse=True)
+        paths, path_index = np.unique(cells["path"], return_inverse=True)
         shape, index = [len(paths), *shape], [path_index, *index]
     values = np.full(shape, np.nan)
     derived = np.zeros(values.shape, dtype=bool)
     values[*index] = cells["value"]
     derived[*index] = cells.get("derived", False)
-    return Series(variable, values, tuple(sexes.tolist()), ages, age_ends, years, derived)
+    names = tuple(NUMBERED_SEXES[sex] for sex in sexes)
+    return Series(variable, values, names, ages, age_ends, years, derived)
+
+
+def _distinct(numbers: Ints) -> tuple[Ints, Ints]:
+    """Those that occur, and the place of each among them, without a sort."""
+    present = np.bincount(numbers) > 0
+    return np.flatnonzero(present), (present.cumsum() - 1)[numbers]
 
 
 def _packed(ages: Floats, age_ends: Floats) -> Floats:

@@ -25,6 +25,9 @@ from popdb.store.table_definitions import (
 )
 
 _OF_VERSION = "WHERE dataset = ? AND version = ?"
+_SEX_NUMBER = "CASE sex {} END::TINYINT".format(
+    " ".join(f"WHEN '{sex}' THEN {number}" for number, sex in enumerate(NUMBERED_SEXES))
+)
 
 
 def save_dataset(
@@ -117,7 +120,7 @@ def _load_series(connection: Any, key: Sequence[object]) -> Iterator[tuple[str |
         cells = connection.execute(
             f"""WITH places AS (SELECT unnest($3::TEXT[]) AS name, unnest(range($4)) AS place)
                 SELECT place::INT AS place, year, derived, value, {"path," if has_paths else ""}
-                       (list_position({list(NUMBERED_SEXES)}, sex) - 1)::TINYINT AS sex,
+                       {_SEX_NUMBER} AS sex,
                        coalesce(age::FLOAT, 'nan') AS age,
                        coalesce(age_end::FLOAT, 'inf') AS age_end
                 FROM dataset_cells JOIN places ON group_name IS NOT DISTINCT FROM name

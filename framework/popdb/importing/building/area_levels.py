@@ -208,8 +208,5 @@ def parents_of(
             f"areas have the names of the parents {listed(renamed)}, so those are renamed, as in "
             f"{min(renamed.values())}"
         )
-    notes.add(
-        f"{len(parents):,} groups lie in {len({*parents.values()}):,} parents, "
-        f"by {file}: {listed(sorted({*parents.values()}))}"
-    )
+    notes.add(f"{file} puts the groups in the parents {listed(sorted({*parents.values()}))}")
     return {name: renamed.get(parent, parent) for name, parent in sorted(parents.items())}

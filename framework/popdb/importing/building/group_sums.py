@@ -94,6 +94,11 @@ def add_up(
             result[variable] = total
     if "fertility_rate" in names - set(whole) and (rates := _fertility(groups)):
         result["fertility_rate"] = rates
+    if result.keys() & {"immigrants", "emigrants"}:
+        notes.add(
+            "the groups' immigrants and emigrants are added up as those of the whole. If they "
+            "include moves between the groups, import them as in_migrants and out_migrants"
+        )
     if BEFORE_CHANGE in names - set(whole):
         notes.add("territorial changes of groups are taken to cancel out in the whole")
     return result

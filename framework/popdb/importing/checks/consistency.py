@@ -9,7 +9,7 @@ from popdb.arrays import SEXES, Bools, Floats, Ints
 from popdb.data.dataset import Dataset, per_person
 from popdb.data.derive import implied_births, women
 from popdb.data.series import Series, age_label
-from popdb.data.variables import KNOWN
+from popdb.data.variables import KNOWN, MIGRANTS
 from popdb.errors import PopdbError
 from popdb.importing.checks.questions import Questions
 from popdb.importing.checks.rate_units import HIGHEST_TFR
@@ -54,7 +54,7 @@ def _check_gaps(series: Series, source: str, notes: Notes) -> None:
     if series.variable == "death_rate":
         # At the oldest ages a rate is missing because nobody is at risk.
         missing &= ~(series.ages >= _OLD)[:, None]
-    if (series.ages[1:] <= series.age_ends[:-1]).any():
+    if series.variable in MIGRANTS and (series.ages[1:] <= series.age_ends[:-1]).any():
         notes.add(f"{source}: the age groups of {series.variable} differ from year to year")
     elif missing.any():
         notes.add(

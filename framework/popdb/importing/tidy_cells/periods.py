@@ -19,6 +19,8 @@ def with_periods(cells: pd.DataFrame, file: SourceFile, interval: int | None) ->
             f"has {cells['variable'][moved].iloc[0]}, which need an origin and a destination. Head "
             "two columns so, or import each area's in_migrants and out_migrants."
         )
+    if cells["group"][moved].nunique() > 1:
+        raise file.error("has moves by group as well as by place. Add the groups up with --sum.")
     years = cells.get("years", pd.Series(0, cells.index)).fillna(0).astype(int)
     events, unstated = cells["variable"] == "moves", years == 0
     if (long := events & (years > 0)).any():

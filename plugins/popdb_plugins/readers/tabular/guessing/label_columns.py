@@ -9,6 +9,7 @@ from popdb import SourceFile
 from popdb_plugins.readers.tabular.cell_grid.text_column import Column, combinations
 from popdb_plugins.readers.tabular.cell_grid.text_grid import Grid
 from popdb_plugins.readers.tabular.guessing.table_bounds import Block
+from popdb_plugins.readers.tabular.layout_reading.move_labels import both_ways
 from popdb_plugins.readers.tabular.layout_reading.records import AXES
 from popdb_plugins.readers.tabular.vocabulary import axis_values, move_words, variable_names, words
 
@@ -41,8 +42,7 @@ def find_roles(file: SourceFile, block: Block) -> ColumnRoles:
         # An odd step, so as not to meet only one of two sexes that take turns.
         rows = rows[:: (len(rows) // _SAMPLE + 1) | 1]
     asked = {words.heading(name) for name in (*file.where, *file.sum, file.group or "")} - {""}
-    # The ends of moves may be codes.
-    asked |= set(map(words.heading, move_words.ends_among(block.names) or ()))
+    asked |= _ends_of_moves(file, block)
     by_content: dict[int, list[str]] = {}
     for index, name in enumerate(block.names):
         filled, role = body.filled[index, rows], words.role(name)
@@ -74,6 +74,19 @@ def find_roles(file: SourceFile, block: Block) -> ColumnRoles:
             by_content[index] = texts
     _add_by_content(block, by_content, roles)
     return roles
+
+
+def _ends_of_moves(file: SourceFile, block: Block) -> set[str]:
+    """The headings of origins and destinations, which are labels even if they are codes."""
+    ends = move_words.ends_among(block.names)
+    if not ends or any(map(variable_names.within, ends)):
+        return set()
+    origin, destination = (block.body.columns[block.names.index(name)] for name in ends)
+    one, other = set(origin.distinct), set(destination.distinct)
+    named = {file.variable, *map(variable_names.named, block.names)} & {*variable_names.MOVES}
+    if named or (len(one & other) >= 0.8 * len(one | other) and both_ways(origin, destination)):
+        return set(map(words.heading, ends))
+    return set()
 
 
 def _are_codes_of_groups(heading: str, texts: list[str]) -> bool:

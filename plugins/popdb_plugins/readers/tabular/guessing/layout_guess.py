@@ -38,7 +38,9 @@ def guess_tables(file: SourceFile, grids: Sequence[Grid]) -> list[tuple[Table, R
     full = [
         (table, records)
         for table, records in found
-        if {"year", "age"} <= records.labels.keys() or len(records) > 20 or has_places(records)
+        if {"year", "age"} <= records.labels.keys()
+        or len(records) > 20
+        or has_places(file, records)
     ]
     for table, records in full or found:
         _check_ages(file, table, records)
@@ -58,7 +60,9 @@ def _tables_by_year_or_age(file: SourceFile, grids: Sequence[Grid]) -> list[tupl
             if table is None:
                 continue
             records = to_records(file, grid, table)
-            if len(records) and ({"year", "age"} & records.labels.keys() or has_places(records)):
+            if len(records) and (
+                {"year", "age"} & records.labels.keys() or has_places(file, records)
+            ):
                 found.append((table, records))
     return found
 

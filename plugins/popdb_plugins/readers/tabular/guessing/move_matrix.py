@@ -10,6 +10,7 @@ from popdb_plugins.readers.tabular.guessing.sections import as_sections, lone_la
 from popdb_plugins.readers.tabular.guessing.table_bounds import Block
 from popdb_plugins.readers.tabular.layout import Table, ValueColumn
 from popdb_plugins.readers.tabular.layout_reading.layout_reading import as_stretches, section_labels
+from popdb_plugins.readers.tabular.layout_reading.move_labels import are_moves, with_ends
 from popdb_plugins.readers.tabular.layout_reading.records import AXES, Records
 from popdb_plugins.readers.tabular.vocabulary import axis_values, move_words, variable_names, words
 
@@ -91,8 +92,8 @@ def _names(block: Block, down: int, first: int) -> tuple[str, str]:
     return told[0] or _OTHER_END[str(ends[1])], told[1] or _OTHER_END[str(ends[0])]
 
 
-def has_places(records: Records) -> bool:
-    return _UNTOLD[0] in records.labels or bool(move_words.ends_among(records.other_labels()))
+def has_places(file: SourceFile, records: Records) -> bool:
+    return _UNTOLD[0] in records.labels or are_moves(with_ends(file, records))
 
 
 def check_direction(file: SourceFile, records: Records) -> None:

@@ -27,7 +27,7 @@ def with_ends(file: SourceFile, records: Records) -> Records:
     if {words.heading(name) for name in (*file.where, *file.sum, file.group or "")} & {*found}:
         return records
     named = {file.variable, *map(variable_names.named, records.get("variable").distinct)}
-    if not (named & {*variable_names.MOVES} or _both_ways(*map(records.labels.get, found))):
+    if not (named & {*variable_names.MOVES} or both_ways(*map(records.get, found))):
         return records
     labels = dict(records.labels)
     for key, name in zip(ENDS.values(), found, strict=True):
@@ -37,7 +37,7 @@ def with_ends(file: SourceFile, records: Records) -> Records:
     return replace(records, labels=labels)
 
 
-def _both_ways(origin: Column, destination: Column) -> bool:
+def both_ways(origin: Column, destination: Column) -> bool:
     """Whether two places each lead to the other, as the first and last ages of groups never do."""
     places = [text for text in origin.distinct if not words.is_total(text)]
     number = {words.fold(text): at for at, text in enumerate(places)}
