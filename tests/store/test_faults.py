@@ -1,7 +1,10 @@
 """Kills, interrupts, rivals, locks and bad disks, each with real processes."""
 
+import json
+import lzma
 import os
 import resource
+import runpy
 import shutil
 import signal
 import subprocess
@@ -21,6 +24,10 @@ pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX sig
 
 RUN = ["run", "synthetic", "--end", "2035", "--paths", "200", "--no-diagnostics"]
 GRID = [*RUN, "--fertility", "auto", "--fertility", "frozen"]
+FROZEN = ["--mortality", "frozen", "--fertility", "frozen", "--migration", "frozen"]
+REGIONS = ["synthetic", *FROZEN, "--paths", "20", "--regions", "auto"]
+REGIONAL_RUN = ["run", *REGIONS, "--name", "r", "--end", "2027"]
+REGIONAL_BACKTEST = ["backtest", *REGIONS, "--name", "b", "--start", "2022,2023", "--horizon", "2"]
 
 # Runs a command, and kills it at the given step of its writing: before an SQL statement, before a
 # commit, or before a connection closes and folds its log into the file.
@@ -107,6 +114,69 @@ def test_a_kill_leaves_everything_whole_or_absent(db, old, synthetic, job, point
         assert before.items() <= found.items() <= after.items()
         command(copy, *words)
         assert after.items() <= contents(copy).items()
+
+
+@pytest.mark.slow
+def test_a_kill_leaves_a_regional_run_whole_or_absent(db):
+    before, whole = contents(db), shutil.copy(db, "whole.duckdb")
+    steps = int(killed_at(0, whole, REGIONAL_RUN)[1][0])
+    assert contents(whole)[1]["run_areas"] >= 3
+    # The last two steps are the commit, and the folding of the log into the file.
+    for step, expected in ((steps - 1, before), (steps, contents(whole))):
+        copy = shutil.copy(db, f"killed-{step}.duckdb")
+        assert killed_at(step, copy, REGIONAL_RUN)[0] == -signal.SIGKILL
+        command(copy, "runs")
+        assert contents(copy) == expected
+
+
+@pytest.mark.slow
+def test_a_kill_while_a_released_database_is_upgraded_loses_nothing():
+    folder = Path(__file__).with_name("released")
+    digest = runpy.run_path(folder / "make.py")["digest"]
+    Path("old.duckdb").write_bytes(lzma.decompress((folder / "0003.xz").read_bytes()))
+    steps = int(killed_at(0, shutil.copy("old.duckdb", "whole.duckdb"), ["runs"])[1][0])
+    for step in (steps // 2, steps - 1, steps):
+        copy = shutil.copy("old.duckdb", f"killed-{step}.duckdb")
+        assert killed_at(step, copy, ["runs"])[0] == -signal.SIGKILL
+        for table, then in json.loads((folder / "0003.json").read_text()).items():
+            assert digest(copy, table, then["columns"].split()) == then["digest"], table
+
+
+@pytest.mark.slow
+def test_ctrl_c_among_the_regions_keeps_the_finished_combinations(db, monkeypatch):
+    Path("slow.py").write_text(
+        "import time, popdb\n"
+        "class Slow(popdb.RegionalModel):\n"
+        "    name = 'slow'\n"
+        "    def fit(self, history):\n"
+        "        def project(step):\n"
+        "            open(f'year-{step.year}', 'w').close()\n"
+        "            time.sleep(2)\n"
+        "            people = step.population\n"
+        "            return popdb.RegionalOutcome(people, people[:, :, 0], people[:, :, -1])\n"
+        "        return popdb.RegionalFit(lambda paths, rng: project)\n"
+    )
+    words = ["run", *REGIONS, "--regions", "slow", "--plugin", "slow.py", "--end", "2075"]
+    monkeypatch.setenv("POPDB_THREADS", "2")
+    process = start(db, *words, start_new_session=True, preexec_fn=heed_ctrl_c)
+    wait_until(lambda: Path("year-2025").exists() and len(popdb.runs(db=db)) == 1)
+    os.killpg(process.pid, signal.SIGINT)
+    assert finish(process)[0] == 130
+    assert not Path("year-2075").exists()
+    assert list(popdb.sql("FROM runs", db=db)["regions"]) == ["auto"]
+
+
+@pytest.mark.slow
+def test_workers_give_the_regions_the_same_numbers(db):
+    found = []
+    for workers in (1, 2):
+        copy = shutil.copy(db, f"{workers}.duckdb")
+        for words in (REGIONAL_RUN, REGIONAL_BACKTEST):
+            command(copy, *words, "--regions", "cohort-change", "--workers", workers)
+        queries = ("SELECT * EXCLUDE (run_id) FROM group_forecasts", "FROM group_scores")
+        found.append([popdb.sql(f"{query} ORDER BY ALL", db=copy) for query in queries])
+    for alone, shared in zip(*found, strict=True):
+        assert len(alone) and alone.equals(shared)
 
 
 @pytest.mark.parametrize("workers", ["1", "2"])
@@ -229,6 +299,17 @@ def test_work_outlasting_a_lock_is_taken_in_once_by_the_next_command(db, synthet
     assert (len(popdb.datasets(db=db)), len(popdb.backtests(db=db))) == (2, 1)
     assert not Path(f"{db}.pending").exists()
     assert popdb.rerun("g", db=db)["matches"].all()
+
+
+def test_regional_work_outlasting_a_lock_is_taken_in_whole(db, monkeypatch):
+    monkeypatch.setenv("POPDB_WAIT", "0")
+    with held(db):
+        for words in (REGIONAL_RUN, REGIONAL_BACKTEST):
+            assert "the finished work is saved in" in command(db, *words, status=1).stderr
+    assert popdb.rerun("r", db=db)["matches"].all()
+    assert len(popdb.sql("FROM run_regions WHERE NOT is_sum", db=db)) == 3
+    assert popdb.backtests("b", part="regions", db=db)["targets"][0] == 3 * 2 * 2
+    assert not Path(f"{db}.pending").exists()
 
 
 @contextmanager

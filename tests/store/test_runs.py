@@ -25,10 +25,9 @@ def quick(db, name="x", **settings):
 
 
 def counts(db):
-    return {
-        name: len(popdb.sql(f"SELECT 1 FROM {name}", db=db))
-        for name in table_definitions.metadata.tables
-    }
+    tables = table_definitions.metadata.tables
+    sizes = ", ".join(f"(SELECT count(*) FROM {name}) AS {name}" for name in tables)
+    return Database(db).rows(f"SELECT {sizes}")[0]
 
 
 def test_a_used_name_gets_the_next_version_and_numbers_are_never_reused(db):
@@ -74,6 +73,22 @@ def test_deleting_leaves_no_rows_and_spares_a_dataset_in_use(db):
     command(db, "delete", "x", "--all-versions")
     assert counts(db) | {"counters": 1} == before
     command(db, "delete", "synthetic")
+    assert {name for name, count in counts(db).items() if count} == {"counters"}
+
+
+def test_a_regional_run_reruns_and_deleting_leaves_none_of_the_regions_rows(db, synthetic):
+    store(db, replace(synthetic, parents={"capital": "west", "coast": "west"}))
+    before = counts(db)
+    quick(db, regions="auto")
+    assert popdb.rerun("x", db=db)["matches"].all()
+    settings = {"start": 2023, "horizon": 1, "paths": 5, "regions": "auto", **FROZEN}
+    popdb.backtest("synthetic", name="b", db=db, **settings)
+    stored = counts(db)
+    assert (stored["run_areas"], stored["backtest_group_scores"]) == (4, 4 * 3)
+    command(db, "delete", "x")
+    command(db, "delete", "b")
+    assert counts(db) | {"counters": 0} == before | {"counters": 0}
+    command(db, "delete", "synthetic", "--all-versions")
     assert {name for name, count in counts(db).items() if count} == {"counters"}
 
 

@@ -10,7 +10,10 @@ import tempfile
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 import popdb
+from popdb.data.moves import Moves
 from popdb.data.synthetic import synthetic_country
 from popdb.store.comments import PUBLIC
 from popdb.store.database import REVISION, Database
@@ -23,6 +26,24 @@ def digest(db: Path, table: str, columns: list[str]) -> str:
     return f"{len(rows)} rows, {hashlib.sha256(repr(rows).encode()).hexdigest()[:16]}"
 
 
+def moves(regions: tuple[str, ...]) -> Moves:
+    """Between each pair of regions in 2024, of both sexes and all ages together."""
+    origin, destination = np.nonzero(~np.eye(len(regions), dtype=bool))
+    ones = np.ones(len(origin), dtype=int)
+    return Moves(
+        "moves",
+        regions,
+        origin,
+        destination,
+        year=2024 * ones,
+        years=ones,
+        sex=-ones,
+        age=np.nan * ones,
+        age_end=np.nan * ones,
+        value=5000.0 + 1000 * origin,
+    )
+
+
 def fill(db: Path) -> None:
     """Something in every table, and two versions of a dataset and of a run."""
     country = synthetic_country(first_year=2012)
@@ -30,22 +51,17 @@ def fill(db: Path) -> None:
     outside = recent["fertility_rate"]
     outside = replace(outside, values=outside.values[None], derived=outside.derived[None])
     before = replace(recent["population"], variable="population_before_change")
-    first = replace(country, series={"births": recent["births"]}, groups={})
+    first = replace(country, series={"births": recent["births"]}, groups={}, moves={}, parents={})
     other = replace(first, name="other", series={before.variable: before})
-    groups = {
-        name: replace(
-            group,
-            series={
-                "population": group.series["population"].select(
-                    group.series["population"].years == 2025
-                )
-            },
-        )
-        for name, group in country.groups.items()
-    }
+    groups = {}
+    for name, group in country.groups.items():
+        people = group.series["population"]
+        counted = people.select(np.isin(people.years, [2018, 2023, 2024, 2025]))
+        groups[name] = replace(group, series={"population": counted})
+    parents = {"capital": "west", "coast": "west", "inland": "east"}
     for dataset in (
         first,
-        replace(country, groups=groups),
+        replace(country, groups=groups, moves={"moves": moves(tuple(groups))}, parents=parents),
         replace(other, paths={"fertility_rate": outside}),
     ):
         save_dataset(Database(db), dataset, dict.fromkeys(dataset.series, "generated"))
@@ -57,6 +73,10 @@ def fill(db: Path) -> None:
     )
     popdb.combine("run", 3, name="sum", db=db)
     popdb.backtest("synthetic", name="test", start=2023, horizon=1, **small)
+    regional = {"regions": "auto", "age_groups": "6-12", "diagnostics": False, **small}
+    regional |= dict.fromkeys(["mortality", "fertility", "migration"], "frozen")
+    popdb.run("synthetic", name="regional", end=2026, **regional)
+    popdb.backtest("synthetic", name="regional test", start=2023, horizon=1, **regional)
 
 
 if __name__ == "__main__":

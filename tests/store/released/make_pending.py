@@ -22,7 +22,7 @@ BIRTHS = "year,sex,births\n2020,female,48\n2020,male,52\n"
 
 
 def work(db: Path) -> None:
-    """A dataset, a run, a grid and a backtest. Each fails to get the lock."""
+    """A dataset, runs, a grid and backtests. Each fails to get the lock."""
     Path("births.csv").write_text(BIRTHS)
     small = {"paths": 3, "max_age": 70, "only": "fertility", "diagnostics": False, "db": db}
     with suppress(popdb.PopdbError):
@@ -33,6 +33,12 @@ def work(db: Path) -> None:
         popdb.run("synthetic", name="grid", end=2025, fertility=["frozen", "table"], **small)
     with suppress(popdb.PopdbError):
         popdb.backtest("synthetic", name="test", start=2023, horizon=1, fertility="frozen", **small)
+    regional = small | {"only": None, "regions": "auto"}
+    regional |= dict.fromkeys(["mortality", "fertility", "migration"], "frozen")
+    with suppress(popdb.PopdbError):
+        popdb.run("synthetic", name="regional", end=2025, **regional)
+    with suppress(popdb.PopdbError):
+        popdb.backtest("synthetic", name="regional test", start=2023, horizon=1, **regional)
 
 
 if __name__ == "__main__":
