@@ -1,48 +1,7 @@
 """The report, in headless Chromium with the network off."""
 
-import os
-import shutil
-from pathlib import Path
-
-import pytest
-
 import popdb
 from helpers import command, forecast
-
-QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
-
-
-@pytest.fixture(scope="module")
-def browser():
-    names = ("chromium", "chromium-browser", "google-chrome")
-    path = next(filter(None, map(shutil.which, names)), None)
-    if path is None and not os.environ.get("CI"):
-        pytest.skip("needs Chromium on the PATH")
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=QUIET)
-
-
-@pytest.fixture
-def visit(browser):
-    faults = []
-
-    def open_page(file, width=1200):
-        page = browser.new_context(
-            offline=True, viewport={"width": width, "height": 800}
-        ).new_page()
-        page.on("pageerror", faults.append)
-        page.on("dialog", faults.append)
-        page.on("console", lambda message: faults.append(message.text))
-        page.on(
-            "request", lambda request: request.url.startswith("file:") or faults.append(request.url)
-        )
-        page.goto(Path(file).resolve().as_uri())
-        return page
-
-    yield open_page
-    assert faults == []
 
 
 def test_the_headline_is_in_plain_words(stored, visit):

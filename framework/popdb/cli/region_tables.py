@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
     from popdb.reporting.run_selection import Selection
 
-_MOST_IN_FULL, _OF_EACH = 15, 5
+_MOST_IN_FULL, _OF_EACH = 25, 5
 _COLUMNS = ("population_start", "population", "population_change", "chance_of_decline")
 _AGEING = ("median_age_start", "median_age")
 

@@ -101,6 +101,8 @@ def fan(selection: Selection, measures: Sequence[Measure]) -> Chart:
             title=measure.title + _assumed_suffix(selection, measure),
             ylabel=scale.axis(measure.unit),
         )
+        if measure.variable == "chance_of_decline":
+            axes.set_ylim(-2, 102)
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
 
     panels = [partial(draw, index) for index in range(len(measures))]

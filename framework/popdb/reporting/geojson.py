@@ -42,7 +42,8 @@ def read_features(path: Path) -> list[Feature]:
     for number, each in enumerate(listed, start=1):
         try:
             polygons = [rings for rings in _polygons(each.get("geometry")) if rings]
-            properties = {"id": each.get("id"), **(each.get("properties") or {})}
+            properties = {**(each.get("properties") or {})}
+            properties["feature id" if "id" in properties else "id"] = each.get("id")
         except (AttributeError, KeyError, TypeError, ValueError):
             raise PopdbError(
                 f"{path}: feature {number:,} is damaged. It needs properties, and a geometry whose "

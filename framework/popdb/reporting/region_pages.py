@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import asdict
-from itertools import pairwise
+from itertools import compress, pairwise
 from typing import Any
 
 import numpy as np
@@ -75,15 +75,14 @@ def _areas(
     figures = region_figures(selection, run)
     names, columns = figures["group_name"].tolist(), region_columns(figures, run)
     series = _series(selection, run, names, [each.variable for each in measures], years)
-    ages, by_age = [], [dict[str, Any]() for _ in names]
+    ages, by_age = list[str](), [dict[str, Any]() for _ in names]
     if pyramid_years:
         ages, by_age = _by_age(selection, run, names, pyramid_years)
     # An indicator may have years of its own.
     whole = np.isfinite(series).all(axis=(0, 2, 3))
-    measures, series = (
-        [m for m, kept in zip(measures, whole, strict=True) if kept],
-        series[:, whole],
-    )
+    measures, series = list(compress(measures, whole)), series[:, whole]
+    variables = [_variable(each, series[:, at, 2]) for at, each in enumerate(measures)]
+    decimals = [each["decimals"] + round(math.log10(each["factor"])) for each in variables]
     areas = []
     for at, name in enumerate(names):
         region = regions[name]
@@ -94,13 +93,15 @@ def _areas(
                 "sum": region.is_sum,
                 "given": region.given and asdict(region.given),
                 "cells": [_cell(column.cells[at]) for column in columns],
-                "series": [_packed(each) for each in series[at]],
+                "series": [
+                    _packed(rows, shown) for rows, shown in zip(series[at], decimals, strict=True)
+                ],
                 **by_age[at],
             }
         )
     return {
         "columns": [{"variable": each.variable, "heading": each.heading} for each in columns],
-        "variables": [_variable(each, series[:, at, 2]) for at, each in enumerate(measures)],
+        "variables": variables,
         "broadAges": ages,
         "areas": areas,
     }
@@ -208,17 +209,18 @@ def _past(selection: Selection, run: Row, measures: list[Measure]) -> dict[str, 
                 )
                 if shown.any():
                     rows = years[None, shown], values[None, shown]
-                    past[name][measure.variable] = [_packed(each) for each in rows]
+                    past[name][measure.variable] = [_packed(each, digits=4) for each in rows]
     return past
 
 
-def _packed(rows: Floats, digits: int = 3) -> list[Any]:
+def _packed(rows: Floats, decimals: int = 0, digits: int = 3) -> list[Any]:
     """The number of decimals, and then each row as whole numbers: its first, and its steps.
 
-    The largest value keeps that many significant digits, and every value its whole part.
+    There are more `decimals` if the largest value needs them for that many significant `digits`.
     """
     largest = np.abs(rows).max()
-    decimals = max(0, digits - 1 - math.floor(math.log10(largest))) if largest > 1e-9 else 0
+    if largest > 1e-9:
+        decimals = max(decimals, digits - 1 - math.floor(math.log10(largest)))
     whole = np.rint(rows * 10.0**decimals).astype(np.int64)
     whole[:, 1:] -= whole[:, :-1].copy()
     return [decimals, *whole.tolist()]

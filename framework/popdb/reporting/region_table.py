@@ -92,8 +92,9 @@ def region_columns(figures: pd.DataFrame, run: Row) -> list[Column]:
         cells = [Cell(scale.text(value), value=value) for value in figures[f"{variable}_start"]]
         return Column(f"{variable}_start", f"{title}, {start}", cells)
 
-    growth = [_growth(*each) for each in limits("population_change")]
-    chances = [_chance(each) for each in figures["chance_of_decline"]]
+    percent = Scale(100, 1 if year - start <= 10 else 0, "%")
+    growth = [_growth(percent, *each) for each in limits("population_change")]
+    chances = [_chance(each, run["paths"]) for each in figures["chance_of_decline"]]
     columns = [
         Column("population_change", f"Growth to {year}", growth),
         Column("chance_of_decline", "Chance of decline", chances),
@@ -107,20 +108,25 @@ def region_columns(figures: pd.DataFrame, run: Row) -> list[Column]:
         # The start is known, so the quantiles of the growth are those of the size.
         first = figures[f"{variable}_start"]
         changes = limits(variable) / first.where(first >= 0.5).to_numpy()[:, None] - 1
-        cells = [_growth(*each) for each in changes]
+        cells = [_growth(percent, *each) for each in changes]
         columns.append(Column(f"{variable}_change", f"Growth, aged {ages}", cells))
     return columns
 
 
-def _growth(median: float, lower: float, upper: float) -> Cell:
+def _growth(scale: Scale, median: float, lower: float, upper: float) -> Cell:
     if pd.isna(median):
         return Cell()
-    scale = Scale(100, 1 if max(abs(lower), abs(upper)) < 0.1 else 0, "%")
     middle, low, high = (scale.text(each, signed=True) for each in (median, lower, upper))
     return Cell(f"{middle}%", "" if low == high else f"({low} to {high})", 100 * median)
 
 
-def _chance(share: float) -> Cell:
+def _chance(share: float, paths: int) -> Cell:
     """That no path declined does not make it impossible."""
-    text = "<1%" if share < 0.01 else ">99%" if share > 0.99 else f"{share:.0%}"
+    least = min(max(0.01, 1 / paths), 0.5)
+    if share < least - 1e-6:
+        text = f"<{least:.0%}"
+    elif share > 1 - least + 1e-6:
+        text = f">{1 - least:.0%}"
+    else:
+        text = f"{share:.0%}"
     return Cell(text, value=100 * share)

@@ -112,13 +112,14 @@ function pointAt(shape) {
     area.given ? ` It was given ${area.given.text}.` : "");
 }
 
-// The nearest region that way, where a step aside counts double.
+// The nearest region that way. One that lies more aside than ahead is the last resort.
 function nextShape([dx, dy]) {
   const from = currentShape ?? { x: outlines.size[0] / 2, y: outlines.size[1] / 2 };
   let best = currentShape, least = Infinity;
   for (const shape of shapes) {
     const ahead = (shape.x - from.x) * dx + (shape.y - from.y) * dy;
-    const cost = Math.abs(ahead) + 2 * Math.abs((shape.x - from.x) * dy - (shape.y - from.y) * dx);
+    const aside = Math.abs((shape.x - from.x) * dy - (shape.y - from.y) * dx);
+    const cost = (Math.abs(ahead) + 2 * aside) * (aside > Math.abs(ahead) ? 10 : 1);
     if ((ahead > 0 || !currentShape) && cost < least && mapRun.named.has(shape.name)) [best, least] = [shape, cost];
   }
   return best;

@@ -2,6 +2,7 @@
 
 const reportTitle = document.title, pageHeading = document.querySelector("h1");
 const chosenRun = () => regional.runs[byId("region-run").value];
+let mostRows = 400; // A browser takes seconds to lay out thousands.
 let shownRegion; // its charts' data, while its page is open
 let departure; // where the reader left the main page
 
@@ -23,8 +24,16 @@ function fillTable(table, run, rows, title, withParent) {
   sortRows(table);
 }
 
+function limitRows() {
+  const rows = [...byId("region-table").tBodies[0].rows].filter((row) => !row.hidden);
+  rows.forEach((row, at) => row.classList.toggle("later", at >= mostRows));
+  byId("more-regions").hidden = rows.length <= mostRows;
+  byId("more-regions").firstChild.textContent = `These are the first ${mostRows} of ${format(rows.length, 0)}.`;
+}
+
 function findRegions() {
   byId("region-found").textContent = filterRows(byId("region-table"), byId("region-find").value);
+  limitRows();
   filterRows(byId("upper-table"), byId("region-find").value);
   byId("upper-level").hidden = !byId("upper-table").querySelector("tbody tr:not([hidden])");
 }
@@ -128,11 +137,11 @@ function openRegion(name, run) {
 function closeRegion() {
   shownRegion = undefined;
   document.querySelector("main").classList.remove("on-region");
+  if (byId("map")) sizeMap();
   // A set shows its own pages.
   if (byId("areas")) return showPage();
   document.title = pageHeading.textContent = reportTitle;
   showCharts(areas[0]);
-  if (byId("map")) sizeMap();
   if (departure.focus === document.body && !departure.top) return byId("regions").scrollIntoView();
   byId("region-table").parentNode.scrollTop = departure.row;
   departure.focus.focus({ preventScroll: true });
@@ -147,7 +156,11 @@ function followAddress() {
 }
 
 pageHeading.tabIndex = -1;
-for (const table of document.querySelectorAll("table.regions")) makeSortable(table);
+for (const table of document.querySelectorAll("table.regions")) makeSortable(table, { then: limitRows });
+byId("more-regions").lastChild.addEventListener("click", () => {
+  mostRows = Infinity;
+  limitRows();
+});
 byId("region-run").addEventListener("input", showRegions);
 byId("region-find").addEventListener("input", findRegions);
 byId("lead").addEventListener("input", drawRegion);
