@@ -170,7 +170,7 @@ def test_the_ranking_is_by_size_of_area_on_shared_targets(db, synthetic):
     assert "under 3,000" in printed
     page = popdb.report("b", output="b.html", db=db).read_text("utf-8")
     assert "The regions, 3 years on" in page
-    assert f"<td>{best.loc['under 3,000', 'hamilton_perry_percent']:.1f}%</td>" in page
+    assert f"<td>{best.loc['under 3,000', 'hamilton_perry_percent']:.2f}%</td>" in page
 
 
 def test_regional_models_change_nothing_of_the_national_ranking(db, synthetic):
@@ -202,6 +202,7 @@ def test_regions_that_vanish_or_are_missing_are_unobserved(db, synthetic):
     assert regional - plain == 4 * 3
 
 
+@pytest.mark.slow
 def test_the_rest_of_the_nation_is_scored_as_a_region(db, synthetic):
     store(db, with_regions(synthetic, names=["city", "town"]))
     backtest(db, horizon=1)
