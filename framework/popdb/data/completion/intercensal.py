@@ -33,7 +33,7 @@ def with_intercensal_migration(dataset: Dataset, notes: Notes) -> Dataset:
     censuses = years[np.isfinite(dataset.counts("population", years, top)).all(axis=(0, 1))]
     if (np.diff(censuses) == 1).any():
         return dataset
-    found = {}
+    found: dict[int, Floats] = {}
     for first, last in pairwise(censuses):
         migrants = _yearly_migrants(dataset, np.arange(first, last), top)
         if last - first <= _LONGEST and np.isfinite(migrants).all():
@@ -54,7 +54,8 @@ def with_intercensal_migration(dataset: Dataset, notes: Notes) -> Dataset:
 
 def _yearly_migrants(dataset: Dataset, years: Ints, top: int) -> Floats:
     """[sex, age] in the mean of the `years` between two censuses; NaN without their rates."""
-    people, last = np.moveaxis(dataset.counts("population", years[[0, -1]] + [0, 1], top), 2, 0)
+    censuses = np.array([years[0], years[-1] + 1])
+    people, last = np.moveaxis(dataset.counts("population", censuses, top), 2, 0)
     known, fertility = dataset.series["death_rate"].years, dataset.series["fertility_rate"]
     rates = _interpolated(dataset.life_table_rates(known, top), known, years)
     asfr = _interpolated(np.nan_to_num(fertility.values[0]), fertility.years, years)

@@ -180,8 +180,8 @@ def _by_age(
     ages, ends = np.array(labels).T.copy()
     if stated.variable in variables.MIGRANTS:
         parts, own = given_groups(parts, at[:, 2:], labels, stated)
-        marked = {label: derived[:, 2 + index] for index, label in enumerate(labels)}
-        derived = np.stack([marked.get(x, np.ones(len(parts), bool)) for x in own], axis=1)
+        by_label = {label: derived[:, 2 + index] for index, label in enumerate(labels)}
+        derived = np.stack([by_label.get(x, np.ones(len(parts), bool)) for x in own], axis=1)
         ages, ends = np.array(own).T.copy()
     elif stated.variable in variables.KNOWN:
         single = single_ages(parts, at[:, 2:], labels, stated)

@@ -56,7 +56,7 @@ def _without_totals(variable: str, rows: pd.DataFrame, axis: str, notes: Notes) 
     if part.all() or total.all():
         return rows
     counted = part if axis == "sex" else part & ~_subtotals(rows)
-    known, extra = (np.bincount(column, value * chosen) for chosen in (counted, unknown))
+    known, extra = (np.bincount(column, value * x).astype(float) for x in (counted, unknown))
     parts = np.bincount(column, counted)
     stated = StatedTotals(variable, rows, notes)
     at = np.flatnonzero(total & (parts[column] > 0))

@@ -112,7 +112,7 @@ def _area_rows(
         if not area or not any(row.values()) or (is_heading and not row.get("merged_into")):
             continue
         names = {
-            key: spellings.setdefault(folded(name), unicodedata.normalize("NFC", name))
+            key: spellings.setdefault(folded(name).rstrip("."), unicodedata.normalize("NFC", name))
             for key, name in row.items()
         }
         own = AreaRow(line, area, **names)
