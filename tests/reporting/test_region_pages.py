@@ -118,8 +118,10 @@ def test_the_map_follows_the_measure_the_pointer_and_the_keys(towns, regional, v
     oslo.hover()
     expected = f"{OSLO}. People, 2025: {regional('towns', OSLO, year=2025):,.0f}"
     assert page.inner_text("#map-readout") == expected
-    for key in ("ArrowRight", "ArrowDown", "Enter"):
+    for key, reached in {"ArrowRight": "1119 Hå", "ArrowDown": "2015 Town 15"}.items():
         page.press("#map svg", key)
+        assert page.inner_text("#map-readout b") == reached
+    page.keyboard.press("Enter")
     heading(page, "2015 Town 15")
     page.go_back()
     width = oslo.bounding_box()["width"]

@@ -49,6 +49,7 @@ def test_every_region_has_a_row_with_its_stored_figures(stored_regions, regional
     assert held == pytest.approx(600_000)
 
 
+@pytest.mark.slow
 def test_show_names_the_largest_and_the_fastest_and_its_suggestions_work(stored_regions):
     printed = command(stored_regions, "show", "towns").stdout
     rows = popdb.show("towns", "regions", db=stored_regions).query("not is_sum")

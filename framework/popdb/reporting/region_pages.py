@@ -79,7 +79,7 @@ def _areas(
     if pyramid_years:
         ages, by_age = _by_age(selection, run, names, pyramid_years)
     # An indicator may have years of its own.
-    whole = np.isfinite(series).all(axis=(0, 2, 3))
+    whole = np.asarray(np.isfinite(series).all(axis=(0, 2, 3)))
     measures, series = list(compress(measures, whole)), series[:, whole]
     variables = [_variable(each, series[:, at, 2]) for at, each in enumerate(measures)]
     decimals = [each["decimals"] + round(math.log10(each["factor"])) for each in variables]
@@ -208,7 +208,7 @@ def _past(selection: Selection, run: Row, measures: list[Measure]) -> dict[str, 
                     years <= run["end_year"]
                 )
                 if shown.any():
-                    rows = years[None, shown], values[None, shown]
+                    rows = np.array([[years[shown]], [values[shown]]])
                     past[name][measure.variable] = [_packed(each, digits=4) for each in rows]
     return past
 

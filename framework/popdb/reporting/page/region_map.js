@@ -130,7 +130,10 @@ function openShape(shape) {
 }
 
 byId("map").append(mapSvg);
-mapSvg.addEventListener("pointerover", (event) => pointAt(shapes[event.target.dataset.shape]));
+// Not pointerover, which also comes when the arrow keys scroll the map under a resting pointer.
+mapSvg.addEventListener("pointermove", ({ target }) => {
+  if (shapes[target.dataset.shape] !== currentShape) pointAt(shapes[target.dataset.shape]);
+});
 mapSvg.addEventListener("click", (event) => openShape(shapes[event.target.dataset.shape]));
 mapSvg.addEventListener("keydown", (event) => {
   const direction = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] }[event.key];
