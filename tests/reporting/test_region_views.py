@@ -98,6 +98,10 @@ def test_a_region_goes_by_its_code_or_its_name(stored_regions, regional, written
     assert shown["median"].iloc[0] == regional("towns", OSLO)
 
 
+def test_another_group_is_shown_without_the_nations_figures(stored):
+    assert set(popdb.show("one", group="town", db=stored)["variable"]) == {"twin_births"}
+
+
 def test_an_unknown_region_or_variable_is_refused_with_the_choices(stored_regions):
     with pytest.raises(popdb.PopdbError, match=f"'Osl' is not .* Choose from {OSLO}"):
         popdb.show("towns", group="Osl", db=stored_regions)

@@ -8,7 +8,6 @@ import pandas as pd
 from popdb.api import File, as_list
 from popdb.errors import PopdbError
 from popdb.reporting import comparison
-from popdb.reporting.region_table import region_figures
 from popdb.reporting.run_selection import Selection
 from popdb.store.database import Database
 from popdb.store.lookup import (
@@ -35,11 +34,14 @@ def show(
     row = find_run(database, run)
     selection = Selection(database, [row["run_id"]])
     if part == "forecast":
-        measures = selection.choose(group=group)
+        # The nation's rates would pass for the group's.
+        measures = [each for each in selection.choose(group=group) if each.group or group is None]
         selection.require_years(measures, as_list(years))
         table = comparison.figures(selection, measures, selection.years(as_list(years)))
         return table.drop(columns="label")
     if part == "regions":
+        from popdb.reporting.region_table import region_figures
+
         selection.require_years(selection.choose()[:1], as_list(years))
         table = region_figures(selection, row, as_list(years))
         if group is None:

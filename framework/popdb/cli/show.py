@@ -96,9 +96,7 @@ def print_forecast(
     if spec.get("coupling"):
         click.echo(f"  {'coupling':<10} {spec['coupling']['model']}")
     shown, lines = sorted(set(figures["year"])), []
-    # A group of the indicator `groups` is shown beside the nation's rates, and needs its name.
-    names = set(figures["group_name"]) if group is not None else set()
-    whose = names.pop() if len(names) == 1 else ""
+    whose = "" if group is None else figures["group_name"].iloc[0]
     for title, cells in figures.groupby("title", sort=False):
         scale = Scale.of(cells["unit"].iloc[0], cells["median"])
         heading = scale.heading(title.removesuffix(f": {whose}"))
