@@ -58,7 +58,7 @@ def with_regions(country, counted=None, names=tuple(SHARES)):
         series = series.select(np.isin(whole.years, (counted or {}).get(name, range(1995, 2026))))
         groups[name] = Dataset(name, {"population": series})
     groups, parents = ({name: each[name] for name in names} for each in (groups, PARENTS))
-    return replace(country, name="land", groups=groups, parents=parents)
+    return replace(country, name="land", groups=groups, parents=parents, moves={})
 
 
 def backtest(db, name="b", **changes):
@@ -211,6 +211,7 @@ def test_the_rest_of_the_nation_is_scored_as_a_region(db, synthetic):
     assert_allclose(rows["observed"].sum(), synthetic.series["population"].at(np.r_[2011]).sum())
 
 
+@pytest.mark.slow
 def test_hamilton_perry_takes_ten_years_or_gives_way(db, synthetic, caplog):
     counted = {"town": [2000, *range(2010, 2020)], "village": range(2008, 2020)}
     store(db, land := with_regions(synthetic, counted))
@@ -230,6 +231,7 @@ def test_hamilton_perry_takes_ten_years_or_gives_way(db, synthetic, caplog):
     assert "which no region has" in caplog.text
 
 
+@pytest.mark.slow
 def test_a_resumed_backtest_keeps_its_regional_scores(db, synthetic):
     store(db, with_regions(synthetic))
     settings = {"start": [2000, 2005, 2010], "horizon": 1, "regions": ["walk:since=2005", "walk"]}
