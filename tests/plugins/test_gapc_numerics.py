@@ -1,5 +1,7 @@
 """The cohort models' Newton step and time series, against the plain ways to the same numbers."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -15,9 +17,10 @@ AGES, YEARS = np.arange(60, 72), np.r_[2000:2008, 2010:2016]
 U = AGES - AGES.mean()
 
 
+@pytest.mark.parametrize("precision", [0, 1e4])
 @pytest.mark.parametrize("static_age", [False, True])
 @pytest.mark.parametrize("first", [1, "estimated"])
-def test_the_fit_solves_the_likelihood_equations(first, static_age):
+def test_the_fit_solves_the_likelihood_equations(first, static_age, precision):
     """With holes, clipped cohorts and a cohort loading, which no bundled model has."""
     rng, loading = np.random.default_rng(1), 1 + U / 20
     exposure = rng.uniform(1e5, 2e5, (len(AGES), len(YEARS)))
@@ -28,6 +31,7 @@ def test_the_fit_solves_the_likelihood_equations(first, static_age):
         static_age=static_age, period=[first, U], cohort=loading, cohort_constraints=2
     )
     cells = Cells.of(AGES, YEARS, np.array([exposure, exposure]), 2, predictor)
+    cells = replace(cells, cohort_precision=precision * np.eye(len(cells.cohorts)))
     deaths, _ = Deaths.by_sex([counts] * 2, [exposure] * 2, cells, predictor, "log", print)
     fit = maximise(predictor, cells, deaths)
 
@@ -41,7 +45,7 @@ def test_the_fit_solves_the_likelihood_equations(first, static_age):
         assert_allclose(errors @ fit.k[0], 0, atol=1e-2)
     # By cohort, only a line can be left, since gamma may not follow one.
     by_cohort = [(loading[:, None] * errors)[cells.born == c].sum() for c in cells.cohorts]
-    assert_allclose(np.diff(by_cohort, 2), 0, atol=1e-4)
+    assert_allclose(np.diff(by_cohort - precision * fit.gamma, 2), 0, atol=1e-4)
     assert_allclose(np.polyfit(np.arange(len(fit.gamma)), fit.gamma, 1), 0, atol=1e-10)
 
 
@@ -53,6 +57,7 @@ def cohort_effects():
     return gamma
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["ar2", "ar2-mean", "arima110"])
 def test_the_cohort_process_matches_statsmodels(name):
     gamma, differenced = cohort_effects(), name == "arima110"

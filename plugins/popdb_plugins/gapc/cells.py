@@ -20,6 +20,8 @@ class Cells:
     years: Ints
     cohorts: Ints
     """The birth years that are fitted, as the year less the age. They have no holes."""
+    cohort_precision: Floats | float = 0.0
+    """[cohort, cohort], where the cells hold so few deaths that gamma needs a prior."""
 
     @classmethod
     def of(cls, ages: Ints, years: Ints, exposure: Floats, clip: int, predictor: Predictor) -> Self:

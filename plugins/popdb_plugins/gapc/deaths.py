@@ -87,7 +87,7 @@ def _without_deaths(
     dying = deaths > 0
     by_cohort = np.bincount(cells.position[dying], minlength=len(cells.cohorts))
     return [
-        ("cohorts", cells.born, cells.cohorts[by_cohort == 0]),
+        ("cohorts", cells.born, cells.cohorts[(by_cohort == 0) & ~np.any(cells.cohort_precision)]),
         ("years", cells.years, cells.years[dying.sum(axis=0) < len(predictor.period)]),
         ("ages", cells.ages[:, None], cells.ages[~dying.any(axis=1) & predictor.static_age]),
     ]

@@ -47,11 +47,17 @@ class Estimate:
         """The predictor [year, age]. Cells without weight lack their cohort effect."""
         return self.a + self.k.T @ self.b + self.cohort.effect(self.gamma)
 
+    def objective(self, deaths: Deaths) -> float:
+        """The log-likelihood, and the log of gamma's prior if it has one, but for a constant."""
+        penalty = self.gamma @ np.dot(self.cohort.precision, self.gamma) / 2
+        return deaths.log_likelihood(self.surface) - float(penalty)
+
     def index_variance(self, deaths: Deaths) -> Floats:
         """Of the chance error in k [term, year], given the terms that the years share."""
         _, weights = deaths.derivatives(self.surface)
         information = weights[:, None] * self.b @ self.b.T
-        return np.linalg.pinv(information, hermitian=True).diagonal(axis1=1, axis2=2).T
+        covariance = np.linalg.pinv(information, hermitian=True)
+        return np.asarray(covariance.diagonal(axis1=1, axis2=2).T, float)
 
 
 def maximise(
@@ -63,7 +69,8 @@ def maximise(
     """
     ages, time = len(cells.ages), np.linspace(-1, 1, len(cells.cohorts))
     trends = np.linalg.qr(np.vander(time, predictor.cohort_constraints)).Q
-    cohort = CohortTerm(cells.position.T, np.broadcast_to(predictor.cohort, ages), trends)
+    loading = np.broadcast_to(predictor.cohort, ages)
+    cohort = CohortTerm(cells.position.T, loading, trends, cells.cohort_precision)
     given_b = partial(_fit_given_b, predictor, deaths, cohort)
     if near:
         estimate = given_b(near.b, near.surface)
@@ -122,11 +129,12 @@ def _bilinear_step(
     k1 = old.k[0] - old.k[0].mean() * len(constant)
     scale = np.sqrt(np.mean(k1**2)) or 1
     covariates = np.vstack([constant, k1 / scale])
+    solve = partial(newton_step, weights, scores, old.b, covariates, old.cohort, old.gamma)
     try:
-        step = newton_step(weights, scores, old.b, covariates, old.cohort, -scores / scale)
+        step = solve(curvature=-scores / scale)
     except LinAlgError:
         # Far from the maximum, only the expected information is positive definite.
-        step = newton_step(weights, scores, old.b, covariates, old.cohort)
+        step = solve()
     change = covariates.T @ step.by_age + step.k.T @ old.b + old.cohort.effect(step.gamma)
 
     def along(share: float) -> Estimate:
@@ -139,14 +147,14 @@ def _bilinear_step(
 def _line_search(
     old: Estimate, along: Callable[[float], Estimate], deaths: Deaths
 ) -> Estimate | None:
-    """The first of the whole step, half of it, and so on, that does not lower the likelihood."""
-    before = deaths.log_likelihood(old.surface)
+    """The first of the whole step, half of it, and so on, that does not lower the objective."""
+    before = old.objective(deaths)
     for halvings in range(_HALVINGS):
         try:
             new = along(0.5**halvings)
         except LinAlgError:
             continue
-        if deaths.log_likelihood(new.surface) >= before - _ROUNDING * abs(before):
+        if new.objective(deaths) >= before - _ROUNDING * abs(before):
             return new
     return None
 

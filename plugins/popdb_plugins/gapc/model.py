@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -29,24 +30,33 @@ from popdb_plugins.gapc.maximum_likelihood import Estimate
 from popdb_plugins.gapc.parameters import stored_parameters
 from popdb_plugins.gapc.predictor import Predictor
 from popdb_plugins.gapc.sex_fit import SexFit, fit_sexes
-from popdb_plugins.gapc.small_population import fit_graduated
+from popdb_plugins.gapc.small_population import (
+    PRIOR_ON_COHORTS,
+    fit_graduated,
+    prior_precision,
+    prior_process,
+)
 from popdb_plugins.mortality.common.age_range import (
     AGES,
     AgeRange,
     AgeRangeOptions,
-    are_observed,
     at_ages,
 )
 from popdb_plugins.mortality.common.bilinear import JumpOff
 from popdb_plugins.mortality.common.bootstrap import (
     BOOTSTRAP,
-    REPLACES_PRIORS,
     Bootstrap,
     Estimates,
     one_at_a_time,
     unrecorded,
 )
 from popdb_plugins.mortality.common.estimation_error import walk_without_error
+from popdb_plugins.mortality.common.observed_ages import are_observed
+
+_BOOTSTRAP_OF_FEW = (
+    "deaths are few, and with bootstrap= the age and period terms are fitted without the priors "
+    f"that a small population otherwise gets, which often forecast better; {PRIOR_ON_COHORTS}"
+)
 
 
 class GapcModel(AgeRangeOptions):
@@ -80,10 +90,12 @@ class GapcModel(AgeRangeOptions):
         data, counts = ages.data, death_counts(ages.all_ages)
         predictor = self.predictor(data.ages.astype(float))
         bootstrap = Bootstrap.of(data, self.bootstrap, history)
-        if counts.events[:, are_observed(ages.all_ages, history)].sum() < FEW_FOR_SMOOTH_TRENDS:
-            if self.sampling_noise == "remove" and not bootstrap:
-                return ages.whole_table(self._fit_small_population(ages, predictor, history.note))
-            history.note(REPLACES_PRIORS if self.sampling_noise == "remove" else CHANCE_IS_KEPT)
+        few = counts.events[:, are_observed(ages.all_ages, history)].sum() < FEW_FOR_SMOOTH_TRENDS
+        with_prior = few and self.sampling_noise == "remove"
+        if with_prior and not bootstrap:
+            return ages.whole_table(self._fit_graduated(ages, predictor, history.note))
+        if few:
+            history.note(_BOOTSTRAP_OF_FEW if with_prior else CHANCE_IS_KEPT)
         if data.deaths is None or data.exposure is None:
             history.note("without deaths and exposures, each age weighs as in the life table")
             died, exposure = (each[:, data.ages] for each in counts)
@@ -91,10 +103,12 @@ class GapcModel(AgeRangeOptions):
             died, exposure = data.deaths, data.exposure
 
         cells = Cells.of(data.ages, data.years, exposure, self.clip, predictor)
+        if with_prior:
+            cells = replace(cells, cohort_precision=prior_precision(predictor, cells))
         deaths = Deaths.by_sex(died, exposure, cells, predictor, self.link, history.note)
         fits = fit_sexes(predictor, cells, deaths, history.note)
         estimates = [fit.forecast for fit in fits]
-        cohorts = self._cohort_process(estimates, history.note)
+        cohorts = self._cohort_process(estimates, with_prior, history.note)
         walk = self._walk(estimates, cells, deaths)
         forecast = Forecast(cells, self.link, self.jump_off, walk, cohorts, estimates)
         forecast.note_reversals(history.note)
@@ -116,13 +130,15 @@ class GapcModel(AgeRangeOptions):
             return forecast.paths(values, sim, self.parameter_uncertainty)
 
         count = predictor.free_parameters(len(data.ages), len(data.years), len(cells.cohorts))
-        parameters = stored_parameters(data, fits, forecast, count)
+        parameters = stored_parameters(data, fits, forecast, None if with_prior else count)
         return ages.whole_table(Fit(data.years[-1], data.ages, simulate, parameters))
 
     def _cohort_process(
-        self, estimates: Sequence[Estimate], note: Callable[[str], None]
+        self, estimates: Sequence[Estimate], with_prior: bool, note: Callable[[str], None]
     ) -> CohortProcess:
         gamma = np.array([each.gamma for each in estimates])
+        if with_prior:
+            return prior_process(estimates[0].predictor, gamma)
         if self.cohort_process:
             return CohortProcess.fit(self.cohort_process, gamma)
         return CohortProcess.fit_unless_smoothed(estimates[0].predictor.cohort_process, gamma, note)
@@ -138,15 +154,16 @@ class GapcModel(AgeRangeOptions):
         variance = np.stack(variances, axis=1).reshape(indices.shape)
         return walk_without_error(walk, cells.years, indices, variance)
 
-    def _fit_small_population(
+    def _fit_graduated(
         self, ages: AgeRange, predictor: Predictor, note: Callable[[str], None]
     ) -> Fit:
         small = SmallMortality.fit(ages.all_ages, ages.counts())
-        note(f"{small.describe()}; the cohort effects follow an AR(1), and are drawn toward zero")
+        note(f"{small.describe()}; {PRIOR_ON_COHORTS}")
         data = at_ages(small.as_data(ages.all_ages), ages.data.ages)
         cells = Cells.of(data.ages, data.years, np.ones(data.rates.shape), self.clip, predictor)
-        fits, cohorts = fit_graduated(small, predictor, cells, self.link, note)
+        fits = fit_graduated(small, predictor, cells, self.link, note)
         estimates = [fit.forecast for fit in fits]
+        cohorts = self._cohort_process(estimates, with_prior=True, note=note)
         walk = RandomWalk.fit(cells.years, period_indices(estimates))
         forecast = Forecast(cells, self.link, self.jump_off, walk, cohorts, estimates)
         start, drawn = forecast.starting_values(estimates, data, note), self.parameter_uncertainty

@@ -32,6 +32,8 @@ class CohortTerm:
     """b0 [age]"""
     trends: Floats
     """[cohort, constraint]: orthonormal polynomials, to which gamma is orthogonal."""
+    precision: Floats | float = 0.0
+    """[cohort, cohort], if gamma has a normal prior about zero."""
 
     def effect(self, gamma: Floats) -> Floats:
         """[year, age]"""
@@ -39,7 +41,8 @@ class CohortTerm:
 
     def sums(self, values: Floats) -> Floats:
         """Of [year, age], over each cohort."""
-        return np.bincount(self.position.ravel(), values.ravel(), len(self.trends) + 1)[:-1]
+        sums = np.bincount(self.position.ravel(), values.ravel(), len(self.trends) + 1)
+        return np.asarray(sums[:-1], float)
 
 
 def newton_step(
@@ -48,6 +51,7 @@ def newton_step(
     b: Floats,
     covariates: Floats,
     cohort: CohortTerm,
+    gamma: Floats | None = None,
     curvature: Floats | None = None,
 ) -> Step:
     """The weighted least-squares fit of scores / weights [year, age] by
@@ -57,7 +61,8 @@ def newton_step(
     with each row of `by_age` orthogonal to those of `b`, and gamma to the cohort's trends. The
     covariates [covariate, year] are 1 for a step in a, and k1 for one in b1. That is Fisher
     scoring. `curvature` [year, age] is what the observed information adds between k1 and the last
-    covariate's coefficients. Raises LinAlgError unless the information is positive definite.
+    covariate's coefficients. `gamma` is where the step starts, if not at zero, for the prior's
+    sake. Raises LinAlgError unless the information is positive definite.
     """
     (years, ages), terms, count = weights.shape, len(b), len(covariates)
     first_cohort, size = count * ages, count * ages + len(cohort.trends)
@@ -80,7 +85,10 @@ def newton_step(
         cross[:, 0, first_cohort - ages : first_cohort] += curvature
     cohorts = np.arange(first_cohort, size)
     information[cohorts, cohorts] = cohort.sums(on_cohort * cohort.loading)
+    information[first_cohort:size, first_cohort:size] += cohort.precision
     score = np.append(covariates @ scores, cohort.sums(scores * cohort.loading))
+    if gamma is not None:
+        score[first_cohort:] -= np.dot(cohort.precision, gamma)
 
     # In terms of whitened k, each year's own information is the identity.
     whiten = np.linalg.inv(np.linalg.cholesky(weighted_b @ b.T))
@@ -108,4 +116,4 @@ def _solve_orthogonal_to(fixed: Floats, information: Floats, score: Floats) -> F
     projected = information - removed - removed.T
     if not np.linalg.cholesky(projected).diagonal().min() ** 2 > _SINGULAR * scale:
         raise np.linalg.LinAlgError("the information is not positive definite")
-    return np.linalg.solve(projected, score - fixed @ (score @ fixed))
+    return np.asarray(np.linalg.solve(projected, score - fixed @ (score @ fixed)), float)
