@@ -24,15 +24,25 @@ from popdb.demography.lifetable import (
 )
 from popdb.demography.measures import mean_age_at_birth
 from popdb.demography.oldage import fit_kannisto, kannisto
+from popdb.demography.publication import (
+    chance_of_peak,
+    dependency_ratios,
+    five_year_groups,
+    peak_year,
+    yearly_change,
+)
 
 __all__ = [
     "HIGHEST_RATE",
     "SEX_RATIO_AT_BIRTH",
     "LifeTable",
     "both_sexes",
+    "chance_of_peak",
     "close_rates",
     "cohorts",
+    "dependency_ratios",
     "fit_kannisto",
+    "five_year_groups",
     "fold",
     "fold_rates",
     "kannisto",
@@ -40,7 +50,9 @@ __all__ = [
     "life_table",
     "mean_age_at_birth",
     "net_migrants",
+    "peak_year",
     "split_births",
     "survivorship",
     "to_cohorts",
+    "yearly_change",
 ]
