@@ -301,6 +301,20 @@ def test_work_outlasting_a_lock_is_taken_in_once_by_the_next_command(db, synthet
     assert popdb.rerun("g", db=db)["matches"].all()
 
 
+def test_an_older_file_that_cannot_be_upgraded_says_why(old, monkeypatch):
+    monkeypatch.setenv("POPDB_WAIT", "0")
+    before = old.read_bytes()
+    with held(old) as pid:
+        said = command(old, "runs", status=1).stderr
+    assert "must be upgraded" in said and f"(PID {pid})" in said
+    # Permissions do not bind a test that runs as root.
+    monkeypatch.setattr(os, "access", lambda path, mode: mode != os.W_OK)
+    said = command(old, "runs", status=1).stderr
+    assert "must be upgraded" in said and "is read-only" in said
+    assert old.read_bytes() == before
+    assert not list(Path().glob("*.backup"))
+
+
 def test_regional_work_outlasting_a_lock_is_taken_in_whole(db, monkeypatch):
     monkeypatch.setenv("POPDB_WAIT", "0")
     with held(db):

@@ -20,7 +20,8 @@ def demo(
 ) -> pd.DataFrame:
     """Generate the dataset `synthetic` from the seed, forecast it, and write a report.
 
-    Returns the run `synthetic-demo`, with the default models, and the runs of `synthetic-grid`.
+    Returns the run `synthetic-demo`, with the default models and three regions, and the runs of
+    `synthetic-grid`.
     """
     country = synthetic_country("synthetic", seed)
     origins = {
@@ -29,7 +30,14 @@ def demo(
     }
     note = "this dataset is synthetic, and describes no real population"
     save_dataset(Database(db), country, origins, warnings=[note])
-    single = run(country.name, name="synthetic-demo", age_groups="6-12", progress=progress, db=db)
+    single = run(
+        country.name,
+        name="synthetic-demo",
+        regions="auto",
+        age_groups="6-12",
+        progress=progress,
+        db=db,
+    )
     grid = run(
         country.name,
         name="synthetic-grid",

@@ -7,6 +7,7 @@ import numpy as np
 from popdb.arrays import SEXES, Floats, Ints
 from popdb.data.dataset import Dataset
 from popdb.data.derive import derive
+from popdb.data.moves import Moves
 from popdb.data.series import Series
 from popdb.demography import SEX_RATIO_AT_BIRTH, cohorts, life_table, survivorship, to_cohorts
 from popdb.notes import Notes
@@ -15,7 +16,8 @@ _AGES = np.arange(101.0)
 _MOTHERS = slice(15, 50)
 _BURN_IN = 60
 _REGIONS = ("capital", "coast", "inland")
-_REGIONAL_YEARS = 5
+_REGIONAL_YEARS, _REGIONAL_COUNTS = 5, 16
+"""The regions have events for so many years, and their population for so many."""
 
 
 def synthetic_country(
@@ -73,7 +75,8 @@ def synthetic_country(
     dataset = derive(dataset, Notes())[0]
     profiles = {series.variable: series for series in _profiles(years)}
     regions = _regions(dataset, years, np.random.default_rng([seed, 1]))
-    return replace(dataset, series={**dataset.series, **profiles}, groups=regions)
+    moves = {"moves": _moves(regions, years[-_REGIONAL_YEARS:], np.random.default_rng([seed, 2]))}
+    return replace(dataset, series={**dataset.series, **profiles}, groups=regions, moves=moves)
 
 
 def _profiles(years: Ints) -> list[Series]:
@@ -112,8 +115,8 @@ def _participation(years: Ints, logit_shift: float = 0) -> Series:
 
 
 def _regions(country: Dataset, years: Ints, rng: np.random.Generator) -> dict[str, Dataset]:
-    """A young capital where immigrants arrive, a coast to retire to, and a fertile inland."""
-    recent = years[-_REGIONAL_YEARS:]
+    """A young capital where immigrants arrive, a coast to retire to, and a fertile inland that is
+    losing its share."""
     sizes = np.stack([0.24 + 0.16 * _bump(31, 12), 0.28 + 0.1 * _rise(62, 5), 0.42 + 0 * _AGES], -1)
     risks = {
         "population": [1, 1, 1],
@@ -128,8 +131,12 @@ def _regions(country: Dataset, years: Ints, rng: np.random.Generator) -> dict[st
     }
     for variable, risk in risks.items():
         whole = country.series[variable]
-        whole = whole.select(whole.years >= recent[0])
+        first = (
+            years[-_REGIONAL_COUNTS:] + 1 if variable == "population" else years[-_REGIONAL_YEARS:]
+        )
+        whole = whole.select(whole.years >= first[0])
         shares = (sizes if whole.by_age else sizes[30:31])[:, None] * np.array(risk)
+        shares = shares * np.exp(np.outer(whole.years - years[-1] - 1, [0.004, 0.001, -0.003]))
         shares = shares / shares.sum(axis=-1, keepdims=True)
         if variable == "population":
             # Drawn afresh each year, the stocks would make the residual migration all noise.
@@ -142,6 +149,31 @@ def _regions(country: Dataset, years: Ints, rng: np.random.Generator) -> dict[st
         name: derive(Dataset(f"{country.name} ({name})", series, synthetic=True), Notes())[0]
         for name, series in regions.items()
     }
+
+
+def _moves(regions: dict[str, Dataset], years: Ints, rng: np.random.Generator) -> Moves:
+    """In five-year groups. The young go to the capital, and the old to the coast."""
+    firsts = np.arange(0, 85, 5)
+    people = np.stack([each.series["population"].at(years) for each in regions.values()])
+    pull = np.stack([1 + _bump(22, 4), 1 + _bump(65, 5), np.ones(len(_AGES))])
+    rates = (0.003 + 0.02 * _bump(25, 6) + 0.006 * np.exp(-_AGES / 8)) * pull
+    expected = np.add.reduceat(np.einsum("osay,da->odsay", people, rates), firsts, axis=3)
+    expected[np.diag_indices(len(regions))] = 0
+    counts = rng.poisson(expected)
+    origin, destination, sex, group, year = cells = np.nonzero(counts)
+    ages, ends = firsts[group].astype(float), np.append(firsts[1:] - 1, np.inf)[group]
+    return Moves(
+        "moves",
+        tuple(regions),
+        origin,
+        destination,
+        years[year],
+        np.ones_like(year),
+        sex,
+        ages,
+        ends,
+        counts[cells].astype(float),
+    )
 
 
 def _series(

@@ -11,13 +11,13 @@ from popdb.engine.caveats import data_caveats
 from popdb.engine.execution.grid_cache import GridCache
 from popdb.engine.fitting import Fitted
 from popdb.engine.plan import Plan
-from popdb.engine.regions.regional_run import RegionalRun
 from popdb.engine.results.covered import covered_notes, covered_tables
 from popdb.engine.results.recorder import Recorder
 from popdb.engine.simulation.area import Area
 from popdb.engine.simulation.indicators import PreparedIndicator
 from popdb.engine.simulation.model_paths import Simulated
 from popdb.engine.simulation.population import EVENTS, Population
+from popdb.engine.simulation.regions.regional_run import RegionalRun
 from popdb.engine.simulation.zero_migration import ZeroMigration
 from popdb.engine.threads import cores, thread_pool
 from popdb.notes import Notes

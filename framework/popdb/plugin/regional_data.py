@@ -8,6 +8,7 @@ from functools import reduce
 import numpy as np
 
 from popdb.arrays import SEXES, Bools, Floats, Ints
+from popdb.data.area_changes import area_change_notes, find_area_changes
 from popdb.data.dataset import Dataset
 from popdb.data.moves import Moves
 from popdb.data.series import Series
@@ -104,7 +105,13 @@ def regional_data(
     first_year = int(min(years[-1] - span, years[-2:][0]))
     parents = {name: dataset.parents[name] for name in names if name in dataset.parents}
     start = _start(people[..., -1], national)
-    return RegionalData(tuple(names), start, years, people, parents, dataset, choice, first_year)
+    data = RegionalData(tuple(names), start, years, people, parents, dataset, choice, first_year)
+    changes = [
+        each for each in find_area_changes(dataset) if data.fitted(np.array(each.years)).all()
+    ]
+    for text in area_change_notes(changes):
+        note(text)
+    return data
 
 
 def _counted_groups(dataset: Dataset, note: Callable[[str], None]) -> tuple[list[str], Series]:
@@ -126,10 +133,7 @@ def _counted_groups(dataset: Dataset, note: Callable[[str], None]) -> tuple[list
             f"{SEXES[sex]}s aged {age}. Add it (0 if there is nobody), or choose another --start."
         )
     if absent := sorted(dataset.groups.keys() - set(names[counted])):
-        note(
-            f"{listed(absent)}: left out, with no population in {series.years[-1]}. If boundaries "
-            "changed, merge the areas with `popdb import --areas FILE`"
-        )
+        note(f"{listed(absent)}: left out, with no population in {series.years[-1]}")
     values = np.where(known.all(axis=(1, 2), keepdims=True), series.values, np.nan)[counted]
     series = replace(series, values=values, derived=series.derived[counted])
     return list(names[counted]), series.select(np.isfinite(values).any(axis=(0, 1, 2)))

@@ -25,7 +25,14 @@ def create_or_upgrade(db: DatabaseFile) -> None:
     if revision == REVISION:
         return
     if revision is not None:
-        backup = back_up(db, revision)
+        try:
+            db.check_permissions()
+            backup = back_up(db, revision)
+        except PopdbError as error:
+            # Else it is a puzzle why a command that only reads has to write.
+            why = f"The database is from an older popdb (schema {revision}), and must be upgraded."
+            error.args = (f"{why} {error}",)
+            raise
         _log.warning("Upgrading %s from schema %s; the old file is %s", db.path, revision, backup)
     _upgrade(db)
 

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 
+from popdb.engine.simulation.regions.array_sizes import regional_blocks, regional_precision
 from popdb.engine.threads import cores
 from popdb.errors import PopdbError
 
@@ -24,20 +25,6 @@ _MEMBER_DATA = 3e6
 _MEMBER_ARRAYS, _INDICATOR_ARRAYS = 5, 5
 _SUMMARY_BYTES = 125
 _REGIONAL_ROW_BYTES, _REGIONAL_DATA, _REGIONAL_BLOCK_ARRAYS, _REGIONAL_VARIABLES = 220, 4e5, 6, 25
-
-_MOST_IN_DOUBLE, _BLOCK_VALUES, _FEWEST_IN_A_BLOCK = 12_000_000, 2_000_000, 80
-
-
-def regional_precision(cells: int, paths: int) -> type[np.floating]:
-    """Single precision halves the memory and the time, where those matter."""
-    return np.float64 if cells * paths <= _MOST_IN_DOUBLE else np.float32
-
-
-def regional_blocks(cells: int, paths: int) -> int:
-    """Each block has its own random stream, so their number depends on the run alone. It is even,
-    to keep two cores at work."""
-    count = min(cells * paths // _BLOCK_VALUES, paths // _FEWEST_IN_A_BLOCK)
-    return max(count + count % 2, 1)
 
 
 @dataclass(frozen=True)

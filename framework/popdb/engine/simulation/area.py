@@ -9,7 +9,6 @@ from functools import partial
 import pyarrow as pa
 
 from popdb.arrays import Floats, read_only
-from popdb.engine.regions.regional_run import RegionalRun
 from popdb.engine.results import standard_outputs
 from popdb.engine.results.recorder import Measured, Recorder
 from popdb.engine.results.recording_queue import RecordingQueue
@@ -17,6 +16,7 @@ from popdb.engine.simulation.indicators import PreparedIndicator
 from popdb.engine.simulation.model_paths import ModelPaths
 from popdb.engine.simulation.population import Population, ProjectedYear
 from popdb.engine.simulation.rates import AreaRates, RateStream
+from popdb.engine.simulation.regions.regional_run import RegionalRun
 from popdb.engine.simulation.run_setup import Setup
 from popdb.engine.simulation.zero_migration import ZeroMigration
 from popdb.errors import PopdbError

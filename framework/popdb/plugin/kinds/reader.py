@@ -36,7 +36,8 @@ class Reader(Plugin):
         path (a number), date and unit (what the file states, in the words of --date and --unit),
         and fallback (true for values to use only if no other file gives the variable).
         age_reached is true where the age is that reached in the year, and break where the
-        publisher flags one. The variable qx, with ex if known, becomes death_rate.
+        publisher flags one. The variable qx, with ex if known, becomes death_rate. Rows of moves
+        and transitions have origin and destination, and may have years, their period's length.
         """
 
     def rows_needed(self, file: SourceFile) -> list[tuple[str, str]] | None:

@@ -4,9 +4,9 @@ it wanders.
     y(r, t) = m(r) + u(r, t) + v(r, t) + e(r, t)
 
 m is a line in the log of the region's size, u a lasting AR(1), v a passing one, and e noise, which
-includes the chance in small numbers. How much of a trend lasts differs by country, so the three
-variances are estimated from all the regions together. Each region scales them by a factor of its
-own, which makes y a Student-t process (Shah, Wilson and Ghahramani 2014).
+includes the chance in small numbers. Countries differ in how much of a trend lasts and in how often
+people move, so the variances are estimated from all the regions together. Each region scales them
+by a factor of its own, which makes y a Student-t process (Shah, Wilson and Ghahramani 2014).
 """
 
 from collections.abc import Iterator
@@ -34,6 +34,8 @@ class LocalTrend:
     """[region, part, part]: a square root of their covariance."""
     sds: Floats
     """[region, 3]: the stationary ones of u, v and e, without chance."""
+    dispersion: float
+    """The variance by chance, over the one that was expected."""
     jumps: NDArray[np.bool_]
     """[period, region]: true where a value was set aside as a break in the data."""
 
@@ -50,11 +52,12 @@ class LocalTrend:
         jumps, extra = _breaks(values, periods, scale, chance)
         known = np.isfinite(values.T)
         y = np.where(known, values.T - line[:, None], 0)
-        noise = np.where(known, extra.T + chance[:, None] * covariance[2].diagonal(), _UNKNOWN)
-        count = known.sum(axis=1)
+        # [region, part, period, period] would be large, so each part keeps its two factors.
+        factors = np.column_stack([scale, scale, scale, chance])
+        fixed, count = np.where(known, extra.T, _UNKNOWN), known.sum(axis=1)
 
-        variances = _variances(y, covariance, scale, noise, count)
-        total = _total(variances, covariance, scale, noise)
+        variances = _variances(y, covariance, factors, fixed, count)
+        total = _total(variances * factors, covariance, fixed)
         cross = scale[:, None, None] * variances[:2, None] * with_state
         solved = np.linalg.solve(total, np.concatenate([y[..., None], cross.mT], axis=-1))
         state = (cross @ solved[..., :1])[..., 0] + np.outer(line, [1, 0])
@@ -63,8 +66,8 @@ class LocalTrend:
         volatility = (nu + (y * solved[..., 0]).sum(axis=1)) / (nu + count)
         unforeseen = np.diag([CONSTANTS.unforeseen_sd**2, 1e-18])
         root = np.linalg.cholesky(volatility[:, None, None] * left + unforeseen)
-        sds = np.sqrt(np.outer(volatility * scale, variances))
-        return cls(state, root, sds, jumps)
+        sds = np.sqrt(np.outer(volatility * scale, variances[:3]))
+        return cls(state, root, sds, float(variances[3]), jumps)
 
     def expected(self, horizon: int) -> Floats:
         """[region] in the year that is `horizon` years after the start."""
@@ -101,41 +104,43 @@ def _covariances(periods: list[range], start: int) -> tuple[Floats, Floats]:
     means = np.reshape(
         [np.isin(years, each) / len(each) for each in periods], (len(periods), len(years))
     )
-    ar = np.append(_coefficients(), 0)
+    ar = np.append(_coefficients(), [0, 0])
     covariance = means @ ar[:, None, None] ** np.abs(years[:, None] - years) @ means.T
     return covariance, ar[:2, None] ** (start - 1 - years) @ means.T
 
 
-def _total(variances: Floats, covariance: Floats, scale: Floats, noise: Floats) -> Floats:
-    """[region, period, period]"""
-    shared = np.tensordot(variances, covariance, 1)
-    return scale[:, None, None] * shared + noise[..., None] * np.eye(len(shared))
+def _total(variances: Floats, covariance: Floats, fixed: Floats) -> Floats:
+    """[region, period, period] from variances [region, part]."""
+    return np.tensordot(variances, covariance, 1) + fixed[..., None] * np.eye(fixed.shape[1])
 
 
-def _variances(y: Floats, covariance: Floats, scale: Floats, noise: Floats, count: Ints) -> Floats:
-    """Those of the three parts, at the mode of their posterior."""
-    prior = np.log(CONSTANTS.trend_sds)
+def _variances(
+    y: Floats, covariance: Floats, factors: Floats, fixed: Floats, count: Ints
+) -> Floats:
+    """Those of u, v, e and chance, in units of their `factors`, at the posterior's mode."""
+    prior = np.log([*CONSTANTS.trend_sds, 1])
     if not count.any():
         return np.exp(2 * prior)
     from scipy.optimize import minimize
 
-    some = np.argsort(scale, kind="stable")[:: -(-len(y) // _MOST_FITTED)]
-    y, scale, noise, count = y[some], scale[some], noise[some], count[some]
+    some = np.argsort(factors[:, 0], kind="stable")[:: -(-len(y) // _MOST_FITTED)]
+    y, factors, fixed, count = y[some], factors[some], fixed[some], count[some]
     nu = CONSTANTS.degrees_of_freedom
 
     def cost(logs: Floats) -> tuple[float, Floats]:
-        variances = np.exp(2 * logs)
-        total = _total(variances, covariance, scale, noise)
+        variances = np.exp(2 * logs) * factors
+        total = _total(variances, covariance, fixed)
         inverse = np.linalg.inv(total)
         solved = np.einsum("rij,rj->ri", inverse, y)
         distance, off = (solved * y).sum(axis=1), (logs - prior) / CONSTANTS.trend_prior_sd
         value = (np.linalg.slogdet(total)[1] + (nu + count) * np.log1p(distance / nu)).sum()
-        weight = scale * (nu + count) / (nu + distance)
-        slope = np.tensordot(scale, inverse, 1) - (weight[:, None] * solved).T @ solved
-        gradient = variances * np.tensordot(covariance, slope, 2) + off / CONSTANTS.trend_prior_sd
-        return (value + off @ off) / 2, gradient
+        weighted = ((nu + count) / (nu + distance))[:, None] * solved
+        slope = inverse - weighted[:, :, None] * solved[:, None]
+        gradient = (variances * np.tensordot(slope, covariance, ([1, 2], [1, 2]))).sum(axis=0)
+        return (value + off @ off) / 2, gradient + off / CONSTANTS.trend_prior_sd
 
-    bounds = [(each - 5, each + 4) for each in prior]
+    # Populations that an office has smoothed show no chance, though their future has it.
+    bounds = [*((each - 5, each + 4) for each in prior[:3]), np.log([0.5, 2])]
     return np.exp(2 * minimize(cost, prior, jac=True, method="L-BFGS-B", bounds=bounds).x)
 
 

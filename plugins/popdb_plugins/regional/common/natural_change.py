@@ -38,7 +38,8 @@ class NaturalChange:
             mortality = _relative(deaths, past.exposure * death_rates, past, "mortality")[0]
         else:
             history.note("the regions have no deaths of their own, and get the nation's mortality")
-        childbearing = past.exposure[:, :, :1] * birth_rates
+        # The women are those of the projection, where the year's migrants come after its births.
+        childbearing = (past.before + aged(past.before))[:, :, :1] / 2 * birth_rates
         births = in_past(_births(data, past), past)
         if births is None:
             history.note("the regions have no births, so infants per woman give their fertility")

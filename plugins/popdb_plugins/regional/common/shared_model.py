@@ -84,7 +84,7 @@ class SharedModel(RegionalModel):
             persistence=CONSTANTS.lasting_ar if fading else 1,
             flows=_at_ages(gross.flows, ages),
             pool=MigrantPool.of(net, gross.turnover, usual),
-            gross_rates=gross_rates,
+            gross_rates=gross_rates * migration_trend.dispersion,
             change_in_migration=lambda years: fading * (migration_trend.expected(years) - fitted),
             share_trend=share_trend,
             trend=share_trend or migration_trend,
@@ -152,6 +152,7 @@ def _parameters(
         Parameter("relative_mortality", natural.mortality, terms=names, by_sex=True, ages=ages),
         Parameter("relative_fertility", natural.fertility[:, mothers], terms=names, ages=mothers),
         Parameter("net_migration_rate", net, terms=names, by_sex=True, ages=ages),
+        Parameter("dispersion", trend.dispersion),
         Parameter("lasting_trend", trend.state[:, 0], terms=names),
         Parameter("passing_trend", trend.state[:, 1], terms=names),
         *(

@@ -9,14 +9,14 @@ import numpy as np
 import pyarrow as pa
 
 from popdb.arrays import Floats, read_only
-from popdb.engine.regions import regional_outputs
-from popdb.engine.regions.held_regions import HeldRegions
-from popdb.engine.regions.regional_population import Events, RegionalPopulation
 from popdb.engine.results.parameter_rows import parameter_table
 from popdb.engine.results.recorder import Measured, Recorder, joined
 from popdb.engine.simulation.indicators import PreparedIndicator
 from popdb.engine.simulation.population import ProjectedYear
 from popdb.engine.simulation.rates import AreaRates
+from popdb.engine.simulation.regions import regional_outputs
+from popdb.engine.simulation.regions.held_regions import HeldRegions
+from popdb.engine.simulation.regions.regional_population import Events, RegionalPopulation
 from popdb.engine.simulation.run_setup import Setup
 from popdb.notes import Notes
 from popdb.plugin.boundary import blame, contract_error, plugin_label

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from popdb.arrays import SEXES, Floats, read_only
-from popdb.engine.execution.memory import regional_blocks, regional_precision
-from popdb.engine.regions.held_regions import HeldRegions
 from popdb.engine.simulation.rates import AreaRates
+from popdb.engine.simulation.regions.array_sizes import regional_blocks, regional_precision
+from popdb.engine.simulation.regions.held_regions import HeldRegions
 from popdb.engine.simulation.run_setup import Setup
 from popdb.notes import Notes
 from popdb.plugin.boundary import blame, contract_error

@@ -7,8 +7,8 @@ import numpy as np
 
 from popdb.arrays import SEXES, Floats
 from popdb.demography.measures import median_age
-from popdb.engine.regions.regional_population import Events
 from popdb.engine.results.standard_outputs import age_slice, group_suffix
+from popdb.engine.simulation.regions.regional_population import Events
 from popdb.engine.simulation.run_setup import Setup
 from popdb.notes import Notes
 from popdb.plugin.kinds.indicator import Output
