@@ -7,6 +7,7 @@ import numpy as np
 
 from popdb import SEXES, Floats, History, RegionalData, Series
 from popdb.demography import close_rates, fold_rates
+from popdb_plugins.regional.common.constants import CONSTANTS
 from popdb_plugins.regional.common.event_counts import EventCounts, age_groups, in_past
 from popdb_plugins.regional.common.past import Past, aged, per
 
@@ -35,7 +36,8 @@ class NaturalChange:
         death_rates, birth_rates = _national_rates(history, past.ages)
         mortality = np.ones(past.before.shape[1:])
         if deaths := in_past(data.counts("deaths"), past):
-            mortality = _relative(deaths, past.exposure * death_rates, past, "mortality")[0]
+            dying = past.exposure * death_rates
+            mortality = _relative(_scaled(deaths, dying, past), dying, past, "mortality")
         else:
             history.note("the regions have no deaths of their own, and get the nation's mortality")
         # The women are those of the projection, where the year's migrants come after its births.
@@ -44,12 +46,14 @@ class NaturalChange:
         if births is None:
             history.note("the regions have no births, so infants per woman give their fertility")
             births = _infants(past)
-        fertility, error = _relative(births, childbearing, past, "fertility")
+        counts = _scaled(births, childbearing, past)
+        fertility = _relative(counts, childbearing, past, "fertility")
+        change, error = _latest_fertility(counts, past)
 
         expected = aged(past.before * np.exp(-death_rates * (mortality - 1)))
         expected[..., 0] = (childbearing * fertility).sum(axis=-1)
         expected *= per(past.after.sum(axis=1), expected.sum(axis=1))[:, None]
-        return cls(mortality, fertility[:, 0], error, expected)
+        return cls(mortality, fertility[:, 0] * change[:, None], error, expected)
 
 
 def _national_rates(history: History, ages: int) -> tuple[Floats, Floats]:
@@ -89,27 +93,58 @@ def _infants(past: Past) -> Series:
     return Series("births", values, ("total",), every, every, past.years.copy(), values > 0)
 
 
-def _relative(events: Series, standard: Floats, past: Past, what: str) -> tuple[Floats, Floats]:
-    """Observed over expected events [region, sex, age], and the error of each region's level.
-
-    `standard` [year, region, sex, age] is the events at the nation's rates. The level has a gamma
-    prior whose variance is what chance leaves of the regions' spread (Clayton and Kaldor 1987).
-    """
+def _scaled(events: Series, standard: Floats, past: Past) -> EventCounts:
+    """`standard` [year, region, sex, age] is the events at the nation's latest rates, and is scaled
+    to each year's. If only some regions have events, they are compared with it as it stands."""
     counts = EventCounts.of(events, standard, past)
-    observed, expected, groups = counts.observed, counts.expected, counts.groups
-    # If only some regions have events, they are compared with the nation's rates as they stand.
     whole = (counts.known == past.before.any(axis=(2, 3))).all(axis=1)
-    expected[whole] *= per(observed.sum(axis=1), expected.sum(axis=1))[whole, None]
-    weights = past.weights(_HALF_LIFE) * counts.known.any(axis=1)
-    weights = per(weights, weights.max(keepdims=True))
-    observed, expected = (np.tensordot(weights, each, 1) for each in (observed, expected))
+    scale = per(counts.observed.sum(axis=1), counts.expected.sum(axis=1))
+    counts.expected[whole] *= scale[whole, None]
+    return counts
 
-    seen, due = observed.sum(axis=(1, 2)), expected.sum(axis=(1, 2))
+
+def _weights(counts: EventCounts, past: Past) -> Floats:
+    weights = past.weights(_HALF_LIFE) * counts.known.any(axis=1)
+    return per(weights, weights.max(keepdims=True))
+
+
+def _level(counts: EventCounts, past: Past, what: str) -> tuple[Floats, float]:
+    """Observed over expected events [region], and the variance of its gamma prior, which is what
+    chance leaves of the regions' spread (Clayton and Kaldor 1987)."""
+    weights = _weights(counts, past)
+    seen, due = (weights @ each.sum(axis=(2, 3)) for each in (counts.observed, counts.expected))
     reliability = due / (due + _PRIOR_SD[what] ** -2)
     excess = reliability @ per((seen - due) ** 2 - due, due**2)
     variance = max((excess + 3 * _PRIOR_SD[what] ** 2) / (reliability.sum() + 3), 1e-4)
-    level = ((seen + 1 / variance) / (due + 1 / variance))[:, None, None]
+    return (seen + 1 / variance) / (due + 1 / variance), variance
 
+
+def _latest_fertility(counts: EventCounts, past: Past) -> tuple[Floats, Floats]:
+    """[region]: the latest level over the usual one, and its standard error.
+
+    A Kalman filter of the wandering level, so that a city starts from its last year, and a village
+    from its long average.
+    """
+    usual, prior = _level(counts, past, "fertility")
+    level, variance = np.ones(len(usual)), np.full(len(usual), prior)
+    innovation = CONSTANTS.fertility_sd**2 * (1 - CONSTANTS.fertility_ar**2)
+    seen, due = (each.sum(axis=(2, 3)) for each in (counts.observed, counts.expected))
+    for gap, births, expected in zip(
+        np.diff(past.years, prepend=past.years[0]), seen, due, strict=True
+    ):
+        precision = 1 / np.minimum(variance + gap * innovation, prior)
+        level = (precision * level + births) / (precision + expected)
+        variance = 1 / (precision + expected)
+    return level / usual, np.sqrt(variance)
+
+
+def _relative(counts: EventCounts, standard: Floats, past: Past, what: str) -> Floats:
+    """[region, sex, age]: smoothed over age, and drawn toward the region's level."""
+    level, groups = _level(counts, past, what)[0][:, None, None], counts.groups
+    weights = _weights(counts, past)
+    observed, expected = (
+        np.tensordot(weights, each, 1) for each in (counts.observed, counts.expected)
+    )
     middle = groups @ np.arange(past.ages) / np.maximum(groups.sum(axis=1), 1)
     kernel = np.exp(-(((middle[:, None] - np.arange(past.ages)) / _AGE_BANDWIDTH[what]) ** 2) / 2)
     kernel = np.maximum(kernel, groups)
@@ -118,5 +153,4 @@ def _relative(events: Series, standard: Floats, past: Past, what: str) -> tuple[
     # The ages together must still give the level.
     recent = np.tensordot(past.weights(_HALF_LIFE), standard, 1)
     mean = per(*(each.sum(axis=(1, 2), keepdims=True) for each in (by_age * recent, recent)), 1)
-    relative = np.broadcast_to(by_age * level / mean, recent.shape)
-    return relative, (due + 1 / variance) ** -0.5
+    return np.broadcast_to(by_age * level / mean, recent.shape)
