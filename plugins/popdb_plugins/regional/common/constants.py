@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 
-@dataclass
+@dataclass(frozen=True)
 class Constants:
     half_life: float = 8
     """Years in which a past year's weight in the age patterns halves."""
