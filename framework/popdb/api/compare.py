@@ -1,13 +1,15 @@
 """Stored runs side by side."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Literal
 
 import pandas as pd
 
 from popdb.api import File, as_list, log
+from popdb.api.simulated_paths import simulated_paths
 from popdb.errors import PopdbError
-from popdb.reporting import comparison, fit_statistics
+from popdb.reporting import comparison, differences, fit_statistics
 from popdb.reporting.run_selection import Selection, with_baseline
 from popdb.store.database import Database
 
@@ -21,7 +23,7 @@ def compare(
     group: str | None = None,
     interval: int = 80,
     baseline: str | int | None = None,
-    part: Literal["figures", "options", "spread", "fit"] = "figures",
+    part: Literal["figures", "options", "spread", "fit", "differences"] = "figures",
     sort: str | None = None,
     db: File | None = None,
 ) -> pd.DataFrame:
@@ -33,6 +35,10 @@ def compare(
         kind of model, and to chance within the models.
     fit: the mortality models' log_likelihood, deviance, aic and bic by sex, with a warning if the
         cells fitted differ. Rows of one sex with the same `sample` can be compared.
+    differences: each run less the baseline, path by path, with its interval and the chance that
+        it is positive. `shared` says whether the two have all, part or none of their random
+        numbers in common, and `reason` why; with none, the figures are missing. A run that kept
+        no paths is simulated again.
 
     In a set, each area is compared with the same area of the first set or run that has it.
     `sort` names a variable, and puts the runs or areas with its highest last median first.
@@ -50,7 +56,15 @@ def compare(
         return comparison.in_order(selection, table, sort)
     if part == "spread":
         return comparison.spread(selection, measures, shown)
-    raise PopdbError(f"A comparison has no part '{part}'. Choose figures, options, spread or fit.")
+    if part == "differences":
+        simulate = partial(simulated_paths, selection.db, group is not None)
+        table = differences.differences(selection, measures, shown, interval, simulate)
+        for text in differences.cautions(table):
+            log.warning(text)
+        return table
+    raise PopdbError(
+        f"A comparison has no part '{part}'. Choose figures, options, spread, fit or differences."
+    )
 
 
 def _fit(selection: Selection, sex: str | None) -> pd.DataFrame:

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 @click.option("--sort", metavar="VARIABLE", help="Put those with its highest last median first.")
 @click.option(
     "--part",
-    type=click.Choice(["figures", "options", "spread", "fit"]),
+    type=click.Choice(["figures", "options", "spread", "fit", "differences"]),
     help="Just this. A table shows all that apply by default, and CSV or JSON the figures.",
 )
 @format_option
@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 def command(
     db: str | None, /, runs: tuple[str, ...], part: Any, style: str, **options: Any
 ) -> None:
-    """Line up runs, grids or sets: figures, differing options, a grid's spread, and fits."""
+    """Line up runs, grids or sets: figures, differences path by path, options, spread and fits."""
     from popdb.reporting.run_selection import Selection
     from popdb.store.database import Database
 
@@ -78,6 +78,68 @@ def print_comparison(
         # Last, so that its warnings stand beside it.
         click.echo()
         _print_fit(popdb.compare(*runs, part="fit", db=db, **options))
+    if "differences" in tables:
+        _print_differences(tables["differences"], options.get("interval", 80))
+    elif not part:
+        _print_differences_if_at_hand(selection, db, runs, options)
+
+
+def _print_differences_if_at_hand(
+    selection: "Selection", db: str | None, runs: tuple[str, ...], options: dict[str, Any]
+) -> None:
+    """Nothing is simulated for them unasked, and a set has too many."""
+    from popdb.reporting.differences import pairs
+    from popdb.reporting.pairing import why_unpaired
+
+    if not pairs(selection):
+        return
+    click.echo()
+    paired = [run for pair in pairs(selection) if not why_unpaired(*pair) for run in pair]
+    if selection.has_set or not all(run["kept_paths"] for run in paired):
+        click.echo("For differences path by path, with their intervals, add --part differences.")
+        return
+    try:
+        table = popdb.compare(*runs, part="differences", db=db, **options)
+    except popdb.PopdbError as error:
+        click.echo(f"There are no differences path by path. {error}")
+    else:
+        _print_differences(table, options.get("interval", 80))
+
+
+def _print_differences(table: "pd.DataFrame", width: int) -> None:
+    from popdb.reporting.number_format import Scale
+
+    table = table[table["shared"] != "none"]
+    if table.empty:
+        click.echo("No differences path by path: the runs do not share their random numbers.")
+        return
+    baselines = set(table["baseline"])
+    baseline = baselines.pop() if len(baselines) == 1 else "its baseline"
+    click.echo(f"Each run less {baseline}, path by path: medians with {width}% intervals.")
+    for title, cells in table.groupby("title", sort=False):
+        limits = cells[[f"lower_{width}", f"upper_{width}"]].to_numpy().ravel()
+        scale, years = Scale.of(cells["unit"].iloc[0], limits), sorted(set(cells["year"]))
+        if cells["unit"].iloc[0].startswith("years"):
+            scale = Scale(1, 2, "")
+        rows = []
+        for _, run in cells.groupby("run_id", sort=False):
+            last = run.iloc[-1]
+            label = last["label"] + (" (partly paired)" if last["shared"] == "part" else "")
+            chances = [
+                _chance(last[f"chance_{sign}"]) if last["year"] == years[-1] else ""
+                for sign in ("positive", "negative")
+            ]
+            rows.append([label, *interval_cells(run, years, scale, width), *chances])
+        click.echo()
+        chances = [f"higher in {years[-1]}", "lower"]
+        print_rows([scale.heading(title), *map(str, years), *chances], rows)
+
+
+def _chance(share: float) -> str:
+    """0% and 100% are kept for no path and every path."""
+    if 0 < share < 0.01:
+        return "<1%"
+    return ">99%" if 0.99 < share < 1 else f"{share:.0%}"
 
 
 def _has_fits_to_compare(selection: "Selection", sex: str | None) -> bool:

@@ -12,6 +12,8 @@ from typing import Any
 from popdb.arrays import SEXES
 from popdb.plugin.expression import write
 from popdb.plugin.history import ASSUMED
+from popdb.plugin.long_values import shortened
+from popdb.plugin.options import Span
 from popdb.store.database import Database
 from popdb.store.lookup import Row, find_run, is_sum
 from popdb.store.sets import members
@@ -26,6 +28,7 @@ _LEVELS = {"mortality": "a life expectancy", "fertility": "a TFR", "migration": 
 _PROJECTED = re.compile(r"population.*|share_.*|age_share|births|deaths|median_age|old_age_ratio")
 _NOTE = re.compile(rf"(\w+) \S+: {ASSUMED} (.+)", re.DOTALL)
 _ONE_SEX = re.compile(r"a (female|male) ")
+_WHEN = re.compile(r" (?:from (\d{4}) on|in (\d{4}(?:(?:-|, )\d{4})*) only)$")
 _CENTRES = {"mean": "a long-run mean", "drift": "a yearly drift"}
 """The options that set where a process of `popdb.stats` goes, by the names that it gives them."""
 
@@ -40,16 +43,21 @@ class Assumption:
     """The only sex that it concerns, if there is one."""
     part: str | None = None
     """In a combined run, the run that made it."""
+    years: tuple[Span, ...] = (Span(0, None),)
+    """The years that it concerns."""
+    lasting: bool = True
+    """Whether the run's last year is among them."""
 
     def __str__(self) -> str:
         if self.part:
             return f"{self.kind} in {self.part}: {self.text}"
         return f"{self.kind}: {self.text}"
 
-    def sets(self, variable: str, sex: str) -> bool:
-        """Whether it imposes the median of that series."""
+    def sets(self, variable: str, sex: str, year: int | None = None) -> bool:
+        """Whether it imposes the median of that series: in a year, or by default at its end."""
         concerned = self.sex is None or sex in (self.sex, "total")
-        return concerned and variable in _VARIABLES.get(self.kind, ())
+        then = self.lasting if year is None else any(each.covers(year) for each in self.years)
+        return concerned and then and variable in _VARIABLES.get(self.kind, ())
 
     def underlies(self, variable: str) -> bool:
         """Whether that variable is projected from what it sets."""
@@ -72,7 +80,7 @@ class StoredAssumptions:
         spec = json.loads(run["spec"])
         if "combine" in spec:
             return [
-                Assumption(each.kind, each.text, each.sex, part["run"])
+                replace(each, part=part["run"])
                 for part in (find_run(self._db, run_id) for run_id in spec["combine"]["runs"])
                 for each in self.of(part)
             ]
@@ -106,10 +114,11 @@ def _stated(db: Database, run: Row, spec: Mapping[str, Any]) -> list[Assumption]
 
 def _with_constant(db: Database, run: Row, found: list[Assumption]) -> list[Assumption]:
     # A target that stays level is already accounted for.
+    lasting = [each for each in found if each.lasting]
     constant = [
         each
         for each in _constant(db, run)
-        if not any(other.kind == each.kind and other.sex in (None, each.sex) for other in found)
+        if not any(other.kind == each.kind and other.sex in (None, each.sex) for other in lasting)
     ]
     return list(dict.fromkeys(found + constant))
 
@@ -118,13 +127,16 @@ def _declared(db: Database, run: Row) -> Iterator[Assumption]:
     """Notes that say what a plugin assumes, and the stored targets of plugins that wrote none."""
     noted: set[tuple[str, str | None]] = set()
     for match in filter(None, map(_NOTE.fullmatch, run["warnings"])):
-        kind, text = match.groups()
+        kind, text = match[1], shortened(match[2])
         if kind == "regional":
             text = text.removeprefix("that ")
         one_sex = _ONE_SEX.match(text)
         sex = one_sex[1] if one_sex else None
-        noted.add((kind, sex))
-        yield Assumption(kind, text, sex)
+        years = _years(text)
+        lasting = any(each.covers(run["end_year"]) for each in years)
+        if years == Assumption.years:
+            noted.add((kind, sex))
+        yield Assumption(kind, text, sex, None, years, lasting)
     targets = db.rows(
         """SELECT component, parameter[8:] AS name, arg_max(value, coalesce(year, 0)) AS value,
                   max(year) AS year
@@ -139,6 +151,16 @@ def _declared(db: Database, run: Row) -> Iterator[Assumption]:
             when = f" in {row['year']}" if row["year"] else ""
             text = f"a target ({row['name']}) of {row['value']:,.10g}{when}"
             yield Assumption(kind, text, sex)
+
+
+def _years(text: str) -> tuple[Span, ...]:
+    """All, unless the text ends as `from 2030 on` or `in 2035, 2040-2042 only`."""
+    when = _WHEN.search(text)
+    if when is None:
+        return Assumption.years
+    if when[1]:
+        return (Span(int(when[1]), None),)
+    return tuple(map(Span.parse, when[2].split(",")))
 
 
 def _given(options: Any, expression: str) -> Iterator[str]:
@@ -157,7 +179,7 @@ def _given(options: Any, expression: str) -> Iterator[str]:
         typed = re.search(rf"[:,]{re.escape(name)}=", expression)
         if name in centres and typed and value != {} and type(value) in (int, float, dict, list):
             shown = f"{value:,.10g}" if isinstance(value, int | float) else write(value)
-            yield f"{centres[name]} of {shown}"
+            yield f"{centres[name]} of {shortened(shown)}"
         yield from _given(value, expression)
 
 

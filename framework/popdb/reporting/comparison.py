@@ -12,6 +12,7 @@ import pandas as pd
 from popdb.arrays import Floats
 from popdb.errors import PopdbError
 from popdb.plugin.expression import write
+from popdb.plugin.long_values import shortened
 from popdb.reporting.measure_choice import Measure
 from popdb.reporting.run_selection import KINDS, Selection
 from popdb.store.lookup import Row, is_sum
@@ -32,11 +33,10 @@ def figures(
     In a set, each area's baseline is its own first run. `assumption` says what a median was set
     to, and is missing for one that was forecast.
     """
-    if interval not in INTERVALS:
-        raise PopdbError(f"No {interval}% interval is stored. Choose from {INTERVALS}.")
+    require_interval(interval)
     rows = selection.figures(measures, years)
     names = {run["run_id"]: run["run"] for run in selection.runs}
-    table = _labelled(rows, measures)
+    table = labelled(rows, measures)
     table.insert(0, "run_id", rows["run_id"])
     table.insert(1, "run", rows["run_id"].map(names))
     table.insert(2, "label", rows["run_id"].map(selection.labels))
@@ -53,10 +53,26 @@ def figures(
         table["difference"] = rows["median"] - base
         table["difference_percent"] = 100 * table["difference"] / base.abs().where(base != 0)
     table["assumption"] = [
-        selection.imposed(run_id, measures[index]) or None
-        for run_id, index in zip(rows["run_id"], rows["measure"], strict=True)
+        _imposed(selection, run_id, measures[index], year) or None
+        for run_id, index, year in zip(rows["run_id"], rows["measure"], rows["year"], strict=True)
     ]
     return table
+
+
+def require_interval(interval: int) -> None:
+    if interval not in INTERVALS:
+        raise PopdbError(f"No {interval}% interval is stored. Choose from {INTERVALS}.")
+
+
+def _imposed(selection: Selection, run_id: int, measure: Measure, year: int) -> str:
+    """As `Selection.imposed`, for one year."""
+    if measure.group:
+        return selection.imposed(run_id, measure)
+    return "; ".join(
+        f"{each.text} in {each.part}" if each.part else each.text
+        for each in selection.assumptions[run_id]
+        if each.sets(measure.variable, measure.sex, year)
+    )
 
 
 def in_order(selection: Selection, table: pd.DataFrame, sort: str | None) -> pd.DataFrame:
@@ -91,7 +107,8 @@ def records(table: pd.DataFrame) -> list[dict[str, Any]]:
     return table.astype(object).where(table.notna(), None).to_dict("records")
 
 
-def _labelled(rows: pd.DataFrame, measures: Sequence[Measure]) -> pd.DataFrame:
+def labelled(rows: pd.DataFrame, measures: Sequence[Measure]) -> pd.DataFrame:
+    """The series and year of each row, whose `measure` is an index into `measures`."""
     chosen = [measures[index] for index in rows["measure"]]
     columns = ["variable", "title", "unit", "group", "sex", "age"]
     table = pd.DataFrame({name: [getattr(each, name) for each in chosen] for name in columns})
@@ -140,7 +157,7 @@ def options(selection: Selection) -> pd.DataFrame:
 def _flatten(spec: Mapping[str, Any], run: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     for key, value in spec.items():
         if key in KINDS:
-            yield key, run[key]
+            yield key, run[key] and shortened(run[key])
             yield from ((f"{key}.{k}", _text(v)) for k, v in value.items() if k != "adjustments")
         else:
             yield key, _text(value)
@@ -148,6 +165,10 @@ def _flatten(spec: Mapping[str, Any], run: Mapping[str, Any]) -> Iterator[tuple[
 
 def _text(value: Any) -> str:
     if isinstance(value, list):
+        if not any(isinstance(each, dict) for each in value):
+            whole = write(value)
+            if (short := shortened(whole)) != whole:
+                return short
         return ", ".join(map(_text, value))
     if isinstance(value, dict) and "model" in value:
         given = [
@@ -156,7 +177,7 @@ def _text(value: Any) -> str:
         return f"{value['model']}:{','.join(given)}".rstrip(":")
     if value is None:
         return ""
-    return value if isinstance(value, str) else write(value)
+    return shortened(value if isinstance(value, str) else write(value))
 
 
 def spread(selection: Selection, measures: Sequence[Measure], years: Sequence[int]) -> pd.DataFrame:
@@ -175,7 +196,7 @@ def spread(selection: Selection, measures: Sequence[Measure], years: Sequence[in
         ]
         if shares:
             frame = pd.DataFrame(shares)
-            table = _labelled(frame, measures).join(frame.drop(columns=["measure", "year"]))
+            table = labelled(frame, measures).join(frame.drop(columns=["measure", "year"]))
             table.insert(0, "grid", grid)
             tables.append(table)
     return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=["grid"])
