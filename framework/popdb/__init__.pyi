@@ -12,6 +12,7 @@ from .api.fetch import fetch as fetch
 from .api.import_ import import_ as import_
 from .api.life_tables import life_table as life_table
 from .api.past_errors import past_errors as past_errors
+from .api.paths import paths as paths
 from .api.plot import plot as plot
 from .api.plugins import plugin_check as plugin_check
 from .api.plugins import plugin_new as plugin_new
@@ -24,6 +25,7 @@ from .api.running import run as run
 from .api.runs import runs as runs
 from .api.show import show as show
 from .api.sql import sql as sql
+from .api.tables import tables as tables
 from .arrays import SEXES as SEXES
 from .arrays import Floats as Floats
 from .arrays import Ints as Ints

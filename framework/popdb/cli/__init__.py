@@ -32,6 +32,7 @@ _COMMANDS = (
     "past-errors",
     "plot",
     "report",
+    "tables",
     "export",
     "sql",
     "runs",

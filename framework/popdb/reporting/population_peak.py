@@ -7,7 +7,6 @@ import numpy as np
 from popdb.arrays import Floats
 from popdb.demography import chance_of_peak
 from popdb.store.database import Database
-from popdb.store.kept_paths import event_paths
 from popdb.store.lookup import Row
 
 BALANCE = ("population", "births", "deaths", "net_migration")
@@ -53,9 +52,15 @@ def stored_peak(db: Database, run: Row) -> Peak | None:
 
 def kept_balance(db: Database, run: Row) -> Floats | None:
     """[variable, year, path] of BALANCE, for both sexes together, if the run kept them all."""
-    query = "FROM run_variables WHERE run_id = ? AND list_contains(?, variable)"
-    if not run["kept_paths"] or len(db.rows(query, run["run_id"], list(BALANCE))) < len(BALANCE):
+    query = (
+        "SELECT variable, year, path_values FROM run_paths WHERE run_id = ? AND sex = 'total' "
+        "AND list_contains(?, variable) AND age IS NULL AND group_name IS NULL"
+    )
+    with db.read() as connection:
+        rows = connection.execute(query, [run["run_id"], list(BALANCE)]).fetchnumpy()
+    years = run["end_year"] - run["start_year"] + 1
+    if len(rows["year"]) < len(BALANCE) * years:
         return None
-    years = range(run["start_year"], run["end_year"] + 1)
-    by_sex = [event_paths(db, run["run_id"], name, years, run["kept_paths"]) for name in BALANCE]
-    return np.sum(by_sex, axis=1)
+    # DuckDB is slow to sort rows that hold lists.
+    order = np.lexsort((rows["year"], [BALANCE.index(name) for name in rows["variable"]]))
+    return np.array(list(rows["path_values"][order])).reshape(len(BALANCE), years, -1)
