@@ -1,11 +1,19 @@
-"""Errors that are the user's to mend. The command line prints them without a traceback."""
+"""Errors that are the user's to mend. The command line and IPython show no traceback."""
 
 import difflib
-from collections.abc import Iterable
+import os
+from collections.abc import Callable, Iterable
 
 
 class PopdbError(Exception):
     """A mistake in the input. The message gives the cause and the next step."""
+
+    @property
+    def _render_traceback_(self) -> Callable[[], list[str]]:
+        """What IPython shows in place of the traceback, if the error has this attribute."""
+        if os.environ.get("POPDB_DEBUG"):
+            raise AttributeError("_render_traceback_")
+        return lambda: [f"{type(self).__name__}: {self}"]
 
 
 class PluginError(PopdbError):

@@ -78,6 +78,25 @@ def test_the_run_can_be_made_again_without_the_file(db):
         run(db, "portfolio:members=[[male,70,1,1]],year=2020", mortality="frozen")
 
 
+def test_a_file_named_in_a_spec_is_found_beside_it(db):
+    def members(**settings):
+        popdb.run(spec="fund/run.toml", **settings, db=db)
+        return notes(db, "synthetic")
+
+    Path("fund").mkdir()
+    Path("fund/run.toml").write_text(
+        'dataset = "synthetic"\nonly = "mortality"\nmortality = "frozen"\nend = 2025\npaths = 2\n'
+        'indicators = ["portfolio:members=members.csv"]'
+    )
+    Path("fund/members.csv").write_text("sex,age,number,amount\nF,70,3,100")
+    Path("other.csv").write_text("sex,age,number,amount\nF,70,4,100")
+    assert "values 3 women" in members()
+    assert "values 4 women" in members(indicators="portfolio:members=other.csv")
+    Path("other.csv").rename("members.csv")
+    with pytest.raises(popdb.PopdbError, match="both in the current folder and beside the spec"):
+        members()
+
+
 @pytest.mark.parametrize(
     "text",
     [

@@ -180,6 +180,14 @@ def test_the_database_given_as_a_file_to_read_or_write_stays_locked(db, deaths):
         assert is_locked(db)
 
 
+def test_the_database_given_to_a_plugin_as_its_file_stays_locked(db):
+    Path("members.csv").symlink_to(db)
+    with duckdb.connect(db):
+        with pytest.raises(popdb.PopdbError, match=r"members\.csv"):
+            popdb.run("synthetic", indicators="portfolio:members=members.csv", db=db)
+        assert is_locked(db)
+
+
 def test_the_folder_of_the_database_can_be_imported(db, deaths, caplog):
     Path("notes.bin").write_bytes(b"\0\1")
     with duckdb.connect(db) as notebook:

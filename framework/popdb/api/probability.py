@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from popdb.api import File, as_list, log
+from popdb.api.kept_series import series_paths
 from popdb.errors import PopdbError
 from popdb.notes import spans
-from popdb.reporting.measure_choice import Measure
 from popdb.reporting.run_selection import Selection
 from popdb.reporting.user_table import UserTable
 from popdb.store.database import Database
@@ -40,7 +40,7 @@ def probability(
         raise PopdbError("Give a limit with --above, --below or both, or else --variants.")
     if above is not None and below is not None and above >= below:
         raise PopdbError(f"Nothing is above {above:g} and below {below:g}. Swap the two.")
-    values = _paths(selection, measure)
+    values = series_paths(database, selection.runs[0], measure)
     limits = pd.DataFrame({"above": above, "below": below}, values.index, dtype=float)
     if variants is not None:
         limits = _variants(UserTable.read(variants, ("year", "low", "high")), values)
@@ -66,24 +66,6 @@ def probability(
         throughout=np.logical_and.accumulate(holds).mean(axis=1),
         paths=holds.shape[1],
     )
-
-
-def _paths(selection: Selection, measure: Measure) -> pd.DataFrame:
-    """[year, path]"""
-    view = "group_paths" if measure.group else "(SELECT *, NULL AS group_name FROM paths)"
-    rows = selection.db.frame(
-        f"SELECT year, path, value FROM {view} WHERE run_id = ? AND variable = ? AND sex = ? "
-        "AND age IS NOT DISTINCT FROM ? AND group_name IS NOT DISTINCT FROM ?",
-        *selection.ids,
-        *measure.key,
-    )
-    if rows.empty:
-        kept = selection.runs[0]["kept_paths"]
-        advice = "Use its quantiles instead" if kept else "Run it again with --keep-paths 1000"
-        raise PopdbError(
-            f"{selection.runs[0]['run']} kept no paths of {measure.variable}. {advice}."
-        )
-    return rows.pivot(index="year", columns="path", values="value")
 
 
 def _variants(table: UserTable, values: pd.DataFrame) -> pd.DataFrame:

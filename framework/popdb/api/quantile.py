@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from popdb.api import File, as_list, log
+from popdb.api.kept_series import series_paths
 from popdb.errors import PopdbError
 from popdb.notes import spans
-from popdb.reporting.measure_choice import Measure
 from popdb.reporting.run_selection import Selection
 from popdb.stats.quantile_error import quantile_estimate
 from popdb.store.database import Database
@@ -43,7 +43,7 @@ def quantile(
     row = find_run(database, run)
     frames = []
     for measure in Selection(database, [row["run_id"]]).choose([variable], sex, age, group):
-        values = _paths(database, row, measure, as_list(years))
+        values = _in_years(series_paths(database, row, measure), variable, as_list(years))
         for level in wanted:
             estimate = quantile_estimate(values.to_numpy(), level)
             labels = {"title": measure.title, "sex": measure.sex, "age": measure.age}
@@ -55,24 +55,10 @@ def quantile(
     return table.assign(paths=row["kept_paths"])
 
 
-def _paths(database: Database, run: Row, measure: Measure, years: list[int]) -> pd.DataFrame:
-    """[year, path]"""
-    view = "group_paths" if measure.group else "(SELECT *, NULL AS group_name FROM paths)"
-    rows = database.frame(
-        f"SELECT year, path, value FROM {view} WHERE run_id = ? AND variable = ? AND sex = ? "
-        "AND age IS NOT DISTINCT FROM ? AND group_name IS NOT DISTINCT FROM ?",
-        run["run_id"],
-        *measure.key,
-    )
-    if rows.empty:
-        advice = f"Run it again with --keep-paths {run['paths']}"
-        if run["kept_paths"]:
-            advice = "The view `quantiles` has its levels from 0.025 to 0.975"
-        raise PopdbError(f"{run['run']} kept no paths of {measure.variable}. {advice}.")
-    values = rows.pivot(index="year", columns="path", values="value")
+def _in_years(values: pd.DataFrame, variable: str, years: list[int]) -> pd.DataFrame:
     if missing := set(years) - set(values.index):
         raise PopdbError(
-            f"{measure.variable} has no year {min(missing)}. Choose from {spans(values.index)}."
+            f"{variable} has no year {min(missing)}. Choose from {spans(values.index)}."
         )
     return values.loc[sorted(set(years))] if years else values
 

@@ -12,6 +12,7 @@ from popdb.engine.plan import dataset_names
 from popdb.engine.spec import DEFAULTS, Spec, read_spec
 from popdb.errors import PopdbError
 from popdb.plugin.options import BacktestName
+from popdb.plugin.source_file import files_beside
 from popdb.store.database import Database
 from popdb.store.datasets import load_dataset
 from popdb.store.lookup import Row, find_backtest
@@ -45,7 +46,8 @@ def validated(settings: Mapping[str, Any], spec: File | None) -> Spec:
     """Errors name the `spec` file, if there is one."""
     source = "The run" if spec is None else f"The spec {spec}"
     try:
-        return Spec.create(settings, source)
+        with files_beside(spec):
+            return Spec.create(settings, source)
     except PopdbError as error:
         if spec is None or str(error).startswith(source):
             raise

@@ -1,15 +1,19 @@
-"""What a reader is given."""
+"""A file's content, as a reader is given it or as a plugin reads it."""
 
+import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
-from pathlib import PurePath
-from typing import TYPE_CHECKING
+from pathlib import Path, PurePath
+from typing import TYPE_CHECKING, Self
 
 from popdb.errors import PopdbError
+from popdb.file_locks import same_file
 from popdb.notes import Notes
-from popdb.text_files import decode
+from popdb.text_files import decode, read_bytes
 
 if TYPE_CHECKING:
     from popdb.arrays import Ints
@@ -18,6 +22,32 @@ TO_WRITE_A_LAYOUT = "Or add --write-layout FILE.toml, correct that file, and giv
 _TO_NAME_AN_ENCODING = "Its text looks garbled: first give an --encoding, such as cp932 or cp1251."
 _GARBLED = re.compile("[\xa1-\xff\u0152-\u0192\u2018-\u203a]{4,}|\ufffd")
 """What another script turns into when it is read as Windows-1252."""
+_spec_folder: ContextVar[Path | None] = ContextVar("spec_folder", default=None)
+
+
+@contextmanager
+def files_beside(spec: str | os.PathLike[str] | None) -> Iterator[None]:
+    """While a spec file's options are validated, the files that they name may lie beside it."""
+    token = _spec_folder.set(None if spec is None else Path(spec).parent)
+    try:
+        yield
+    finally:
+        _spec_folder.reset(token)
+
+
+def _located(path: Path) -> Path:
+    """An option may come from the spec or from a flag, so either folder can be the one meant."""
+    folder = _spec_folder.get()
+    if folder is None or same_file(folder / path, path):
+        return path
+    if not os.path.lexists(path):
+        return folder / path
+    if os.path.lexists(folder / path):
+        raise PopdbError(
+            f"{path} is both in the current folder and beside the spec, in {folder}. Give the "
+            "full path of the one that you mean."
+        )
+    return path
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +94,14 @@ class SourceFile:
     def __post_init__(self) -> None:
         if self.sheet is not None:
             object.__setattr__(self, "sheets", (self.sheet,))
+
+    @classmethod
+    def read(cls, path: str | os.PathLike[str]) -> Self:
+        """A file that an option names. Call it in the option's validator, and a relative path
+        is also looked for beside the spec file. Unlike `open`, it never drops a database's lock.
+        """
+        found = _located(Path(os.path.expanduser(path)))  # noqa: PTH111 (Path's can raise)
+        return cls(str(found), read_bytes(found))
 
     @property
     def short_name(self) -> str:

@@ -51,12 +51,7 @@ def _source_file(source: Any) -> SourceFile:
     path = Path(source)
     if path.suffix.lower() not in _ENDINGS:
         raise PopdbError(f"members={path} is not a table. Name a .csv or .xlsx file.")
-    try:
-        return SourceFile(str(path), path.expanduser().read_bytes())
-    except OSError as error:
-        raise PopdbError(
-            f"{path}: cannot be read ({error.strerror}). Check the path and its permissions."
-        ) from None
+    return SourceFile.read(path)
 
 
 @dataclass(frozen=True)
