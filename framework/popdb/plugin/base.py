@@ -8,6 +8,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 
 from popdb.errors import PopdbError, suggest
 from popdb.plugin.expression import Nested, check_brackets, write
+from popdb.plugin.long_values import shortened
 from popdb.plugin.options import Span
 
 
@@ -152,4 +153,4 @@ def explain(error: ValidationError, noun: str, names: list[str]) -> str:
     if not name:
         return f"cannot take these {noun}s: {cause}."
     subject = "it " if cause.startswith("should") else ""
-    return f"cannot take {name}={text_of(first['input'])}: {subject}{cause}."
+    return f"cannot take {name}={shortened(text_of(first['input']))}: {subject}{cause}."

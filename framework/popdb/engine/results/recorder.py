@@ -16,6 +16,7 @@ from popdb.engine.results.row_labels import Claims, Labels, label_table
 from popdb.errors import PopdbError
 from popdb.plugin.boundary import checked, contract_error, shaped
 from popdb.plugin.kinds.indicator import Output
+from popdb.plugin.long_values import shortened
 from popdb.stats.summary import summarise
 
 _MANY_AGES, _OLDEST = 20, 999
@@ -145,8 +146,8 @@ class Recorder:
             owner = self._owners.setdefault((variable, groups[0] is None), indicator)
             if owner is not indicator and indicator is None:
                 raise PopdbError(
-                    f"The indicator {owner} gives {variable} by group, as --regions does. Remove "
-                    "one of the two, or give the indicator label=NAME."
+                    f"The indicator {shortened(str(owner))} gives {variable} by group, as "
+                    "--regions does. Remove one of the two, or give the indicator label=NAME."
                 )
             if owner is not indicator:
                 raise contract_error(
@@ -161,7 +162,7 @@ class Recorder:
                     "variable": variable,
                     "title": f"{each.title} ({label})" if label else each.title,
                     "unit": each.unit,
-                    "indicator": str(indicator) if indicator else None,
+                    "indicator": shortened(str(indicator)) if indicator else None,
                     "position": len(self._variables),
                 }
 
