@@ -9,12 +9,15 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
+from popdb.api.notebook.notes import show_notes_in_cells
+
 File: TypeAlias = str | os.PathLike[str]
 Files: TypeAlias = File | Iterable[File]
 
 T = TypeVar("T", str, int)
 
 log = logging.getLogger("popdb")
+show_notes_in_cells(log)
 
 
 def native(value: Any) -> Any:

@@ -9,6 +9,8 @@ import pandas as pd
 import pyarrow as pa
 
 from popdb.api import File, Files, as_list, log, native
+from popdb.api.notebook.calls import in_notebook
+from popdb.api.notebook.frames import present_ranking
 from popdb.api.run_spec import build_spec, load_data
 from popdb.engine.backtest import Trial, case_digests, score_start
 from popdb.engine.execution.workers import Task, open_workers
@@ -30,6 +32,7 @@ _SUMMARIES = {
 }
 
 
+@in_notebook()
 def backtest(
     *datasets: str,
     name: str,
@@ -156,6 +159,7 @@ def _plans(
     return origins
 
 
+@in_notebook(present_ranking)
 def backtests(
     name: str | None = None,
     *,

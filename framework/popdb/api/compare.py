@@ -7,6 +7,8 @@ from typing import Literal
 import pandas as pd
 
 from popdb.api import File, as_list, log
+from popdb.api.notebook.calls import in_notebook
+from popdb.api.notebook.frames import present_comparison
 from popdb.api.simulated_paths import simulated_paths
 from popdb.errors import PopdbError
 from popdb.reporting import comparison, differences, fit_statistics
@@ -14,6 +16,7 @@ from popdb.reporting.run_selection import Selection, with_baseline
 from popdb.store.database import Database
 
 
+@in_notebook(present_comparison)
 def compare(
     *runs: str | int,
     variables: str | Sequence[str] = (),

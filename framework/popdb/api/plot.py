@@ -5,6 +5,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 from popdb.api import File, as_list, native
+from popdb.api.notebook.calls import in_notebook
+from popdb.api.notebook.charts import present_chart
 from popdb.errors import PopdbError
 from popdb.reporting.run_selection import Selection
 from popdb.store.database import Database
@@ -23,6 +25,7 @@ _OPTIONS = {
 """Those that each kind of chart takes."""
 
 
+@in_notebook(present_chart)
 def plot(
     *runs: str | int,
     kind: Literal["fan", "pyramid", "schedule", "parameters", "residuals", "cohorts"] = "fan",

@@ -3,12 +3,15 @@
 from pathlib import Path
 
 from popdb.api import File, log
+from popdb.api.notebook.calls import in_notebook
+from popdb.api.notebook.report_link import present_report
 from popdb.reporting.output_file import file_type, replacing
 from popdb.reporting.run_selection import Selection
 from popdb.store.database import Database
 from popdb.store.lookup import find_backtest, is_backtest
 
 
+@in_notebook(present_report)
 def report(
     *runs: str | int,
     output: File,

@@ -9,6 +9,8 @@ import pandas as pd
 
 from popdb.api import File, Files, as_list, load_plugins, log
 from popdb.api.combining import combined
+from popdb.api.notebook.calls import in_notebook
+from popdb.api.notebook.frames import present_run
 from popdb.api.run_spec import gather_settings, load_data, stored_data, validated
 from popdb.api.set_request import SET_SETTINGS, is_set, single_settings
 from popdb.api.set_running import remade_set, run_set_and_store
@@ -28,6 +30,7 @@ from popdb.store.lookup import Row, find_run, find_runs
 from popdb.store.sets import in_set, save_set
 
 
+@in_notebook(present_run)
 def run(
     dataset: str | Sequence[str] | None = None,
     *datasets: str,
@@ -138,6 +141,7 @@ def _report(
     return pd.DataFrame(rows).astype({"run_id": "Int64", "version": "Int64"})
 
 
+@in_notebook()
 def rerun(
     run: str | int,
     *,

@@ -6,6 +6,8 @@ from typing import Literal
 import pandas as pd
 
 from popdb.api import File, as_list
+from popdb.api.notebook.calls import in_notebook
+from popdb.api.notebook.frames import present_part
 from popdb.errors import PopdbError
 from popdb.reporting import comparison
 from popdb.reporting.run_selection import Selection
@@ -17,6 +19,7 @@ from popdb.store.lookup import (
 Part = Literal["forecast", "regions", "parameters", "diagnostics", "warnings", "spec"]
 
 
+@in_notebook(present_part)
 def show(
     run: str | int,
     part: Part = "forecast",
