@@ -15,9 +15,9 @@ from popdb import Floats
 ProcessName: TypeAlias = Literal["ar2", "ar2-mean", "arima110"]
 """AR(2) about zero, AR(2) about a mean, and ARIMA(1,1,0) with drift."""
 
-_SMOOTHED = 0.0
-"""The autocorrelation of gamma's second differences is below this in counts by single age: about
--1/2 for a random walk, and -2/3 for chance."""
+_SMOOTHED = 0.7
+"""A coefficient of ARIMA(1,1,0) that only smoothed data give. Counts by single age give about 0 or
+less."""
 _GRID = np.linspace(-1, 1, 13)
 _REFINEMENTS = 7
 _WIDEST = 3.0
@@ -57,9 +57,11 @@ class CohortProcess:
     ) -> Self:
         """Smoothing over age makes each change in gamma like the last, and these processes would
         carry the latest on for decades. A random walk then takes their place."""
-        bends = np.diff(gamma, 2)
-        if (bends[:, 1:] * bends[:, :-1]).sum() <= _SMOOTHED * (bends**2).sum():
-            return cls.fit(name, gamma)
+        process, bends = cls.fit(name, gamma), np.diff(gamma, 2)
+        # In counts by single age, the second differences have a negative autocorrelation.
+        smooth = (bends[:, 1:] * bends[:, :-1]).sum() > 0
+        if not smooth and (name != "arima110" or -process.ar[:, 1].mean() < _SMOOTHED):
+            return process
         note(
             "the cohort effects change as smoothly as if the data had been split from age groups, "
             "so they are forecast as a random walk"
