@@ -28,7 +28,7 @@ class Constants:
     """Their variances fall with this power of the population."""
     degrees_of_freedom: float = 6
     """Of the t distribution by which some areas are more volatile than others."""
-    unforeseen_sd: float = 0.0012
+    unforeseen_sd: float = 0.002
     """Of a lasting change in the trend, of a kind that the fitted years did not show."""
     shared_with_parent: float = 0.2
     """The correlation of the trends' shocks within an area of the upper level."""
