@@ -36,6 +36,7 @@ def test_a_run_of_one_path_gets_the_median_and_not_that_path():
     assert "the median is that of 1,000 paths" in text
 
 
+@pytest.mark.slow
 def test_three_give_a_projection_that_adds_up_and_two_keep_the_third(db):
     settings = {"end": 2035, "paths": 60, "diagnostics": False, "db": db}
     central = dict.fromkeys(LEVELS, "auto+central")
@@ -60,7 +61,8 @@ def test_three_give_a_projection_that_adds_up_and_two_keep_the_third(db):
     assert popdb.show("one", db=db).query("variable == 'tfr'")["assumption"].notna().all()
 
 
-@pytest.mark.parametrize(("component", "model"), MODELS)
+@pytest.mark.slow
+@pytest.mark.parametrize(("component", "model"), [*MODELS[:2], ("migration", "net-ar")])
 def test_they_compose_in_any_order(component, model):
     steps = ["central", "shock:factor={2027:1.1}", "switch:year=2029,to=(frozen)"]
     ends = [

@@ -11,10 +11,15 @@ from scenarios import simulated, tables_until
     ("component", "model", "to", "settings"),
     [
         ("mortality", "lee-carter", "frozen+kannisto", {}),
-        ("mortality", "lee-carter+kannisto", "lee-carter:years=1990-2015", {"paths": 1}),
-        ("fertility", "lee", "gamma", {"projector": "leslie"}),
-        ("migration", "auto", "gross-ar", {"projector": "poisson"}),
-        ("migration", "gross-ar", "auto", {}),
+        *(
+            pytest.param(*case, marks=pytest.mark.slow)
+            for case in [
+                ("mortality", "lee-carter+kannisto", "lee-carter:years=1990-2015", {"paths": 1}),
+                ("fertility", "lee", "gamma", {"projector": "leslie"}),
+                ("migration", "auto", "gross-ar", {"projector": "poisson"}),
+                ("migration", "gross-ar", "auto", {}),
+            ]
+        ),
     ],
 )
 def test_earlier_years_are_the_same_to_the_bit(component, model, to, settings):
@@ -62,6 +67,7 @@ def test_joined_to_frozen_each_path_stays_where_it_was(component, model):
     assert not np.allclose(values[3], values[4])
 
 
+@pytest.mark.slow
 def test_no_migration_leaves_gross_flows_at_zero(db):
     models = {"mortality": "frozen", "fertility": "frozen", "diagnostics": False}
     migration = "gross-ar+switch:year=2030,to=(none)"
@@ -74,6 +80,7 @@ def test_no_migration_leaves_gross_flows_at_zero(db):
     assert shown["assumption"].fillna("").tolist() == ["", "no migration from 2030 on"]
 
 
+@pytest.mark.slow
 def test_the_second_model_has_its_own_options_and_dataset(db):
     """`frozen` is three models, and the option is read before it is known which is meant."""
     store(db, trial.country("other", 300_000))
@@ -90,7 +97,7 @@ def test_the_second_model_has_its_own_options_and_dataset(db):
     ("options", "message"),
     [
         ("year=2060,to=(frozen)", "2060 is after the run's end.*--end 2060"),
-        ("year=2020,to=(frozen)", "2020 is past.*2025-2037.*--start 2020"),
+        ("year=2020,to=(frozen)", "2020 is past.*2025-2037.*--start of 2020"),
         ("year=2030,to=(none)", "none"),
         ("year=2030,to=(frozen:yeers=3)", "no option 'yeers'"),
         ("year=2025,to=(frozen),join=true", "no forecast of 2024 to join"),

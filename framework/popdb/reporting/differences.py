@@ -1,7 +1,7 @@
 """Each run less its baseline, path by path."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -44,10 +44,8 @@ def differences(
         raise PopdbError(
             "A difference takes two runs, or two sets of the same datasets. Name both."
         )
-    levels = [
-        each for each in selection.measures if each.variable in LEVELS.values() and not each.group
-    ]
-    wanted, known = list(dict.fromkeys([*measures, *levels])), dict[int, Paths]()
+    telling = _telling(selection, measures)
+    wanted, known = list(dict.fromkeys([*measures, *telling])), dict[int, Paths]()
 
     def paths(run: Row) -> Paths:
         if run["run_id"] not in known:
@@ -55,13 +53,13 @@ def differences(
             known[run["run_id"]] = {each: _paths(tables, each, years) for each in wanted}
         return known[run["run_id"]]
 
-    rows, of_a_group = [], any(each.group for each in measures)
+    rows = []
     for run, baseline in pairs(selection):
         if reason := why_unpaired(run, baseline):
             pairing, found = Pairing("none", reason), _blank(measures, years)
         else:
             both = paths(run), paths(baseline)
-            pairing = measured_pairing(run, baseline, partial(_level, levels, *both), of_a_group)
+            pairing = _pairing(run, baseline, telling, *both)
             found = _summaries(measures, *both, interval)
         names = {
             "run_id": run["run_id"],
@@ -126,14 +124,29 @@ def _common(one: Mapping[int, Floats], other: Mapping[int, Floats]) -> dict[int,
     return found
 
 
-def _level(
-    levels: Sequence[Measure], own: Paths, base: Paths, variable: str
-) -> tuple[Floats, Floats] | None:
-    for each in levels:
-        if each.variable == variable and (common := _common(own[each], base[each])):
-            one, other = np.stack(list(common.values()), axis=1)
-            return one, other
-    return None
+def _telling(selection: Selection, measures: Sequence[Measure]) -> list[Measure]:
+    """The series that show whether draws are alike: each component's level, and births."""
+    groups = {each.group for each in measures if each.group}
+    return [
+        each
+        for each in chain(selection.measures, *map(selection.measures_of, groups))
+        if (each.variable in LEVELS.values() and not each.group)
+        or (groups and each.key[:3] == ("births", "total", None) and each.group in {None, *groups})
+    ]
+
+
+def _pairing(
+    run: Row, baseline: Row, telling: Sequence[Measure], own: Paths, base: Paths
+) -> Pairing:
+    found: dict[tuple[str, bool], Floats] = {}
+    for each in telling:
+        if common := _common(own[each], base[each]):
+            found.setdefault((each.variable, bool(each.group)), np.stack(list(common.values())))
+    shares = None
+    if ("births", True) in found and ("births", False) in found:
+        shares = found["births", True] / np.maximum(found["births", False], 1e-9)
+    levels = {variable: paths for (variable, of_a_group), paths in found.items() if not of_a_group}
+    return measured_pairing(run, baseline, levels, shares)
 
 
 def _stored(selection: Selection, run: Row, measures: Sequence[Measure]) -> Tables:

@@ -1,7 +1,7 @@
 """Whether path i of one run and path i of another are the same future, but for what was changed."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +14,8 @@ from popdb.store.sets import in_set
 LEVELS = {"mortality": "life_expectancy", "fertility": "tfr", "migration": "net_migration"}
 _ALIKE = 0.95
 """The least rank correlation of a component's level at which its draws count as the same."""
+_NEGLIGIBLE = 0.1
+"""A standard deviation of this share of the other run's adds under 1% to the difference's."""
 
 
 class Pairing(NamedTuple):
@@ -55,36 +57,35 @@ def _names(datasets: list[str]) -> set[str]:
 def measured_pairing(
     run: Row,
     baseline: Row,
-    levels: Callable[[str], tuple[Floats, Floats] | None],
-    of_a_group: bool,
+    levels: Mapping[str, Floats],
+    group_shares: Floats | None,
 ) -> Pairing:
-    """For runs on the same streams. `levels` gives a variable's paths [year, path] in each.
+    """For runs on the same streams. `levels` are paths [year, run, path] by variable, and
+    `group_shares` those of a region's share of the births, which shows its own draws.
 
     Two models use a stream in different ways, and so may one model with other options. Only the
     paths can tell.
     """
     reasons = []
     for kind, variable in LEVELS.items():
-        found = levels(variable)
-        if found is None:
+        if variable not in levels:
             if run[kind] and baseline[kind] and run[kind] != baseline[kind]:
                 reasons.append(f"their {kind} models differ")
-        elif (correlation := _lowest_correlation(*found)) < _ALIKE:
+        elif (correlation := _lowest_correlation(levels[variable])) < _ALIKE:
             reasons.append(f"their paths of {variable} correlate at only {correlation:.2f}")
-    if of_a_group and _model(run["regions"]) != _model(baseline["regions"]):
-        reasons.append("their regional models differ")
+    if group_shares is not None and (correlation := _lowest_correlation(group_shares)) < _ALIKE:
+        reasons.append(f"the region's shares of the births correlate at only {correlation:.2f}")
+    if any((each["projector"] or "").startswith("poisson") for each in (run, baseline)):
+        reasons.append("random counts of births and deaths are drawn anew once the runs differ")
     return Pairing("part", ", and ".join(reasons)) if reasons else Pairing("all")
 
 
-def _model(expression: str | None) -> str:
-    return (expression or "").partition(":")[0]
-
-
-def _lowest_correlation(one: Floats, other: Floats) -> float:
-    """Of ranks, over the years in which both vary. What does not vary has no draws to share."""
+def _lowest_correlation(paths: Floats) -> float:
+    """Of ranks, over the years in which both vary. What hardly varies has no draws to share."""
     lowest = 1.0
-    for pair in np.stack([one, other], axis=1):
-        if (np.ptp(pair, axis=1) > 1e-9 * (1 + np.abs(pair).max())).all():
+    for pair in paths:
+        less, more = np.sort(pair.std(axis=1))
+        if less > max(_NEGLIGIBLE * more, 1e-9 * (1 + np.abs(pair).max())):
             ranks = pd.DataFrame(pair).rank(axis=1).to_numpy()
             lowest = min(lowest, float(np.corrcoef(ranks)[0, 1]))
     return lowest

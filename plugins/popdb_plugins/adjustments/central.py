@@ -20,7 +20,7 @@ class Central(Adjustment):
     """
 
     name = "central"
-    examples = ("central", "gross-ar+central")
+    examples = ("lee-carter+central", "lee+central", "gross-ar+central")
 
     def adjust(self, base: Fit, history: History) -> Fit:
         component = history.component

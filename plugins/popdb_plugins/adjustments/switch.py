@@ -20,7 +20,7 @@ from popdb import (
     option,
 )
 from popdb.demography import fold, fold_rates, net_migrants
-from popdb_plugins.adjustments.common.any_component import AnyComponentChain
+from popdb_plugins.adjustments.common.any_component import ModelExpression
 from popdb_plugins.adjustments.common.forecast_years import require_in_forecast
 from popdb_plugins.adjustments.common.summary_measures import summary_measure
 
@@ -40,12 +40,13 @@ class Switch(Adjustment):
 
     name = "switch"
     examples = (
-        "switch:year=2026,to=(frozen),join=true",
+        "lee-carter+switch:year=2026,to=(frozen),join=true",
+        "lee+switch:year=2026,to=(frozen)",
         "gross-ar+switch:year=2026,to=(none)",
     )
 
     year: int = option(..., "The first year of the second model.", ge=1000, le=3000)
-    to: AnyComponentChain = option(..., "The second model, in brackets, such as (none).")
+    to: ModelExpression = option(..., "The second model, in brackets, such as (none).")
     join: bool = option(False, "Take only the second model's changes, so that nothing jumps.")
 
     def __str__(self) -> str:

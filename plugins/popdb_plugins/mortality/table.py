@@ -47,7 +47,7 @@ class MortalityTable(Table, MortalityModel):
         )
         whole = with_stand_ins(history, rates, first)
         whole = close_rates(whole.reshape(*whole.shape[:2], -1)).reshape(whole.shape)
-        closed = whole[: len(rates), first:]
+        closed = whole[: len(rates), ages]
         refuse_cells(
             history, series, np.isnan(closed), "is 0 at every age", "Give the year's rates"
         )
@@ -58,7 +58,7 @@ class MortalityTable(Table, MortalityModel):
                 f"{spans(ages[filled])} the last positive rate stands in"
             )
         logarithmic = self.interpolation == "log"
-        return table_fit(history, series.years, np.arange(ages[-1] + 1), whole, logarithmic)
+        return table_fit(history, series.years, np.arange(whole.shape[1]), whole, logarithmic)
 
     def _rates(self, history: History) -> tuple[Series, Floats]:
         # Importing derives the rates of a plain table of counts, but not those of paths.

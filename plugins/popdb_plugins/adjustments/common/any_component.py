@@ -15,7 +15,7 @@ from popdb import FertilityChain, MigrationChain, MortalityChain, PopdbError
 Chain = MortalityChain | FertilityChain | MigrationChain
 
 
-class AnyComponentChain(str):
+class ModelExpression(str):
     """A model's expression."""
 
     chains: dict[str, Chain]

@@ -13,6 +13,6 @@ def require_in_forecast(history: History, years: Span) -> None:
         )
     if years.last is not None and years.last < history.start:
         raise MissingDataError(
-            f"{years} is past; {forecast}. Choose among those years, or forecast the past too "
-            f"with --start {years.first}."
+            f"{years} is past; {forecast}. Choose among those years, or give a --start of "
+            f"{years.first} or earlier."
         )

@@ -61,8 +61,7 @@ class Shock(Adjustment):
 
     name = "shock"
     examples = (
-        "shock:factor={2026:1.3}",
-        "lee-carter+shock:add={2025-2026:0.002},sex=male,ages=65+",
+        "lee-carter+shock:factor={2025-2026:1.3},sex=male,ages=65+",
         "lee+shock:add={2026+:-0.2},ages=20-29",
         "gross-ar+shock:add={2025:2000,2026:-1000}",
     )

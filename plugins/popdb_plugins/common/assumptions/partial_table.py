@@ -49,11 +49,14 @@ def _reported_sexes(history: History) -> tuple[str, ...]:
 
 
 def with_stand_ins(history: History, rates: Floats, first_age: int) -> Floats:
-    """Rates [sex, age, year, path] that begin at `first_age`, for both sexes and from birth.
+    """Rates [sex, age, year, path] that begin at `first_age`, for both sexes and all ages.
 
     What is added is never reported. Younger ages follow the stand-ins of the run's own data.
     """
     rates = np.broadcast_to(rates, (len(SEXES), *rates.shape[1:]))
+    if history.observed_ages.last is not None:
+        older = max(history.max_age + 1 - first_age - rates.shape[1], 0)
+        rates = np.pad(rates, [(0, 0), (0, older), (0, 0), (0, 0)], mode="edge")
     if first_age == 0:
         return rates
     past = np.nan_to_num(history.other(None).series("death_rate").values[..., -_YEARS:])
