@@ -15,6 +15,7 @@ import popdb
 import popdb.demography
 import popdb.stats
 import popdb.testing
+import popdb_plugins.gapc
 from popdb.cli import main
 from popdb.plugin.hooks import HOOKS
 from popdb.store.comments import PUBLIC
@@ -39,7 +40,8 @@ def members(name, cls):
     for field in dataclasses.fields(cls) if dataclasses.is_dataclass(cls) else ():
         yield from [f"{name}.{field.name}"] * (not field.name.startswith("_"))
     # These are the ones that plugins make, and may make with positional arguments.
-    if cls in (popdb.Fit, popdb.Parameter, popdb.Output, popdb.Outcome):
+    made = (popdb.RegionalFit, popdb.RegionalOutcome, popdb_plugins.gapc.Predictor)
+    if cls in (popdb.Fit, popdb.Parameter, popdb.Output, popdb.Outcome, *made):
         yield from arguments(name, cls)
     for base in (each for each in cls.__mro__ if each.__module__.startswith("popdb")):
         for member in vars(base):
@@ -66,7 +68,7 @@ def commands(name, command):
 
 
 def interface():
-    for module in (popdb, popdb.demography, popdb.stats, popdb.testing):
+    for module in (popdb, popdb.demography, popdb.stats, popdb.testing, popdb_plugins.gapc):
         for member in module.__all__:
             name, value = f"{module.__name__}.{member}", getattr(module, member)
             if inspect.isclass(value):

@@ -1,5 +1,7 @@
 """One sex, some ages or suppressed cells: a run forecasts what there is, and nothing else."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -32,6 +34,17 @@ def town():
 def cells(run, variable):
     rows = run.rows[run.rows["variable"] == variable]
     return sorted(set(rows["sex"])), sorted(set(rows["age"].dropna().astype(int)))
+
+
+def test_both_sexes_together_are_as_uncertain_as_the_same_table_for_one(counts):
+    """Its two copies must not be averaged."""
+    both = of_sex(counts, "total")
+    same = {name: replace(each, sexes=("female",)) for name, each in both.items()}
+    spreads = []
+    for dataset in (both, same):
+        rows = Run(imported(dataset), mortality="lee-carter", **ALONE).rows
+        spreads.append(rows.query("variable == 'life_expectancy' and age == 65")["sd"].to_numpy())
+    assert_allclose(*spreads, rtol=1e-6)
 
 
 @pytest.mark.parametrize("sex", ["female", "male", "total"])

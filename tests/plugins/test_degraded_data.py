@@ -17,6 +17,8 @@ from popdb.store.database import Database
 from popdb.store.datasets import load_dataset
 
 COUNTS = ("population", "deaths", "births", "fertility_rate", "immigrants", "emigrants")
+COHORT_MODELS = ("apc", "renshaw-haberman", "m6", "m7", "plat")
+OPEN_AGES = (80, 85, 90)
 NO_FIT = ("auto", "mix", "table")
 MODELS = [
     (row.kind, row.name)
@@ -55,7 +57,7 @@ def in_five_year_groups(series, seed):
 
 
 def with_a_low_open_age(series, seed):
-    return imported(open_at(series, (80, 85, 90)[seed % 3]))
+    return imported(open_at(series, OPEN_AGES[seed % 3]))
 
 
 def with_cells_dropped(series, seed):
@@ -83,6 +85,9 @@ def expected(seed, kind, name, paths):
 
 def assert_close(degrade, seed, kind, name, paths):
     found = outcome(degrade(country(seed), seed), kind, name, paths)
+    if degrade is with_a_low_open_age and name in COHORT_MODELS:
+        # They fit only the single ages that there are, and their forecasts depend on the range.
+        name = f"{name}:ages=55-{OPEN_AGES[seed % 3] - 1}"
     assert found == pytest.approx(expected(seed, kind, name, paths), **CLOSE[kind][1])
 
 

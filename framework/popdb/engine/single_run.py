@@ -60,7 +60,7 @@ def run_result(
         inputs=plan.dataset_versions(),
         software=of_substitutes | dict(software),
         warnings=list(dict.fromkeys([*_notes_before_simulating(plan, fitted), *notes])),
-        tables=covered_tables(tables, plan.inputs.coverage),
+        tables=covered_tables(tables, plan.inputs.coverage, plan.indicators),
     )
 
 

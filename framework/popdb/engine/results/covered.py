@@ -1,24 +1,31 @@
 """Of a run on part of a table, only that part is reported."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from popdb.arrays import SEXES
 from popdb.data.completion.coverage import WHOLE, Coverage
+from popdb.plugin.kinds.indicator import Indicator
+from popdb.plugin.long_values import shortened
 
 _RATES = ("death_rate", "fertility_rate")
 
 
-def covered_tables(tables: Mapping[str, pa.Table], coverage: Coverage) -> dict[str, pa.Table]:
+def covered_tables(
+    tables: Mapping[str, pa.Table], coverage: Coverage, indicators: Sequence[Indicator] = ()
+) -> dict[str, pa.Table]:
     """A run's tables, without the rows that rest on stand-ins."""
     result = dict(tables)
     if coverage == WHOLE:
         return result
+    careful = {shortened(str(each)) for each in indicators if each.checks_observed_ages}
+    listed = result["run_variables"].to_pylist()
+    of_given_ages = [row["variable"] for row in listed if row["indicator"] in careful]
     for name in result.keys() & {"run_summaries", "run_paths"}:
-        result[name] = result[name].filter(_forecasts(coverage))
+        result[name] = result[name].filter(_forecasts(coverage, of_given_ages))
     for name in result.keys() & {"run_parameters", "run_diagnostics"}:
         result[name] = _estimates(result[name], coverage)
     reported = pc.field("variable").isin(result["run_summaries"]["variable"].unique())
@@ -26,10 +33,9 @@ def covered_tables(tables: Mapping[str, pa.Table], coverage: Coverage) -> dict[s
     return {name: table for name, table in result.items() if len(table)}
 
 
-def _forecasts(coverage: Coverage) -> pc.Expression:
+def _forecasts(coverage: Coverage, of_given_ages: Collection[str]) -> pc.Expression:
     age = pc.field("age")
-    # A portfolio's value has no age, and its indicator refuses members of ages that are not given.
-    keep = _ages(coverage) | pc.starts_with(pc.field("variable"), "portfolio_value")
+    keep = _ages(coverage) | pc.field("variable").isin(pa.array(of_given_ages, pa.string()))
     if coverage.last_age is not None:
         # Every other measure needs the ages beyond.
         keep &= pc.field("variable").isin(_RATES)

@@ -64,7 +64,11 @@ class Setup:
             sim = replace(sim, _parameters=stored)
         if shared is not None:
             sim = replace(sim, _shared=shared)
-        return islice(fit.simulate(sim), start - years.start, until + 1 - years.start)
+        arrays = islice(fit.simulate(sim), start - years.start, until + 1 - years.start)
+        if component == "mortality" and self.inputs.coverage.sexes == ("total",):
+            # Both sexes are copies of one table. Two draws would average away some uncertainty.
+            return (np.broadcast_to(rates[:1], rates.shape) for rates in arrays)
+        return arrays
 
     def _stream_labels(self, *labels: object) -> tuple[object, ...]:
         return self.seed, self.name, *labels

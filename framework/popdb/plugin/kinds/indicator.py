@@ -93,6 +93,9 @@ class Indicator(Plugin):
 
     With fewer than all, it also works under --only, where a `Year` has no population.
     """
+    checks_observed_ages: ClassVar[bool] = False
+    """That it uses no age outside `history.observed_ages`. A run on part of a table then reports
+    its variables even though they have no age."""
 
     label: str | None = option(
         None, "Added to its variables' names, so that it can be used twice.", pattern=r"^\w+$"

@@ -67,7 +67,8 @@ class LearnedFertility(LearnedModel, FertilityModel):
 
     def fit_with(self, constants: Constants, history: History) -> Fit:
         data, _, jump_off_se = observations(history, AdaptiveFertility.constants)
-        years, ages, jump_off = data.years, data.ages, data.rates[:, -1]
+        # A copy, since a worker's pickled one would be summed in another order than a view.
+        years, ages, jump_off = data.years, data.ages, data.rates[:, -1].copy()
         log_tfr = np.log(data.rates.sum(axis=0))
         mean_age = mean_age_at_birth(data.rates, ages)
         recent = Recent.of(years, log_tfr, mean_age)
