@@ -6,7 +6,8 @@ import pytest
 import popdb
 from helpers import forecast, paths
 from popdb.demography import life_expectancy, net_migrants
-from popdb.testing import trial
+from popdb.testing import checks, trial
+from popdb_plugins.adjustments.central import Central
 from scenarios import simulated
 
 LEVELS = {
@@ -71,3 +72,17 @@ def test_they_compose_in_any_order(component, model):
     ]
     for each in ends[1:]:
         np.testing.assert_allclose(each, ends[0], rtol=1e-3)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "expression",
+    [
+        "lee-carter+switch:year=2026,to=(frozen),join=true+central",
+        "lee+shock:add={2026+:-0.2},ages=20-29+central",
+        "gross-ar+shock:add={2025:2000,2026:-1000}+central+switch:year=2026,to=(rate)",
+    ],
+)
+def test_together_they_meet_the_contract(expression):
+    for check in checks(Central, expression):
+        check()

@@ -14,14 +14,8 @@ SETTINGS = {"only": "mortality", "end": 2027, "paths": 3, "diagnostics": False}
 RATES = {"table": "paths", "variables": "death_rate"}
 
 
-@pytest.mark.parametrize(
-    ("sex", "ages"),
-    [
-        ("male", (60, 95)),
-        pytest.param(None, (60, 95), marks=pytest.mark.slow),
-        pytest.param("female", None, marks=pytest.mark.slow),
-    ],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize(("sex", "ages"), [("male", (60, 95)), (None, (60, 95)), ("female", None)])
 def test_a_funds_exported_paths_are_read_back(db, synthetic, sex, ages):
     counts = given(synthetic, "deaths", "exposure", since=2005)
     counts = of_sex(counts, sex) if sex else counts

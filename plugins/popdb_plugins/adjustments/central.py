@@ -20,7 +20,7 @@ class Central(Adjustment):
     """
 
     name = "central"
-    examples = ("lee-carter+central", "lee+central", "gross-ar+central")
+    examples = ("lee+central",)
 
     def adjust(self, base: Fit, history: History) -> Fit:
         component = history.component

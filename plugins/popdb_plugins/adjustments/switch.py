@@ -39,11 +39,7 @@ class Switch(Adjustment):
     """
 
     name = "switch"
-    examples = (
-        "lee-carter+switch:year=2026,to=(frozen),join=true",
-        "lee+switch:year=2026,to=(frozen)",
-        "gross-ar+switch:year=2026,to=(none)",
-    )
+    examples = ("lee+switch:year=2026,to=(frozen)",)
 
     year: int = option(..., "The first year of the second model.", ge=1000, le=3000)
     to: ModelExpression = option(..., "The second model, in brackets, such as (none).")

@@ -60,11 +60,7 @@ class Shock(Adjustment):
     """
 
     name = "shock"
-    examples = (
-        "lee-carter+shock:factor={2025-2026:1.3},sex=male,ages=65+",
-        "lee+shock:add={2026+:-0.2},ages=20-29",
-        "gross-ar+shock:add={2025:2000,2026:-1000}",
-    )
+    examples = ("lee-carter+shock:factor={2025-2026:1.3},sex=male,ages=65+",)
 
     factor: _ByYears | None = option(
         None, "Multiplies rates or migrants, as in {2035:1.3}, {2035-2037:1.1} or {2035+:0.9}."
@@ -90,7 +86,7 @@ class Shock(Adjustment):
             if years.first < history.start:
                 history.note(f"of {years}, only the years from {history.start} are forecast")
         self._check_additions(component)
-        cells = self._cells(base.ages, history)
+        cells, start = self._cells(base.ages, history), history.start
         for text in wording.assumed(history, given, bool(self.factor), self.sex, self.ages):
             history.note(f"assumes {text}")
 
@@ -98,7 +94,7 @@ class Shock(Adjustment):
             migrants = additions.ExtraMigrants(cells)
             for year, values in zip(sim.years, map(distinct, base.simulate(sim)), strict=True):
                 size = next((size for years, size in given.items() if years.covers(year)), None)
-                if size is None or year < history.start:
+                if size is None or year < start:
                     yield values
                 elif component == "mortality":
                     yield _death_rates(self._changed(values, cells, size), year, sim)
