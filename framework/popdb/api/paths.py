@@ -105,7 +105,7 @@ def _death_rates(database: Database, run: Row, axes: Axes) -> Floats:
             "have the path numbers of its other variables"
         )
     count = run["kept_paths"] or min(run["paths"], _USUAL_PATHS)
-    values = np.empty((*map(len, axes), count))
+    values = np.empty((*axes.shape, count))
     for year, drawn in mortality.years(axes.years[0], axes.years[-1]):
         if year in axes.years:
             rates = fold_rates(drawn[..., :count], mortality.inputs.max_age)

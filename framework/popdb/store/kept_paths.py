@@ -35,6 +35,10 @@ class Axes(NamedTuple):
     sexes: list[str]
     ages: list[int | None]
 
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return len(self.groups), len(self.years), len(self.sexes), len(self.ages)
+
 
 def _array(db: Database, query: str, values: Sequence[object], paths: int) -> Floats:
     """[column, row, path] of a query whose columns are lists over the paths."""
@@ -107,7 +111,7 @@ def kept_values(db: Database, run: Row, variable: str, axes: Axes) -> Floats:
 
     A cell that the run does not have is NaN.
     """
-    values = np.full((*map(len, axes), run["kept_paths"]), np.nan)
+    values = np.full((*axes.shape, run["kept_paths"]), np.nan)
     with db.read() as connection:
         if variable == "population" and axes.groups == [None] and axes.ages != [None]:
             for rows in _batches(connection, _POPULATION, run["run_id"], axes.years, axes.ages):

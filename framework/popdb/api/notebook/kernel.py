@@ -6,7 +6,7 @@ from typing import Any
 
 def kernel_shell() -> Any:
     """None outside a kernel. IPython is never imported for the asking."""
-    ipython = sys.modules.get("IPython")
+    ipython: Any = sys.modules.get("IPython")
     shell = ipython.get_ipython() if hasattr(ipython, "get_ipython") else None
     return shell if getattr(shell, "kernel", None) is not None else None
 

@@ -1,7 +1,7 @@
 """Runs, comparisons and rankings as HTML tables."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
@@ -141,7 +141,9 @@ def _assumptions(selection: Selection) -> Iterator[Html]:
         yield line(f"Assumed, not forecast: {text}{whose}")
 
 
-def _first_rows(headings: list[object], rows: list[list[object]], texts: int = 1) -> Iterator[Html]:
+def _first_rows(
+    headings: Sequence[object], rows: Sequence[Sequence[object]], texts: int = 1
+) -> Iterator[Html]:
     yield table(headings, rows[:_MOST_ROWS], texts)
     if len(rows) > _MOST_ROWS:
         yield aside(f"The first {_MOST_ROWS} of {len(rows):,}; the data frame has them all.")
