@@ -45,6 +45,8 @@ class Job:
     goal: float | None
     """The most that it should take, in baselines."""
     repeated: bool = True
+    before: Sequence[str] = ()
+    """A command that stores what the job reads. It is not timed."""
 
 
 def run(paths: int = 10_000, *more: str, **models: str) -> list[str]:
@@ -52,7 +54,7 @@ def run(paths: int = 10_000, *more: str, **models: str) -> list[str]:
     return ["run", "country", "--paths", str(paths), *flags, *more]
 
 
-def jobs(start: int) -> Iterator[Job]:
+def jobs(start: int, scratch: Path) -> Iterator[Job]:
     yield Job(FIRST, run(), 1.0)
     yield Job("`functional` three times, `poisson`; 10,000 paths", run(**FUNCTIONAL), 2.5)
     yield Job("the same, 1,000 paths", run(1000, **FUNCTIONAL), 0.7)
@@ -76,6 +78,9 @@ def jobs(start: int) -> Iterator[Job]:
     yield Job(
         "one series by `popdb sql`, from 500 runs", ["sql", f"FROM forecasts WHERE {series}"], 0.15
     )
+    for command, file in (("tables", "out.xlsx"), ("report", "out.html")):
+        words = [command, "country", "--output", str(scratch / file)]
+        yield Job(f"`popdb {command}` of a default run", words, 0.5, before=["run", "country"])
     for kind, models in SWAPS.items():
         for model in models:
             yield Job(f"the first job with {kind} `{model}`", run(**{kind: model}), 2.5, False)
@@ -150,13 +155,15 @@ def main() -> None:
         print(
             "| job | seconds | baselines | goal | peak GB | stored MB |\n|---|--:|--:|--:|--:|--:|"
         )
-        for job in (each for each in jobs(start) if given.only in each.title):
+        for job in (each for each in jobs(start, Path(scratch)) if given.only in each.title):
             tries = []
             for attempt in range(given.repeat if job.repeated else 1):
                 if attempt == 0 or job.words[0] == "run":
                     shutil.copy(empty, db)
                 if attempt == 0 and job.words[0] == "sql":
                     apart(fill, db, 500)
+                if attempt == 0 and job.before:
+                    measure([*POPDB, "--db", db, *job.before])
                 tries.append(measure([*POPDB, "--db", db, *job.words]))
             seconds, peak = min(tries)
             stored = (db.stat().st_size - empty.stat().st_size) / 1e6

@@ -1,5 +1,6 @@
 """What a run forecast and what it was given, in words."""
 
+import json
 from collections.abc import Iterator, Sequence
 
 from popdb.notes import listed
@@ -7,7 +8,7 @@ from popdb.reporting.plain_words import KIND_TITLES, assumption_words, capitalis
 from popdb.reporting.stored_regions import Region
 from popdb.reporting.workbook.figures import Figures
 from popdb.reporting.workbook.sheet import Row, Sheet, text_rows
-from popdb.store.lookup import is_sum
+from popdb.store.sets import in_set, is_sum, whole_set
 
 _LEVELS = {
     "fertility": ("tfr", "The total fertility rate", "{:.2f}", "children per woman"),
@@ -16,6 +17,7 @@ _LEVELS = {
 }
 """Each component's variable, its name, its format and its unit."""
 _WHOSE = {"female": " for females", "male": " for males", "total": ""}
+_COHORT = "the cohort-component method, by sex and single years of age"
 _MOST_NAMES = 200
 
 
@@ -35,7 +37,14 @@ def assumptions(figures: Figures, regions: Sequence[Region]) -> Sheet:
         )
     else:
         remark = "No target was given: the figures are forecast from past data."
-    return Sheet("Assumptions", "Assumptions", "Text", [remark], ["Subject", "Part", "Text"], rows)
+    return Sheet(
+        "Assumptions",
+        "Methods and assumptions",
+        "",
+        [remark],
+        ["Subject", "Item", "Description"],
+        rows,
+    )
 
 
 def _start(figures: Figures) -> Iterator[tuple[str, str]]:
@@ -59,13 +68,19 @@ def _start(figures: Figures) -> Iterator[tuple[str, str]]:
 
 def _method(figures: Figures, kind: str) -> Iterator[tuple[str, str]]:
     if expression := figures.run[kind]:
-        text = f"{capitalised(model_words(kind, expression))}."
+        # Describing a plugin loads them all, which a default run can do without.
+        words = _COHORT if expression == "cohort" else model_words(kind, expression)
+        text = f"{capitalised(words)}."
         years = figures.spec[kind].get("years")
         if is_sum(figures.run):
             text += " It is applied to each population."
         elif years and "years=" not in expression:
             text += f" It is fitted to the years {years}."
         yield "Method", text
+    if kind == "migration" and in_set(figures.run):
+        total = whole_set(figures.db, figures.run)[0]
+        if coupling := json.loads(total["spec"])["coupling"]:
+            yield "Between areas", f"{capitalised(model_words('coupling', coupling['model']))}."
 
 
 def _given(figures: Figures, kind: str) -> Iterator[tuple[str, str]]:

@@ -66,7 +66,8 @@ def indicators(figures: Figures) -> Sheet:
     for variable in (*INDICATORS, *age_groups(figures)):
         for words, sex, age in _series_of(figures, variable):
             name, unit, number_format = described(figures, variable)
-            name += words + figures.assumed(variable, sex)
+            level = "net_migration" if variable == "net_migration_rate" else variable
+            name += words + figures.assumed(level, sex)
             if fewer := figures.on_fewer_paths(variable):
                 name, remarks = f"{name} *", [DO_NOT_ADD_UP, *fewer]
             series = figures.series[variable, sex, age]

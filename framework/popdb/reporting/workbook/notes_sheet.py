@@ -72,7 +72,7 @@ def notes(figures: Figures, source: str | None, has_peak: bool) -> Sheet:
         *text_rows("Definitions", [*_definitions(figures), *([_PEAK] if has_peak else [])]),
         *text_rows("Technical record", list(_record(figures))),
     ]
-    return Sheet("Notes", "Notes and sources", "Text", [], ["Subject", "Item", "Text"], rows)
+    return Sheet("Notes", "Notes and sources", "", [], ["Subject", "Item", "Description"], rows)
 
 
 def _sources(figures: Figures, source: str | None) -> Iterator[tuple[str, str]]:

@@ -15,6 +15,7 @@ from popdb.reporting.workbook.sheet import (
     ADD_UP,
     DO_NOT_ADD_UP,
     MEANS,
+    MEANS_AND_LIMITS,
     MEDIANS,
     STATISTICS,
     Row,
@@ -25,20 +26,18 @@ from popdb.reporting.workbook.sheet import (
 )
 
 _INDICATORS = ("median_age", "young_age_ratio", "old_age_ratio", "total_dependency_ratio")
+_REMARKS = {
+    MEANS: ADD_UP,
+    MEDIANS: DO_NOT_ADD_UP,
+    MEANS_AND_LIMITS: f"{ADD_UP} The limits of their intervals do not add up.",
+}
 _UPPER = "An area of the upper level is the sum of its regions: do not add the two levels together."
 
 
 class RegionSheets:
     def __init__(self, figures: Figures, regions: Sequence[Region]) -> None:
         self._figures, self._years = figures, figures.years
-        # Each area of the upper level stands above its regions.
-        self._regions = sorted(
-            regions,
-            key=lambda each: (
-                each.name if each.is_sum else each.parent or "\U0010ffff",
-                not each.is_sum,
-            ),
-        )
+        self._regions = sorted(regions, key=_place)
         self._levels = any(each.is_sum for each in regions)
         ends = (self._years[0], self._years[-1])
         self._some_years = [year for year in self._years if year % 5 == 0 or year in ends]
@@ -99,7 +98,7 @@ class RegionSheets:
                     _, *limits = interval_rows((*labels, label), series[:4], number_format)
                     rows += limits
         title = "Population on 1 January by region and five-year age group"
-        kind = "Means, with intervals" if intervals else MEANS
+        kind = MEANS_AND_LIMITS if intervals else MEANS
         return self._sheet("Regional ages", title, kind, ["Age", "Figure", *years], rows)
 
     def _indicators(self) -> Sheet:
@@ -145,8 +144,14 @@ class RegionSheets:
     def _sheet(
         self, name: str, title: str, kind: str, headings: list[str | int], rows: list[Row]
     ) -> Sheet:
-        remarks = [DO_NOT_ADD_UP if kind == MEDIANS else ADD_UP]
+        remarks = [_REMARKS[kind]]
         if not self._levels:
             return Sheet(name, title, kind, remarks, ["Region", *headings], rows)
         headings = ["Area", "Level", "Part of", *headings]
         return Sheet(name, title, kind, [*remarks, _UPPER], headings, rows)
+
+
+def _place(region: Region) -> tuple[bool, str, bool]:
+    """Each area of the upper level stands above its regions, and those in none come last."""
+    upper = region.name if region.is_sum else region.parent
+    return upper is None, upper or "", not region.is_sum

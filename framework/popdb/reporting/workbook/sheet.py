@@ -17,7 +17,7 @@ STATISTICS = {
 }
 """The rows of a series [statistic, year]."""
 SEXES = {"total": "Both sexes", "female": "Female", "male": "Male"}
-MEANS, MEDIANS = "Means", "Medians, with intervals"
+MEANS, MEDIANS, MEANS_AND_LIMITS = "Means", "Medians, with intervals", "Means, with intervals"
 ADD_UP = "Means of the simulated futures, which add up. They are shown rounded."
 DO_NOT_ADD_UP = (
     "Medians of the simulated futures, with the limits of their intervals. They do not add up."

@@ -1,9 +1,11 @@
 """Sheets as an xlsx file, with their formats, widths, frozen headings and print setup."""
 
+import math
 from collections.abc import Sequence
 from functools import cache
 from io import BytesIO
 from typing import Any
+from unicodedata import east_asian_width
 
 import xlsxwriter
 
@@ -12,7 +14,7 @@ from popdb.reporting.workbook.sheet import Label, Row, Sheet
 _INK, _GREY, _RULE = "#1F3A5F", "#595959", "#BFC7D1"
 _WIDEST_LABEL, _WIDEST_TEXT = 44, 90
 """In characters. Longer text wraps."""
-_A4, _PRINT_PERCENT = 9, 70
+_A4, _PRINT_PERCENT, _LINE_POINTS = 9, 70, 15
 
 
 def xlsx_bytes(sheets: Sequence[Sheet], title: str, caution: str) -> bytes:
@@ -25,6 +27,7 @@ def xlsx_bytes(sheets: Sequence[Sheet], title: str, caution: str) -> bytes:
             page = book.add_worksheet(sheet.name)
             top = _write_top(page, sheet, title, caution, style)
             _write_rows(page, sheet.rows, top + 1, style)
+            _size_cells(page, sheet, top)
             _lay_out(page, sheet, top, caution)
             if sheet is sheets[0]:
                 link = style(font_color="#0B57A4", underline=1, top=1, top_color=_RULE)
@@ -79,11 +82,17 @@ def _write_rows(page: Any, rows: Sequence[Row], first: int, style: Any) -> None:
             page.write_number(at, column, value, number_style)
 
 
+def _length(label: Label) -> int:
+    text = str(label)
+    wide = 0 if text.isascii() else sum(east_asian_width(each) in "WF" for each in text)
+    return len(text) + wide
+
+
 def _widths(sheet: Sheet) -> list[int]:
     labels, numbers = len(sheet.rows[0].labels), len(sheet.rows[0].values)
     widest = _WIDEST_LABEL if numbers else _WIDEST_TEXT
     columns = zip(sheet.headings[:labels], *(row.labels for row in sheet.rows), strict=True)
-    widths = [min(max(len(str(label)) for label in set(each)) + 3, widest) for each in columns]
+    widths = [min(max(map(_length, set(each))) + 3, widest) for each in columns]
     if not numbers:
         return widths
     largest = max(max(max(row.values), -min(row.values)) for row in sheet.rows)
@@ -91,10 +100,21 @@ def _widths(sheet: Sheet) -> list[int]:
     return widths + [max(len(f"{largest:,.0f}"), *words, 7) + 3] * numbers
 
 
-def _lay_out(page: Any, sheet: Sheet, top: int, caution: str) -> None:
-    widths, labels = _widths(sheet), len(sheet.rows[0].labels)
+def _size_cells(page: Any, sheet: Sheet, top: int) -> None:
+    widths = _widths(sheet)
     for column, width in enumerate(widths):
         page.set_column(column, column, width)
+    # LibreOffice does not make room for wrapped text by itself.
+    for at, labels in enumerate([sheet.headings, *(row.labels for row in sheet.rows)], top):
+        lines = max(
+            _length(label) / (width - 2) for label, width in zip(labels, widths, strict=False)
+        )
+        if lines > 1:
+            page.set_row(at, _LINE_POINTS * math.ceil(lines))
+
+
+def _lay_out(page: Any, sheet: Sheet, top: int, caution: str) -> None:
+    labels = len(sheet.rows[0].labels)
     years_across = isinstance(sheet.headings[-1], int)
     page.hide_gridlines(2)
     page.freeze_panes(top + 1, labels if years_across else 0)
