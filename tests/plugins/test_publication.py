@@ -65,7 +65,7 @@ def test_the_identities_hold_on_every_path(db, dataset, projector):
     settings = MODELS | SHORT | {"projector": projector, "indicators": "publication:by_age=paths"}
     if dataset == "town":
         store(db, town())
-        settings["fertility"] = "frozen"
+        settings |= {"fertility": "frozen", "max_age": 85}
     popdb.run(dataset, name="r", db=db, **settings)
     of = kept(db, "r")
     people, births, deaths, migrants = map(of, ("population", "births", "deaths", "net_migration"))

@@ -113,8 +113,10 @@ def peak(figures: Figures, found: Peak) -> Sheet:
             return f"{year} or earlier"
         return f"after {end}" if year is None else str(year)
 
+    lower, upper = when(0.1), when(0.9)
+    interval = lower if lower == upper else f"from {lower} to {upper}"
     remarks = [
-        f"Median year of the peak: {when(0.5)}. 80% interval: from {when(0.1)} to {when(0.9)}.",
+        f"Median year of the peak: {when(0.5)}. 80% interval: {interval}.",
         f"In {found.still_growing:.1%} of the futures the population is still growing, and at its "
         f"highest, at the end of {end}.",
     ]
