@@ -62,5 +62,6 @@ def kept_balance(db: Database, run: Row) -> Floats | None:
     if len(rows["year"]) < len(BALANCE) * years:
         return None
     # DuckDB is slow to sort rows that hold lists.
-    order = np.lexsort((rows["year"], [BALANCE.index(name) for name in rows["variable"]]))
+    variables = np.array([BALANCE.index(name) for name in rows["variable"]])
+    order = np.lexsort((rows["year"], variables))
     return np.array(list(rows["path_values"][order])).reshape(len(BALANCE), years, -1)

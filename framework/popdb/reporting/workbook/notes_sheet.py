@@ -122,4 +122,9 @@ def _record(figures: Figures) -> Iterator[tuple[str, str]]:
         f"{run['created_at']:%Y-%m-%d}. The tables were written on {date.today()}.",
     )
     for text in run["warnings"]:
-        yield "Note", text
+        yield "On the run", text
+    # A sum's data are its members', whose own workbooks have these.
+    if run["dataset_version"] is not None:
+        for dataset in figures.datasets:
+            for text in dataset["warnings"]:
+                yield "On the data", f"{dataset['dataset']}: {text}"

@@ -18,6 +18,7 @@ from popdb.reporting.workbook.sheet import (
     MEANS_AND_LIMITS,
     MEDIANS,
     STATISTICS,
+    Label,
     Row,
     Sheet,
     age_labels,
@@ -102,7 +103,8 @@ class RegionSheets:
         return self._sheet("Regional ages", title, kind, ["Age", "Figure", *years], rows)
 
     def _indicators(self) -> Sheet:
-        figures, rows = self._figures, []
+        figures = self._figures
+        rows: list[Row] = []
         found = {
             name: self._read(name, self._some_years)
             for name in (*_INDICATORS, *age_groups(figures))
@@ -116,7 +118,7 @@ class RegionSheets:
                 labels = (*self._labels(region), name, unit)
                 number_format = number_format or persons(series)
                 rows += interval_rows(labels, series[:4], number_format, region.is_sum)
-        headings = ["Indicator", "Unit", "Figure", *self._some_years]
+        headings: list[Label] = ["Indicator", "Unit", "Figure", *self._some_years]
         return self._sheet(
             "Regional indicators", "Age structure by region", MEDIANS, headings, rows
         )
@@ -142,7 +144,7 @@ class RegionSheets:
         return name, "Upper level" if region.is_sum else "Region", region.parent or ""
 
     def _sheet(
-        self, name: str, title: str, kind: str, headings: list[str | int], rows: list[Row]
+        self, name: str, title: str, kind: str, headings: list[Label], rows: list[Row]
     ) -> Sheet:
         remarks = [_REMARKS[kind]]
         if not self._levels:

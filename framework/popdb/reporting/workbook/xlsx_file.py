@@ -12,7 +12,7 @@ import xlsxwriter
 from popdb.reporting.workbook.sheet import Label, Row, Sheet
 
 _INK, _GREY, _RULE = "#1F3A5F", "#595959", "#BFC7D1"
-_WIDEST_LABEL, _WIDEST_TEXT = 44, 90
+_WIDEST_LABEL, _WIDEST_TEXT = 36, 90
 """In characters. Longer text wraps."""
 _A4, _PRINT_PERCENT, _LINE_POINTS = 9, 70, 15
 
