@@ -21,11 +21,15 @@ from popdb.store.sets import members
 _VARIABLES = {
     "mortality": ("life_expectancy", "death_rate", "sex_gap"),
     "fertility": ("tfr", "fertility_rate"),
-    "migration": ("net_migration", "immigrants", "emigrants"),
+    "migration": ("net_migration", "immigrants", "emigrants", "net_migration_by_age_reached"),
 }
 """What each kind of model gives by itself. The first is its level."""
 _LEVELS = {"mortality": "a life expectancy", "fertility": "a TFR", "migration": "net migration"}
-_PROJECTED = re.compile(r"population.*|share_.*|age_share|births|deaths|median_age|old_age_ratio")
+_PROJECTED = re.compile(
+    r"(population|share_|births|deaths|crude_).*|age_share|median_age|(old|young)_age_ratio"
+    r"|total_dependency_ratio|(natural|total)_change|(growth|net_migration)_rate"
+    r"|chance_of_peak|peak_year"
+)
 _NOTE = re.compile(rf"(\w+) \S+: {ASSUMED} (.+)", re.DOTALL)
 _ONE_SEX = re.compile(r"a (female|male) ")
 _WHEN = re.compile(r" (?:from (\d{4}) on|in (\d{4}(?:(?:-|, )\d{4})*) only)$")

@@ -179,6 +179,7 @@ def _is_one_age(measure: Measure) -> bool:
 
 def _paths(tables: Tables, measure: Measure, years: Sequence[int]) -> dict[int, Floats]:
     """A series with years of its own, such as a cohort's, gives its last if it lacks `years`."""
+    cell: dict[str, object]
     if _is_one_age(measure):
         name, cell = "run_population_paths", {"age": measure.age}
         columns = [sex for sex in SEXES if measure.sex in (sex, "total")]

@@ -32,8 +32,7 @@ def why_unpaired(run: Row, baseline: Row) -> str | None:
     if in_set(run) != in_set(baseline):
         return "only one of them is in a set, which has streams of its own. Run both alike"
     if is_sum(run) or is_sum(baseline):
-        own, other = (spec["dataset"] if "sum_of" in spec else [] for spec in specs)
-        if _names(own) != _names(other):
+        if _summed(specs[0]) != _summed(specs[1]):
             return "they are not sums of the same datasets, and each has its own streams"
     elif run["dataset"] != baseline["dataset"]:
         return "each dataset has its own streams. Compare runs of one dataset"
@@ -50,8 +49,8 @@ def why_unpaired(run: Row, baseline: Row) -> str | None:
     return None
 
 
-def _names(datasets: list[str]) -> set[str]:
-    return {name.partition("@")[0] for name in datasets}
+def _summed(spec: Row) -> set[str]:
+    return set(spec["dataset"]) if "sum_of" in spec else set()
 
 
 def measured_pairing(

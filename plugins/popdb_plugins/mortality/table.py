@@ -58,7 +58,7 @@ class MortalityTable(Table, MortalityModel):
                 f"{spans(ages[filled])} the last positive rate stands in"
             )
         logarithmic = self.interpolation == "log"
-        return table_fit(history, series.years, np.arange(whole.shape[1]), whole, logarithmic)
+        return table_fit(history, series.years, np.arange(len(whole[0])), whole, logarithmic)
 
     def _rates(self, history: History) -> tuple[Series, Floats]:
         # Importing derives the rates of a plain table of counts, but not those of paths.

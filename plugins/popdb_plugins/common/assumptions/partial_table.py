@@ -40,7 +40,7 @@ def _reported_sexes(history: History) -> tuple[str, ...]:
     if not own.has("death_rate"):
         return SEXES
     completed = own.series("death_rate").values
-    if len(completed) < 2 or not np.array_equal(*completed, equal_nan=True):
+    if len(completed) < 2 or not np.array_equal(completed[0], completed[1], equal_nan=True):
         return SEXES
     # Through a pool, which notes nothing: only the labels are read.
     (given,) = history.pool([cast(str, None)])
