@@ -26,7 +26,7 @@ def test_the_reader_picks_the_variable_the_runs_and_the_year(stored, hostile, vi
     assert hostile in page.locator("#comparison").inner_text()
     assert page.locator("img").count() == 0
     page.click("#choice summary")
-    page.get_by_label("g: frozen / none", exact=True).uncheck()
+    page.get_by_label("Mortality: the last year's death rates; no migration", exact=True).uncheck()
     assert page.locator("#comparison tr").count() == 1 + 5
 
     page.select_option("#variable", label="Twins <b>born</b>: town")
@@ -53,8 +53,9 @@ def test_fifty_runs_stay_legible_on_a_phone(db, visit):
     page.evaluate("document.querySelectorAll('details').forEach((each) => each.open = true)")
     assert page.evaluate("document.documentElement.scrollWidth") == 380
     assert page.locator("#fan .median").count() == 50
-    assert page.locator("#fan-legend span").all_inner_texts()[-1] == "49 other runs"
-    assert page.locator("#fan-legend span").count() == 5
+    _observed, _main, others = page.locator("#fan-legend span").all_inner_texts()
+    assert others == "49 other runs"
+    assert len(set(page.locator("#lead option").all_inner_texts())) == 50
 
 
 def test_a_backtest_shows_coverage_by_horizon_and_pit_histograms(db, visit):
@@ -62,10 +63,14 @@ def test_a_backtest_shows_coverage_by_horizon_and_pit_histograms(db, visit):
     popdb.backtest("synthetic", name="b", start=[1995, 2005], horizon=8, db=db, **settings)
     command(db, "report", "b")
     page = visit("report.html", width=380)
-    assert "1. lee-carter" in page.locator("table").inner_text()
+    assert "1. Mortality: Lee-Carter" in page.locator("table").inner_text()
     assert page.locator(".coverage svg").count() == page.locator(".pit svg").count() == 2
+    # Two starts, and two sexes in each of the start year and the eight after it.
+    assert page.locator(".ranking td:last-child").all_inner_texts() == ["36", "36"]
+    assert page.locator(".coverage .cases").first.inner_text() == "Each year rests on 2 cases."
+    assert page.locator(".pit .cases").first.inner_text() == "It rests on 18 cases."
     before = page.locator(".pit").inner_html()
-    page.select_option("select", label="frozen")
+    page.select_option("select", label="Mortality: the last year's death rates")
     assert page.locator(".pit").inner_html() != before
     assert page.evaluate("document.documentElement.scrollWidth") == 380
 

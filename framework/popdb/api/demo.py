@@ -21,7 +21,7 @@ def demo(
     """Generate the dataset `synthetic` from the seed, forecast it, and write a report.
 
     Returns the run `synthetic-demo`, with the default models and three regions, and the runs of
-    `synthetic-grid`.
+    `synthetic-grid`. The report opens with the first, and compares the others with it.
     """
     country = synthetic_country("synthetic", seed)
     origins = {
@@ -49,5 +49,5 @@ def demo(
         progress=progress,
         db=db,
     )
-    report("synthetic-grid", output=output, db=db)
+    report("synthetic-demo", "synthetic-grid", output=output, db=db)
     return pd.concat([single, grid], ignore_index=True)

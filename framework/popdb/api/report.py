@@ -1,6 +1,7 @@
 """The HTML report of runs and backtests."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from popdb.api import File, log
 from popdb.api.notebook.calls import in_notebook
@@ -9,6 +10,9 @@ from popdb.reporting.output_file import file_type, replacing
 from popdb.reporting.run_selection import Selection
 from popdb.store.database import Database
 from popdb.store.lookup import find_backtest, is_backtest
+
+if TYPE_CHECKING:
+    from popdb.reporting.region_map import RegionMap
 
 
 @in_notebook(present_report)
@@ -23,19 +27,31 @@ def report(
 
     `map` is a GeoJSON file of the regions' outlines, with their names or codes in any property.
     """
-    from popdb.reporting.ranking import for_report
-    from popdb.reporting.region_map import region_map
     from popdb.reporting.report import render
 
     path, database = Path(output), Database(db)
-    backtest_names = [str(each) for each in runs if is_backtest(database, each)]
-    others = [each for each in runs if each not in backtest_names]
-    selection = Selection(database, others) if others or not backtest_names else None
-    backtests = [for_report(database, find_backtest(database, each)) for each in backtest_names]
-    file_type(path, ("html", "htm"))
-    drawn = None if map is None else region_map(Path(map), selection)
-    if drawn and drawn.problems:
-        log.warning("%s", "; ".join([drawn.source, *drawn.notes(most=5)]))
-    with replacing(path, database) as temporary:
-        temporary.write_text(render(selection, backtests, title, drawn), encoding="utf-8")
+    with database.read():
+        backtest_names = [str(each) for each in runs if is_backtest(database, each)]
+        others = [each for each in runs if each not in backtest_names]
+        selection = Selection(database, others) if others or not backtest_names else None
+        backtests = [_backtest(database, each) for each in backtest_names]
+        file_type(path, ("html", "htm"))
+        drawn = None if map is None else _map(Path(map), selection)
+        with replacing(path, database) as temporary:
+            temporary.write_text(render(selection, backtests, title, drawn), encoding="utf-8")
     return path
+
+
+def _backtest(database: Database, name: str) -> dict[str, Any]:
+    from popdb.reporting.backtest_section import backtest_section
+
+    return backtest_section(database, find_backtest(database, name))
+
+
+def _map(file: Path, selection: Selection | None) -> "RegionMap":
+    from popdb.reporting.region_map import region_map
+
+    drawn = region_map(file, selection)
+    if drawn.problems:
+        log.warning("%s", "; ".join([drawn.source, *drawn.notes(most=5)]))
+    return drawn

@@ -22,7 +22,7 @@ def command(db: str | None, seed: int, output: str) -> None:
     print_comparison(db, ("synthetic-grid",), "figures", variables=["population"])
     outcomes = ["population", "life_expectancy", "contribution_rate", "support_ratio"]
     print_comparison(db, ("synthetic-grid",), "spread", variables=outcomes)
-    click.echo(f"\nOpen {output} in a browser for the report.")
+    click.echo(f"\nOpen {output} in a browser for the report, with the regions and the grid.")
     suggest_commands(
         "plot synthetic-demo --kind pyramid",
         "compare synthetic-grid --variable old_age_ratio",

@@ -4,9 +4,13 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from popdb.arrays import SEXES
+from popdb.reporting.components_of_change import change_tables
 from popdb.reporting.measure_choice import Measure, by_variable
 from popdb.reporting.number_format import Scale
+from popdb.reporting.plain_words import meaning
 from popdb.reporting.run_selection import Selection
 
 _STATISTICS = ["lower_95", "lower_80", "median", "upper_80", "upper_95"]
@@ -17,7 +21,9 @@ _MOST_PYRAMIDS, _MOST_BRIEF_PYRAMIDS = 600, 6
 
 def chart_data(selection: Selection, brief: bool) -> dict[str, Any]:
     """With `brief`, as for one of many areas, the main series and a few years' pyramids."""
-    measures = _main(selection.measures) if brief else _offered(selection.measures)
+    # The year of the peak is one figure, and no series.
+    measures = [each for each in selection.measures if each.variable != "peak_year"]
+    measures = _main(measures) if brief else _offered(measures)
     return {
         "runs": [
             {
@@ -29,6 +35,7 @@ def chart_data(selection: Selection, brief: bool) -> dict[str, Any]:
         ],
         "years": selection.years(),
         "measures": _measures(selection, measures),
+        "changes": change_tables(selection),
         "pyramids": _pyramids(selection, _MOST_BRIEF_PYRAMIDS if brief else _MOST_PYRAMIDS),
     }
 
@@ -44,7 +51,7 @@ def _main(measures: Sequence[Measure]) -> list[Measure]:
 
 
 def _rounded(values: Any, digits: int = 5) -> list[float]:
-    rounded = (float(f"{value:.{digits}g}") for value in values)
+    rounded = (float(f"{value:.{digits}g}") for value in np.asarray(values).tolist())
     return [int(value) if value.is_integer() else value for value in rounded]
 
 
@@ -73,23 +80,31 @@ def _measures(selection: Selection, measures: Sequence[Measure]) -> list[dict[st
         runs, histories = {}, []
         for run_id, cells in rows.groupby("run_id"):
             run = selection.runs[position[run_id]]
+            years, values = selection.history(run, measure)
             past = [
-                [year, *_rounded([value * scale.factor])]
-                for year, value in zip(*selection.history(run, measure), strict=True)
+                [year, value]
+                for year, value in zip(
+                    years, _rounded(np.multiply(values, scale.factor)), strict=True
+                )
                 if run["start_year"] - _YEARS_OF_HISTORY <= year <= run["end_year"]
             ]
             if past not in histories:
                 histories.append(past)
             runs[position[run_id]] = {
                 "years": cells["year"].tolist(),
-                "bands": [_rounded(cells[name] * scale.factor) for name in _STATISTICS],
+                "bands": [_rounded(cells[name].to_numpy() * scale.factor) for name in _STATISTICS],
                 "history": histories.index(past),
                 "assumed": selection.imposed(run_id, measure),
+                "assumedInPart": _assumed_in_part(selection, run_id, measure),
                 "restsOn": selection.rests_on(run_id, measure.variable),
             }
         listed.append(
             {
+                "variable": measure.variable if measure.key[1:] == ("total", None, None) else None,
                 "family": measure.name,
+                "meaning": meaning(measure.variable),
+                "factor": scale.factor,
+                "storedUnit": measure.unit,
                 "title": measure.title,
                 "unit": scale.axis(measure.unit),
                 "decimals": scale.decimals,
@@ -98,6 +113,15 @@ def _measures(selection: Selection, measures: Sequence[Measure]) -> list[dict[st
             }
         )
     return listed
+
+
+def _assumed_in_part(selection: Selection, run_id: int, measure: Measure) -> str:
+    """What sets some of the series' years but not its last, such as a shock that passes."""
+    return "; ".join(
+        each.text
+        for each in selection.assumptions[run_id]
+        if not each.lasting and each.sets(measure.variable, measure.sex, each.years[0].first)
+    )
 
 
 def _pyramids(selection: Selection, most: int) -> dict[int, dict[int, Any]]:
@@ -121,8 +145,9 @@ def _pyramids(selection: Selection, most: int) -> dict[int, dict[int, Any]]:
     }
     rows = selection.figures(measures, sorted(years)).sort_values("age")
     found: dict[int, dict[int, Any]] = {}
-    for (run_id, year, sex), cells in rows.groupby(["run_id", "year", "sex"]):
+    counts = rows[_STATISTICS[1:4]].to_numpy().round()
+    for (run_id, year, sex), places in rows.groupby(["run_id", "year", "sex"]).indices.items():
         by_year = found.setdefault(selection.ids.index(run_id), {})
-        limits = [_rounded(cells[name].round(), 4) for name in _STATISTICS[1:4]]
+        limits = [_rounded(column, 4) for column in counts[places].T]
         by_year.setdefault(int(year), {})[sex] = limits
     return found

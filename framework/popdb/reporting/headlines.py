@@ -1,19 +1,18 @@
 """The report's headline figures, in plain words."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
 from popdb.reporting.measure_choice import Measure
-from popdb.reporting.number_format import Scale
+from popdb.reporting.number_format import Rounding, Scale
+from popdb.reporting.plain_words import meaning
 from popdb.reporting.run_selection import Selection
 from popdb.store.lookup import Row, is_sum
 
-_MEANINGS = {
-    "life_expectancy": "How long people would live if that year's death rates never changed.",
-    "tfr": "How many children a woman would have if that year's birth rates never changed.",
-}
+_WITHOUT_CARD = re.compile(r"peak_year|chance_of_peak|population_five_year|.*_by_age(_reached)?")
+"""The opening sentences tell of the peak, and one age of a table is no headline."""
 
 
 @dataclass(frozen=True)
@@ -58,19 +57,37 @@ def assumed(selection: Selection) -> dict[str, list[str]]:
     return found
 
 
-def cards(selection: Selection, measures: Sequence[Measure]) -> list[Card]:
-    """One for each series that the first run has, at its last year."""
-    found = []
+def cards(selection: Selection) -> list[Card]:
+    """One for each headline series that the first run has, at its last year."""
+    measures, found = _with_cards(selection), []
+    if not measures:
+        return []
     for index, rows in selection.figures(measures).groupby("measure"):
         if (rows["run_id"] == selection.ids[0]).any():
             found.append(_card(selection, measures[index], rows))
     return found
 
 
+def _with_cards(selection: Selection) -> list[Measure]:
+    """The usual series, with net migration after mortality and fertility."""
+    measures = [each for each in selection.choose() if not _WITHOUT_CARD.fullmatch(each.variable)]
+    whole = ("net_migration", "total", None, None)
+    migration = [each for each in selection.measures if each.key == whole and each not in measures]
+    before = [
+        each for each in measures if each.variable in ("population", "life_expectancy", "tfr")
+    ]
+    return [*before, *migration, *(each for each in measures if each not in before)]
+
+
 def _card(selection: Selection, measure: Measure, rows: pd.DataFrame) -> Card:
     own = rows[rows["run_id"] == selection.ids[0]]
     last = own.iloc[-1]
     scale = Scale.of(measure.unit, own["median"])
+    if measure.unit == "persons" and scale.word in ("", "thousand"):
+        # The last digits of a count are noise if its range is wide.
+        scale = replace(
+            scale, step=Rounding.within((last["upper_80"] - last["lower_80"]) / 20).step
+        )
     imposed = selection.imposed(selection.ids[0], measure)
     sentences = []
     if imposed:
@@ -79,9 +96,17 @@ def _card(selection: Selection, measure: Measure, rows: pd.DataFrame) -> Card:
     sentences += _uncertainty(selection, measure, last, scale)
     sentences += _range_of_runs(selection, measure, rows[rows["year"] == last["year"]], scale)
     unit = "" if measure.unit in ("persons", "fraction") else measure.unit
-    meaning = _MEANINGS.get(measure.variable, "")
-    figure = scale.amount(last["median"])
-    return Card(measure.title, int(last["year"]), figure, unit, sentences, meaning, bool(imposed))
+    if measure.variable == "net_migration":
+        unit = "people in the year"
+    explained = meaning(measure.variable)
+    figure = _with_minus(scale.amount(last["median"]))
+    sentences = list(map(_with_minus, sentences))
+    return Card(measure.title, int(last["year"]), figure, unit, sentences, explained, bool(imposed))
+
+
+def _with_minus(text: str) -> str:
+    """A hyphen is easily missed, and a line can break after it."""
+    return re.sub(r"(?<!\S)-(?=\d)", "\u2212", text)
 
 
 def _change(selection: Selection, measure: Measure, own: pd.DataFrame, scale: Scale) -> list[str]:
@@ -96,12 +121,12 @@ def _change(selection: Selection, measure: Measure, own: pd.DataFrame, scale: Sc
     if year >= last["year"]:
         return []
     if scale.text(last["median"]) == scale.text(value):
-        change = "Unchanged from"
+        change = "Unchanged from" if last["median"] == value else "Much the same as"
     elif last["median"] > value:
         change = "Up from"
     else:
         change = "Down from"
-    return [f"{change} {scale.amount(value)} in {year}."]
+    return [f"{change} {replace(scale, step=0).amount(value)} in {year}."]
 
 
 def _uncertainty(selection: Selection, measure: Measure, row: pd.Series, scale: Scale) -> list[str]:

@@ -42,9 +42,9 @@ _MEANINGS = {
     "natural_change": "The year's births less its deaths.",
 }
 _TARGETS = {
-    "tfr": "children per woman",
-    "female": "women's life expectancy",
-    "male": "men's life expectancy",
+    "tfr": "a total fertility rate",
+    "female": "a female life expectancy",
+    "male": "a male life expectancy",
     "net": "net migration",
 }
 _WITHOUT_PLUGIN = {"auto": "the default model", "none": "no migration"}
@@ -68,7 +68,8 @@ def model_words(kind: str, expression: str, *, brief: bool = False) -> str:
 
     With `brief`, as for a legend, each plugin has only the start of its first line.
     """
-    return _chain(kind, parse(expression), brief)
+    words = _chain(kind, parse(expression), brief)
+    return words.replace("total fertility rate", "fertility rate") if brief else words
 
 
 def assumption_words(kind: str, text: str) -> str:
@@ -109,13 +110,15 @@ def _adjustment(component: str, table: Mapping[str, Any], brief: bool) -> str:
     elif name == "switch" and {"to", "year"} <= rest.keys():
         phrase = f"then {_value(component, rest.pop('to'), brief)} from {rest.pop('year')}"
     elif name == "target" and (given := [key for key in _TARGETS if key in rest]):
-        aims = [f"{_TARGETS[key]} {_value(component, rest.pop(key), brief)}" for key in given]
+        aims = [f"{_TARGETS[key]} of {_value(component, rest.pop(key), brief)}" for key in given]
         phrase = f"with {listed(aims)}"
     elif name == "shock" and (given := [key for key in ("factor", "add") if key in rest]):
         signs = {"factor": "times", "add": "plus"}
         phrase = listed(
             [f"{signs[key]} {_value(component, rest.pop(key), brief)}" for key in given]
         )
+    elif name == "hold" and "year" in rest:
+        phrase = f"no more uncertain after {rest.pop('year')}"
     else:
         return f"adjusted: {_plugin('adjustment', component, table, brief)}"
     return phrase + _options("adjustment", component, rest, brief)
@@ -170,7 +173,13 @@ def _within_sentence(text: str, name: str) -> str:
     """In lower case, unless it starts with an abbreviation or names, as `Lee-Carter` does."""
     first = re.split(r"[ :,']", text)[0]
     eponym = first.lower() == name and text[len(first) :][:1] in ("", ":")
-    if not eponym and first[1:] == first[1:].lower() and not re.search(r"\d", first):
+    possessive = re.match(r"\w+s's ", text)
+    if (
+        not eponym
+        and not possessive
+        and first[1:] == first[1:].lower()
+        and not re.search(r"\d", first)
+    ):
         text = text[:1].lower() + text[1:]
     return _spelt_out(text)
 
@@ -180,7 +189,7 @@ def _spelt_out(text: str) -> str:
 
 
 def _target(name: str) -> str:
-    return _TARGETS.get(name, variable_words(name))
+    return _TARGETS.get(name, variable_words(name)).removeprefix("a ")
 
 
 def _mapping_words(text: str) -> str:

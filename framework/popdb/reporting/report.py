@@ -3,18 +3,21 @@
 import json
 from datetime import date
 from importlib.resources import files
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import jinja2
 
 from popdb.notes import merged
-from popdb.reporting import comparison, fit_statistics, headlines
+from popdb.reporting import comparison, fit_statistics, headlines, opening
 from popdb.reporting.area_table import area_table
 from popdb.reporting.chart_data import chart_data
-from popdb.reporting.region_map import RegionMap
-from popdb.reporting.region_pages import region_pages
+from popdb.reporting.opening.outlook import Outlook
+from popdb.reporting.run_labels import put_in_words
 from popdb.reporting.run_selection import KINDS, Selection
 from popdb.store.lookup import is_sum
+
+if TYPE_CHECKING:
+    from popdb.reporting.region_map import RegionMap
 
 _MOST_IN_FULL = 12
 """Runs. In a larger set, only the total has every series and every year's pyramid."""
@@ -24,7 +27,7 @@ def render(
     selection: Selection | None,
     backtests: list[dict[str, Any]],
     title: str | None,
-    region_map: RegionMap | None,
+    region_map: "RegionMap | None",
 ) -> str:
     """A report of runs, of backtests, or of both. Each region or area of a set has a page."""
     if selection is None:
@@ -32,6 +35,8 @@ def render(
         return _page("base.html", {"title": title, "backtests": backtests})
     with selection.db.read():
         parts = selection.areas if selection.has_set else {"": selection}
+        for each in {selection, *parts.values()}:
+            put_in_words(each)
         large = len(selection.runs) > _MOST_IN_FULL
         areas = [
             _area(name, part, brief=large and index > 0)
@@ -45,7 +50,8 @@ def render(
             "selection": selection,
             "areas": areas,
             "area_table": _area_table(selection) if selection.has_set else None,
-            "regions": region_pages(selection) if selection.regions else None,
+            "has_pyramids": any(area["data"]["pyramids"] for area in areas),
+            "regions": _regions(selection),
             "region_map": region_map,
             "same_nation": _same_nation(selection),
             "spread": _spread(selection),
@@ -57,13 +63,16 @@ def render(
 
 def _area(name: str, selection: Selection, brief: bool) -> dict[str, Any]:
     """All that the page says of one population's runs."""
+    outlook = Outlook(selection)
     # A sum's data are its members', and are listed on their pages.
     own_data = selection.only([run for run in selection.runs if not is_sum(run)])
     return {
         "name": name,
         "title": headlines.title(selection),
         "selection": selection,
-        "cards": headlines.cards(selection, selection.choose()),
+        "opening": opening.paragraphs(outlook),
+        "varies": outlook.varies,
+        "cards": headlines.cards(selection),
         "assumed": headlines.assumed(selection),
         "options": comparison.options(selection).fillna("").drop(columns=["run_id", "run"]),
         "datasets": own_data.datasets if own_data.runs else [],
@@ -74,6 +83,14 @@ def _area(name: str, selection: Selection, brief: bool) -> dict[str, Any]:
         "diagnostics": [] if brief else comparison.records(comparison.diagnostics(selection)),
         "data": {"name": name, **chart_data(selection, brief)},
     }
+
+
+def _regions(selection: Selection) -> dict[str, Any] | None:
+    if not selection.regions:
+        return None
+    from popdb.reporting.region_pages import region_pages
+
+    return region_pages(selection)
 
 
 def _same_nation(selection: Selection) -> bool:
@@ -118,6 +135,10 @@ def _page(template: str, context: dict[str, Any]) -> str:
         lstrip_blocks=True,
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    # Scripts and styles are no templates, and compiling them as such takes time.
+    environment.globals["inline"] = lambda *names: "\n".join(
+        (folder / name).read_text("utf-8") for name in names
+    )
     environment.filters["fromjson"] = json.loads
     return environment.get_template(template).render(context, today=date.today().isoformat())
 

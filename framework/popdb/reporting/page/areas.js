@@ -23,6 +23,11 @@ function drawMultiples() {
     holders[at])));
   shown.forEach(({ name, measure }, at) => drawSmallFan(holders[at], measure, `${title}: ${name}`));
   legend(byId("multiples-legend"), [["Observed", INK], ["Middle forecast", COLOURS[0]], ["4 in 5 chance", COLOURS[0], 0.25]]);
+  byId("multiples-download").replaceChildren(downloadButton(`${title} by area`, () => [["Area", ...SERIES_COLUMNS],
+    ...having.flatMap(({ name, measure }) => {
+      const [[index, run]] = Object.entries(measure.runs);
+      return seriesRows(measure, [{ ...run, label: areaNamed.get(name).runs[index].label }]).map((row) => [name, ...row]);
+    })]));
   const notes = ["Each chart has its own scale."];
   if (areas[0].runs.length > 1) notes.push("It shows the area's first run.");
   if (having.length > shown.length) notes.push(`These are the table's first ${shown.length}.`);

@@ -38,10 +38,23 @@ function findRegions() {
   byId("upper-level").hidden = !byId("upper-table").querySelector("tbody tr:not([hidden])");
 }
 
+// The numbers of the tables, and so of the map.
+function regionRows(run) {
+  const limits = (range) => (range ? range.slice(1, -1).replaceAll(",", "").split(/ to |(?<=\d)-/).map(Number) : [null, null]);
+  const rows = run.areas.flatMap((area) => area.cells.map(([text, range, value], at) => {
+    // A chance too small or too large to measure stays a bound.
+    const figure = value === null ? null : /^[<>]/.test(text) ? text : Number(text.replace(/[,%]/g, ""));
+    return [run.label, area.name, area.sum ? "sum of regions" : "region", area.parent ?? "",
+      run.columns[at].heading + (text.endsWith("%") ? " (%)" : ""), figure, ...limits(range), area.given?.text ?? ""];
+  }));
+  return [["Run", "Name", "Level", "Part of", "Measure", "Middle value", "Lower 80%", "Upper 80%", "Assumption"], ...rows];
+}
+
 function showRegions() {
   const run = chosenRun();
   fillTable(byId("region-table"), run, run.areas.filter((area) => !area.sum), "Region", true);
   fillTable(byId("upper-table"), run, run.areas.filter((area) => area.sum), "Sum of regions");
+  byId("regions-download").replaceChildren(downloadButton("regions", () => regionRows(run)));
   findRegions();
   if (byId("map")) drawMap(run);
 }
@@ -95,7 +108,8 @@ function drawRegionPanels() {
     const series = measure.runs[index], year = series.years.at(-1);
     return make("figure", {},
       make("figcaption", {}, measure.title, " ", make("span", { class: "quiet" }, measure.unit), " ", series.assumed ? make("mark", {}, "Assumption") : ""),
-      holders[at], make("p", { class: "quiet" }, `${year}: ${interval(series, year, measure.decimals).join("")}`));
+      holders[at], make("p", { class: "quiet" }, `${year}: ${interval(series, year, measure.decimals).join("")}`),
+      downloadButton(fileName(measure.title), () => [SERIES_COLUMNS, ...seriesRows(measure, [{ ...series, label: data.runs[index].label }])]));
   }));
   measures.forEach((measure, at) => drawSmallFan(holders[at], measure, measure.title, { height: 170, index }));
   legend(byId("region-legend"), [["Observed", INK], ["Middle forecast", COLOURS[0]], ["4 in 5 chance", COLOURS[0], 0.25]]);
