@@ -50,17 +50,8 @@ def close(actual, expected, atol=1e-7):
     np.testing.assert_allclose(actual, expected, rtol=1e-6, atol=atol)
 
 
-@pytest.mark.parametrize(
-    ("dataset", "projector"),
-    [
-        ("synthetic", "cohort"),
-        *(("town", projector) for projector in ("cohort", "poisson", "leslie")),
-        *(
-            pytest.param("synthetic", each, marks=pytest.mark.slow)
-            for each in ("poisson", "leslie")
-        ),
-    ],
-)
+@pytest.mark.parametrize("projector", ["cohort", "poisson", "leslie"])
+@pytest.mark.parametrize("dataset", ["town", pytest.param("synthetic", marks=pytest.mark.slow)])
 def test_the_identities_hold_on_every_path(db, dataset, projector):
     settings = MODELS | SHORT | {"projector": projector, "indicators": "publication:by_age=paths"}
     if dataset == "town":
