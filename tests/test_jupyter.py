@@ -1,6 +1,5 @@
 """The example notebook in a real kernel, and after it some cells that try the displays."""
 
-import copy
 import os
 import re
 from html import escape, unescape
@@ -10,7 +9,10 @@ import pytest
 from nbclient import NotebookClient
 
 import popdb
-from helpers import ROOT
+from helpers import ROOT, store
+from popdb.api.notebook import tables
+from popdb.store.database import Database
+from popdb.testing import trial
 
 EXAMPLE = ROOT / "examples/forecast.ipynb"
 HOSTILE = "<img src=x onerror=alert(1)> $x_$"
@@ -24,18 +26,22 @@ FURTHER = {
         made["mine"] = 1
         made""",
     "deleted": "shown = popdb.show(name)\npopdb.delete(name)\nshown",
+    "many notes": 'for n in [*range(40), 0]: logging.getLogger("popdb").warning(f"{name} {n}")',
+    "error": 'popdb.show("bas")',
+    "debug": 'os.environ["POPDB_DEBUG"] = "1"\npopdb.show("bas")',
+    "own logging": 'logging.basicConfig()\nlogging.getLogger("popdb").warning("once")',
+}
+SLOWER = {
+    "setup": FURTHER["setup"],
     "grid": 'popdb.run("town", name="g", fertility=["frozen", "lee:years=2024"], **small)',
+    "differences": 'popdb.compare("base", "no-migration", variables="births", part="differences")',
     "own progress": """
         stages = []
         popdb.rerun("g", progress=lambda stage, *_: stages.append(stage))
         assert stages""",
-    "many notes": 'for n in [*range(40), 0]: logging.getLogger("popdb").warning(f"{name} {n}")',
     "assigned chart": 'figure = popdb.plot("base", variables="tfr")\npickle.dumps(figure);',
     "saved chart": 'figure = popdb.plot("base", variables="tfr", output="tfr.svg")',
     "with pyplot": '%matplotlib inline\npopdb.plot("base", variables="tfr")',
-    "error": 'popdb.show("bas")',
-    "debug": 'os.environ["POPDB_DEBUG"] = "1"\npopdb.show("bas")',
-    "own logging": 'logging.basicConfig()\nlogging.getLogger("popdb").warning("once")',
 }
 
 
@@ -48,15 +54,13 @@ class Recording(NotebookClient):
         return super().process_message(msg, cell, cell_index)
 
 
-@pytest.fixture(scope="module")
-def executed(tmp_path_factory):
+def execute(folder, sources):
     """The folder, the example's cells of code, and the further cells by name."""
-    folder = tmp_path_factory.mktemp("notebook")
     notebook = nbformat.read(EXAMPLE, 4)
     example = [cell for cell in notebook.cells if cell.cell_type == "code"]
     further = {
         name: nbformat.v4.new_code_cell(re.sub(r"\n +", "\n", source))
-        for name, source in FURTHER.items()
+        for name, source in sources.items()
     }
     notebook.cells += further.values()
     own = {k: v for k, v in os.environ.items() if k not in ("POPDB", "POPDB_DEBUG", "MPLBACKEND")}
@@ -64,6 +68,16 @@ def executed(tmp_path_factory):
     resources = {"metadata": {"path": folder}}
     Recording(notebook, allow_errors=True, timeout=300, resources=resources).execute(env=own)
     return folder, example, further
+
+
+@pytest.fixture(scope="module")
+def executed(tmp_path_factory):
+    return execute(tmp_path_factory.mktemp("notebook"), FURTHER)
+
+
+@pytest.fixture(scope="module")
+def slower(tmp_path_factory):
+    return execute(tmp_path_factory.mktemp("notebook"), SLOWER)
 
 
 def html(cell):
@@ -88,7 +102,7 @@ def with_code(cells, code):
 
 def test_the_example_is_kept_without_outputs():
     notebook = nbformat.read(EXAMPLE, 4)
-    nbformat.validate(copy.deepcopy(notebook))
+    nbformat.validate(notebook)
     assert not any(cell.get("outputs") or cell.get("execution_count") for cell in notebook.cells)
 
 
@@ -113,13 +127,40 @@ def test_the_tables_have_the_stored_figures(executed):
     assert f"cohort {best['skill']:.2f}" in text(with_code(example, "popdb.backtest("))
 
 
+@pytest.mark.slow
+def test_differences_are_shown_with_their_intervals(slower):
+    folder, _, further = slower
+    base, other = (
+        popdb.paths(run, "births", sex="total", years=2060, db=folder / "popdb.duckdb")
+        for run in ("base", "no-migration")
+    )
+    low, median, high = (other - base).quantile([0.1, 0.5, 0.9]).values
+    assert f"{median:,.0f} ({low:,.0f} to {high:,.0f})" in text(further["differences"])
+
+
+@pytest.mark.slow
+def test_a_small_area_keeps_its_digits_beside_a_large_one(db):
+    frozen = {"mortality": "frozen", "fertility": "frozen", "migration": "none"}
+    store(db, trial.country("island", 20_000))
+    for name, dataset in (("small", "island"), ("large", "synthetic")):
+        popdb.run(dataset, name=name, end=2026, paths=2, diagnostics=False, **frozen, db=db)
+    rows = popdb.compare("small", "large", variables="population", years=2025, db=db)
+    shown = "".join(tables.comparison(Database(db), rows, 80, None))
+    assert f">{rows['median'].iloc[0]:,.0f}<" in shown
+    assert "large, millions" in shown
+
+
 def test_progress_is_shown_and_then_gone(executed):
-    _, example, further = executed
+    _, example, _ = executed
     for code in ("popdb.run(", "popdb.backtest("):
         cell = with_code(example, code)
         assert any("<progress" in each for each in cell.metadata["seen"])
         assert "<progress" not in html(cell)
-    assert further["own progress"].outputs == []
+
+
+@pytest.mark.slow
+def test_a_callers_own_progress_replaces_the_bar(slower):
+    assert slower[2]["own progress"].outputs == []
 
 
 def test_a_frame_stays_a_frame_and_a_name_stays_text(executed):
@@ -131,8 +172,9 @@ def test_a_frame_stays_a_frame_and_a_name_stays_text(executed):
     assert not any("<img" in html(cell) for cell in further.values())
 
 
-def test_a_grid_says_what_failed(executed):
-    *_, further = executed
+@pytest.mark.slow
+def test_a_grid_says_what_failed(slower):
+    *_, further = slower
     assert "1 of 2 runs are stored" in text(further["grid"])
     assert text(further["grid"]).startswith("Error: g/")
     assert failures(further["grid"]) == []
@@ -146,11 +188,12 @@ def test_notes_are_folded_or_go_to_the_users_logging(executed):
     assert [each.text for each in further["own logging"].outputs] == ["WARNING:popdb:once\n"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "count"), [("assigned chart", 1), ("saved chart", 0), ("with pyplot", 1)]
 )
-def test_a_chart_is_shown_once_unless_it_is_only_saved(executed, name, count):
-    cell = executed[2][name]
+def test_a_chart_is_shown_once_unless_it_is_only_saved(slower, name, count):
+    cell = slower[2][name]
     assert (charts(cell), failures(cell)) == (count, [])
 
 

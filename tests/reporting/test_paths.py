@@ -105,6 +105,7 @@ def test_death_rates_have_the_path_numbers_of_the_other_variables(db):
     np.testing.assert_allclose(popdb.demography.life_expectancy(rates.values[0]), expectancy[0])
 
 
+@pytest.mark.slow
 def test_death_rates_of_part_of_a_table_have_only_that_part(db):
     cells = pd.MultiIndex.from_product([range(2000, 2020), range(60, 90)], names=["year", "age"])
     table = cells.to_frame(index=False).assign(sex="male")
@@ -119,6 +120,7 @@ def test_death_rates_of_part_of_a_table_have_only_that_part(db):
         popdb.paths("fund", "death_rate", sex="female", db=db)
 
 
+@pytest.mark.slow
 def test_a_set_gives_its_total_and_warns_of_its_members_death_rates(stored_set, caplog):
     total = popdb.paths("w", "births", db=stored_set)
     assert total.run == "w/total"
@@ -156,6 +158,7 @@ def test_a_run_that_kept_no_paths_says_how_to_keep_them(db):
             ask("synthetic", "tfr", db=db)
 
 
+@pytest.mark.slow
 def test_nothing_else_imports_xarray_or_ipython():
     code = (
         "import popdb, sys; popdb.paths, popdb.quantile, popdb.show\n"

@@ -30,8 +30,8 @@ def present_chart(figure: "Figure", arguments: Arguments) -> None:
 def _image(figure: "Figure", **_: object) -> tuple[dict[str, Any], dict[str, Any]]:
     if figure in _unseen:
         _unseen.remove(figure)
-    formatters = kernel_shell().display_formatter.formatters
-    if any(type(figure) in formatters[kind] for kind in formatters if "/" in kind):
+    shell = kernel_shell()
+    if not shell or any(type(figure) in each for each in _image_formatters(shell)):
         # matplotlib's own display is on, in the format that the user chose.
         return {}, {}
     image = io.BytesIO()
@@ -39,6 +39,11 @@ def _image(figure: "Figure", **_: object) -> tuple[dict[str, Any], dict[str, Any
     width = round(figure.get_figwidth() * _PIXELS_PER_INCH)
     encoded = base64.b64encode(image.getvalue()).decode()
     return {"image/png": encoded}, {"image/png": {"width": width}}
+
+
+def _image_formatters(shell: Any) -> list[Any]:
+    kinds = ("image/png", "image/svg+xml", "image/jpeg", "application/pdf")
+    return [shell.display_formatter.formatters[kind] for kind in kinds]
 
 
 @cache

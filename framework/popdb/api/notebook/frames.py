@@ -28,7 +28,8 @@ def present_part(frame: pd.DataFrame, arguments: Arguments) -> None:
 def present_comparison(frame: pd.DataFrame, arguments: Arguments) -> None:
     file, interval = Database(arguments["db"]).file, arguments["interval"]
     if arguments["part"] == "figures":
-        _show_as(frame, lambda rows: tables.comparison(Database(file), rows, interval))
+        baseline = arguments["baseline"]
+        _show_as(frame, lambda rows: tables.comparison(Database(file), rows, interval, baseline))
     elif arguments["part"] == "differences":
         _show_as(frame, lambda rows: tables.differences(rows, interval))
 

@@ -18,7 +18,7 @@ class _CellNotes(logging.Handler):
         self._shown = 0
 
     def emit(self, record: logging.LogRecord) -> None:
-        if len(self._log.handlers) > 1 or logging.getLogger().handlers:
+        if len(self._log.handlers) > 1 or (self._log.propagate and logging.getLogger().handlers):
             # The user has set up logging, and gets the notes there.
             return
         if self._cell != current_cell():

@@ -62,27 +62,43 @@ def _run(selection: Selection, rows: pd.DataFrame) -> Iterator[Html]:
     yield from _assumptions(selection)
 
 
-def comparison(db: Database, rows: pd.DataFrame, width: int) -> Iterator[Html]:
+def comparison(db: Database, rows: pd.DataFrame, width: int, baseline: object) -> Iterator[Html]:
     """A table for each series, with a row for each run."""
     with db.read():
         selection = Selection(db, rows["run_id"].unique().tolist())
         selection.labels = dict(zip(rows["run_id"], rows["label"], strict=True))
         data = ", of synthetic data" if selection.synthetic else ""
         assumptions = list(_assumptions(selection))
-    yield line(f"Medians with {width}% intervals{data}.")
+    about = f"Medians with {width}% intervals{data}."
+    # Each area of a single set is its own baseline.
+    with_gaps = bool(rows["difference"].any())
+    if with_gaps:
+        about += f" The baseline is {'the first run named' if baseline is None else baseline}."
+    yield line(about)
     for title, cells in rows.groupby("title", sort=False):
-        scale, years = Scale.of(cells["unit"].iloc[0], cells["median"]), sorted(set(cells["year"]))
-        headings, lines = [scale.heading(title), *years], []
-        # Each area of a single set is its own baseline.
-        gaps = cells[cells["year"] == years[-1]].set_index("run_id")["difference"].dropna()
-        if gaps.any():
-            headings.append(f"Median less the baseline's, {years[-1]}")
-        for run_id, own in cells.groupby("run_id", sort=False):
-            label = _marked(own["label"].iloc[0], own)
-            gap = scale.text(gaps[run_id], signed=True) if run_id in gaps else ""
-            lines.append([label, *_intervals(own, years, scale, width), gap][: len(headings)])
-        yield from _first_rows(headings, lines)
+        yield from _series(title, cells, width, with_gaps)
     yield from assumptions
+
+
+def _series(title: str, cells: pd.DataFrame, width: int, with_gaps: bool) -> Iterator[Html]:
+    unit, years = cells["unit"].iloc[0], sorted(set(cells["year"]))
+    sizes = cells["median"].abs().groupby(cells["run_id"]).max()
+    # An island beside a continent would be rounded away in the same unit.
+    apart = unit == "persons" and sizes.max() > 10 * sizes.min()
+    shared, lines = Scale.of(unit, sizes), []
+    for _, own in cells.groupby("run_id", sort=False):
+        scale, label = shared, own["label"].iloc[0]
+        if apart:
+            scale = Scale.of(unit, own["median"])
+            label = scale.heading(label)
+        lines.append([_marked(label, own), *_intervals(own, years, scale, width)])
+        if with_gaps:
+            gaps = own.loc[own["year"] == years[-1], "difference"].dropna()
+            lines[-1].append(scale.text(gaps.iloc[0], signed=True) if len(gaps) else "")
+    headings = [title if apart else shared.heading(title), *years]
+    if with_gaps:
+        headings.append(f"Median less the baseline's, {years[-1]}")
+    yield from _first_rows(headings, lines)
 
 
 def differences(rows: pd.DataFrame, width: int) -> Iterator[Html]:
@@ -91,6 +107,8 @@ def differences(rows: pd.DataFrame, width: int) -> Iterator[Html]:
     for title, cells in rows.dropna(subset="median").groupby("title", sort=False):
         limits = cells[[f"lower_{width}", f"upper_{width}"]].to_numpy().ravel()
         scale, years = Scale.of(cells["unit"].iloc[0], limits), sorted(set(cells["year"]))
+        if cells["unit"].iloc[0].startswith("years"):
+            scale = Scale(1, 2, "")
         lines = []
         for _, own in cells.groupby("run_id", sort=False):
             partly = " (partly paired)" if own["shared"].iloc[0] == "part" else ""
