@@ -109,6 +109,7 @@ def test_events_by_age_give_back_the_rates(db):
     close(of("births_by_age", True)[0, ages - 10, 0, 0], fertility["mean"] * exposed[ages])
 
 
+@pytest.mark.slow
 def test_the_peak_is_that_of_each_path_and_nothing_else_changes(db):
     settings = MODELS | SHORT | {"end": 2036, "migration": "none", "db": db}
     popdb.run("synthetic", name="plain", **settings)
@@ -136,6 +137,7 @@ def test_a_population_that_is_still_growing_has_not_peaked(db):
     )
 
 
+@pytest.mark.slow
 def test_a_sets_counts_and_the_regions_groups_add_up(db):
     store(db, town())
     settings = FROZEN | SHORT | {"indicators": "publication:by_age=quantiles", "db": db}
