@@ -5,6 +5,9 @@ import re
 from collections.abc import Iterable
 from threading import Lock
 
+ASSUMED = "assumes"
+"""The word by which the notes flag what was given, and not forecast."""
+
 _COUNTS = re.compile(r": ([\d,]+) of ([\d,]+) \([^()]*%\)")
 
 

@@ -196,3 +196,10 @@ def test_a_faulty_model_is_blamed(db, spoil, message):
 
     with pytest.raises(popdb.PluginError, match=f"regional faulty.*{message}"):
         run(db, Faulty, end=2025, paths=2)
+
+
+def test_a_scenario_is_compared_with_its_base_path_by_path_in_each_region(db):
+    run(db, name="base")
+    run(db, "auto:net_migration={coast:{2027:30000}}", name="housing")
+    found = popdb.compare("base", "housing", part="differences", group="inland", db=db)
+    assert set(found["shared"]) == {"all"}

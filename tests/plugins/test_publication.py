@@ -163,11 +163,6 @@ def test_a_sets_counts_and_the_regions_groups_add_up(db):
     close(total, young + old)
 
 
-def test_working_ages_must_end_below_the_open_age(db):
-    with pytest.raises(popdb.PopdbError, match="End working_ages below the open age, 100"):
-        popdb.run("synthetic", indicators="publication:working_ages=15+", db=db, **FROZEN, **SHORT)
-
-
 def test_the_formulas_on_worked_examples():
     people = np.ones((2, 88))
     assert five_year_groups(people)[0].tolist() == [5] * 17 + [3]

@@ -76,12 +76,12 @@ def test_a_run_without_flags_adds_up_and_has_the_runs_figures(stored):
 
 def test_what_is_derived_is_what_the_indicator_stores(db):
     settings = MODELS | SHORT | {"max_age": 87, "working_ages": "15-64", "db": db}
-    indicator = "publication:by_age=quantiles,working_ages=15-64"
+    indicator = "publication:by_age=quantiles"
     popdb.run("synthetic", name="stored", indicators=indicator, keep_paths=0, **settings)
     popdb.run("synthetic", name="derived", **settings)
-    popdb.run("synthetic", name="other ages", indicators="publication", **settings)
+    popdb.run("synthetic", name="small ones", indicators="publication", **settings)
     stored = Book(db, "stored")
-    for run in ("derived", "other ages"):
+    for run in ("derived", "small ones"):
         derived = Book(db, run)
         for name, labels in (("Indicators", 3), ("Five-year intervals", 3), ("Peak", 1)):
             pd.testing.assert_frame_equal(stored.table(name, labels), derived.table(name, labels))

@@ -29,8 +29,7 @@ from popdb.engine.results.recorder import Measured, Recorder, Rows
 from popdb.engine.results.row_labels import Cell, Labels
 from popdb.engine.single_run import forecast
 from popdb.errors import MissingDataError, PopdbError
-from popdb.notes import spans
-from popdb.plugin.history import ASSUMED
+from popdb.notes import ASSUMED, spans
 from popdb.plugin.kinds.models import CHAINS
 from popdb.plugin.registry import registry
 from popdb.stats.scoring import SCORES, score

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from popdb.arrays import Floats, Ints
 from popdb.data.dataset import Dataset
 from popdb.data.series import Series
-from popdb.notes import Notes, spans
+from popdb.notes import ASSUMED, Notes, spans
 from popdb.plugin import model_data
 from popdb.plugin.base import Composite, Plugin
 from popdb.plugin.boundary import contract_error
@@ -25,9 +25,6 @@ from popdb.plugin.regional_data import RegionalData, regional_data
 
 if TYPE_CHECKING:
     import pandas as pd
-
-ASSUMED = "assumes"
-"""The word by which the notes flag data from the start year on."""
 
 
 class Fitting(Protocol):
@@ -77,6 +74,11 @@ class History:
         """`0+`, unless the run is on part of a table. Data at other ages are then stand-ins."""
         coverage = self._inputs.coverage
         return Span(coverage.first_age, coverage.last_age)
+
+    @property
+    def observed_sexes(self) -> tuple[str, ...]:
+        """Female and male, unless the run's table has one sex or `total`, which stands for both."""
+        return self._inputs.coverage.sexes
 
     @property
     def name(self) -> str:

@@ -10,8 +10,8 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from popdb.arrays import SEXES
+from popdb.notes import ASSUMED
 from popdb.plugin.expression import write
-from popdb.plugin.history import ASSUMED
 from popdb.plugin.long_values import shortened
 from popdb.plugin.options import Span
 from popdb.store.database import Database

@@ -101,7 +101,12 @@ def of_a_region(
 
 def _default_variables(measures: Sequence[Measure], ids: list[int], group: str | None) -> list[str]:
     """The headline ones, those added by request, and the first of any run that has none of them."""
-    added = {each.variable for each in measures if each.added and each.group == group}
+    added = {
+        each.variable
+        for each in measures
+        # No one age stands for a count that is only by age.
+        if each.added and each.group == group and (each.age is None or each.unit != "persons")
+    }
     known = dict.fromkeys(each.variable for each in measures)
     variables = [name for name in known if name in HEADLINE or name in added]
     for run_id in ids:

@@ -7,7 +7,6 @@ from dataclasses import replace
 from popdb.data.result import Result
 from popdb.store.database import Database
 from popdb.store.lookup import Row, find_run, is_sum
-from popdb.store.runs import run_record
 
 __all__ = ["in_set", "is_sum", "members", "save_set", "whole_set"]
 
@@ -33,6 +32,9 @@ def whole_set(db: Database, run: Row) -> list[Row]:
 
 def save_set(db: Database, results: Sequence[Result]) -> list[Row]:
     """All or none, as a new version. The total comes first."""
+    # Not at the top: the commands that only read sets would pay for it.
+    from popdb.store.runs import run_record
+
     total, *others = (run_record(each) for each in results)
     (inserted,) = db.insert(replace(total, others=others))
     return whole_set(db, find_run(db, inserted.key["run_id"]))

@@ -76,6 +76,9 @@ def _held(
     wanted = no_wider(summary_measure(component, values), limits)
     # The age pattern has uncertainty of its own, which the summary measure does not show.
     centre, width = _centre_and_width(values, component)
+    if held_width.shape != width.shape:
+        # A switch went from gross flows to net migrants, whose ages have no width to hold.
+        held_width = width
     shrink = np.divide(held_width, width, out=np.ones(width.shape), where=width > held_width)
     narrowed = values * shrink
     narrowed += centre * (1 - shrink)

@@ -14,7 +14,7 @@ import numpy as np
 from popdb.arrays import Floats, Ints, distinct, read_only
 from popdb.demography import life_expectancy, net_migrants
 from popdb.engine.execution.workers import Task, Workers
-from popdb.engine.fitting import Fitted
+from popdb.engine.fitting import Fitted, fit_component
 from popdb.engine.grid import Progress, silent
 from popdb.engine.plan import Plan
 from popdb.engine.sets.past_correlation import mean_correlation, past_errors
@@ -61,7 +61,14 @@ def share_shocks(
         if correlation is None or correlation < _LEAST_CORRELATION:
             notes.append(f"{subject}: the members' paths are independent, {_why(correlation)}")
             continue
-        scores = _each(_scores, apart, kind, fits, workers, progress)
+        scores = _each(_scores, apart, kind, _unadjusted(apart, kind, fits), workers, progress)
+        # As in none+switch:to=(auto), an adjustment may bring all the uncertainty.
+        flat = {
+            name: each
+            for name, each in apart.items()
+            if each.models[kind].adjustments and np.ptp(scores[name]) == 0
+        }
+        scores |= _each(_scores, flat, kind, fits, workers, progress) if flat else {}
         varying = {name: each for name, each in scores.items() if np.ptp(each) > 0}
         for name, score in varying.items():
             order = _order(apart[name].setup, kind, score, correlation)
@@ -75,6 +82,16 @@ def share_shocks(
                 f"and their paths are paired to correlate at about {reached:.2f}"
             )
     return shared, notes
+
+
+def _unadjusted(members: Mapping[str, Plan], kind: str, fits: Fits) -> Fits:
+    """Ranked by the model alone, its scenarios are paired alike and compare path by path."""
+    return {
+        name: {kind: fit_component(replace(each.models[kind], adjustments=()), each.inputs)}
+        if each.models[kind].adjustments
+        else fits[name]
+        for name, each in members.items()
+    }
 
 
 def _why(correlation: float | None) -> str:

@@ -38,7 +38,15 @@ class PreparedIndicator:
 
         history, rng = setup.history(notes, label), setup.stream("indicator", indicator.name)
         self._view = RunView(
-            history, setup.paths, rng, all_indicators, fits, simulate, notes, label
+            history,
+            setup.paths,
+            rng,
+            all_indicators,
+            fits,
+            simulate,
+            notes,
+            label,
+            working_ages=setup.working_ages,
         )
         with blame(label):
             self._function = indicator.prepare(self._view)

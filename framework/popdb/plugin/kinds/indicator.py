@@ -16,7 +16,7 @@ from popdb.plugin.fit import Fit, Parameter
 from popdb.plugin.history import History
 from popdb.plugin.kinds.models import COMPONENTS
 from popdb.plugin.kinds.projector import Outcome
-from popdb.plugin.options import option
+from popdb.plugin.options import Span, option
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,6 +126,8 @@ class RunView:
     _notes: Notes
     _label: str
     _parameters: list[Parameter] = field(default_factory=list)
+    working_ages: Span = Span(20, 64)
+    """Those of the run's old-age ratio."""
 
     @property
     def start(self) -> int:

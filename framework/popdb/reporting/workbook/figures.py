@@ -113,12 +113,10 @@ class Figures:
             balance = kept_balance(self.db, self.run)
             for name, values in ({} if balance is None else yearly_change(*balance)).items():
                 self._add((name, "total", None), _statistics(values).T)
-        # The indicator has working ages of its own, and the three ratios should have the same.
-        units = {
-            name: f"{who} per person aged {self.working_ages}" for name, who in _RATIOS.items()
-        }
-        if not units.items() <= self.units.items():
-            self.units |= units
+        if FIVE_YEAR not in self.stored:
+            self.units |= {
+                name: f"{who} per person aged {self.working_ages}" for name, who in _RATIOS.items()
+            }
             self._derive_from_ages()
 
     def _derive_from_ages(self) -> None:
@@ -126,9 +124,8 @@ class Figures:
         ratios, groups = {}, {}
         for year, people in _kept_populations(self.db, self.run, self.open_age + 1):
             ratios[year] = dependency_ratios(people, int(first), int(last or first))
-            if FIVE_YEAR not in self.stored:
-                by_sex = five_year_groups(people)
-                groups[year] = _statistics(np.stack([*by_sex, by_sex.sum(axis=0)]))
+            by_sex = five_year_groups(people)
+            groups[year] = _statistics(np.stack([*by_sex, by_sex.sum(axis=0)]))
         for name in _RATIOS:
             values = np.array([ratios[year][name] for year in self.years])
             self._add((name, "total", None), _statistics(values).T)

@@ -1,7 +1,5 @@
 """A table of death rates for a run on part of a table, such as a fund's men of 60 and over."""
 
-from typing import cast
-
 import numpy as np
 
 from popdb import SEXES, Floats, History, PopdbError, Series, Span
@@ -17,7 +15,7 @@ def as_reported(history: History, series: Series) -> Floats:
     """[sex, age, year, path] on the table's own axes, if they hold all that the run reports."""
     if series.whole_of_life:
         return by_path(series)
-    sexes, ages = _reported_sexes(history), history.observed_ages
+    sexes, ages = history.observed_sexes, history.observed_ages
     if sexes == SEXES and ages == Span(0, None):
         return whole_of_life(history, series)
     single = series.by_age and np.array_equal(series.ages[:-1], series.age_ends[:-1])
@@ -32,20 +30,6 @@ def as_reported(history: History, series: Series) -> Floats:
             f"{ages}. Import it in that detail."
         )
     return by_path(series)
-
-
-def _reported_sexes(history: History) -> tuple[str, ...]:
-    """Those of the run's own data, where one stands in for both."""
-    own = history.other(None)
-    if not own.has("death_rate"):
-        return SEXES
-    completed = own.series("death_rate").values
-    if len(completed) < 2 or not np.array_equal(completed[0], completed[1], equal_nan=True):
-        return SEXES
-    # Through a pool, which notes nothing: only the labels are read.
-    (given,) = history.pool([cast(str, None)])
-    names = [name for name in ("deaths", "death_rate") if given.has(name, assumed=True)]
-    return max((given.assumption(name).sexes for name in names), key=len, default=SEXES)
 
 
 def with_stand_ins(history: History, rates: Floats, first_age: int) -> Floats:

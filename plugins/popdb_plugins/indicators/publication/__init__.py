@@ -57,14 +57,8 @@ class Publication(Indicator):
     examples = ("publication", "publication:by_age=quantiles")
 
     by_age: ByAge = option("none", "What to store by single age: none, quantiles or paths.")
-    working_ages: Span = option(Span(20, 64), "For the young-age and total dependency ratios.")
 
     def prepare(self, run: RunView) -> IndicatorFunction:
-        if self.working_ages.last is None or self.working_ages.last >= run.history.max_age:
-            raise PopdbError(
-                f"The working ages {self.working_ages} leave nobody older to count. End "
-                f"working_ages below the open age, {run.history.max_age}."
-            )
         totals: list[Floats] = []
 
         def measure(year: Year) -> Iterator[Output]:
@@ -86,14 +80,14 @@ class Publication(Indicator):
     def _structure(self, population: Floats, run: RunView) -> Iterator[Output]:
         """Of a population [sex, age, path], or [region, sex, age, path]."""
         people = np.moveaxis(population, (-3, -2), (0, 1))
-        first, last = self.working_ages.first, self.working_ages.last or 0
+        first, last = run.working_ages.first, run.working_ages.last or 0
         nobody = ~people[:, first : last + 1].any(axis=(0, 1))
         text = "dependency ratios are per one person where nobody is of working age; values"
         run.tally(text, nobody.sum(), nobody.size)
         for name, values in dependency_ratios(people, first, last).items():
             title, who = _RATIOS[name]
             yield Output(
-                name, values, title=title, unit=f"{who} per person aged {self.working_ages}"
+                name, values, title=title, unit=f"{who} per person aged {run.working_ages}"
             )
         groups = np.moveaxis(five_year_groups(people), (0, 1), (-3, -2))
         ages = 5 * np.arange(groups.shape[-2])

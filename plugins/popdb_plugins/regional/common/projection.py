@@ -74,10 +74,11 @@ class Projection:
         return self._fit.uncertainty * sd * self._rng.standard_normal(shape)
 
     def _by_chance(self, expected: Floats) -> Floats:
-        if not self._fit.uncertainty:
-            return expected
-        # The small share of the expected number keeps a place for events where no region drew any.
-        return self._rng.poisson(expected) + 1e-6 * expected
+        """With a Poisson count's mean and variance. Unlike one, it takes the same random numbers
+        whatever is expected, so that two scenarios can be compared path by path."""
+        variance = np.log1p(self._fit.uncertainty**2 / np.maximum(expected, 0.1))
+        normal = self._rng.standard_normal(expected.shape)
+        return expected * np.exp(np.sqrt(variance) * normal - variance / 2)
 
     def _survive_and_bear(self, step: RegionalStep) -> tuple[Floats, Floats, Floats]:
         """The cohorts at the end of the year, without migration; the births, and the deaths."""

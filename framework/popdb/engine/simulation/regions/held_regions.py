@@ -8,8 +8,8 @@ import numpy as np
 
 from popdb.arrays import Floats
 from popdb.errors import PopdbError, suggest
-from popdb.notes import short_list
-from popdb.plugin.history import ASSUMED, History
+from popdb.notes import ASSUMED, short_list
+from popdb.plugin.history import History
 from popdb.plugin.kinds.regional import RegionalModel
 from popdb.plugin.regional_data import RegionalData
 
