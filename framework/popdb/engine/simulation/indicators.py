@@ -42,11 +42,11 @@ class PreparedIndicator:
             setup.paths,
             rng,
             all_indicators,
+            setup.working_ages,
             fits,
             simulate,
             notes,
             label,
-            working_ages=setup.working_ages,
         )
         with blame(label):
             self._function = indicator.prepare(self._view)

@@ -121,13 +121,13 @@ class RunView:
     rng: np.random.Generator
     indicators: tuple[Indicator, ...]
     """All those of the run, this one included."""
+    working_ages: Span
+    """Those of the run's old-age ratio."""
     _fits: Mapping[str, Fit]
     _simulate: Callable[[str, int], Iterator[Floats]]
     _notes: Notes
     _label: str
     _parameters: list[Parameter] = field(default_factory=list)
-    working_ages: Span = Span(20, 64)
-    """Those of the run's old-age ratio."""
 
     @property
     def start(self) -> int:

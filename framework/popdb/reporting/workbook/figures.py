@@ -129,11 +129,10 @@ class Figures:
         for name in _RATIOS:
             values = np.array([ratios[year][name] for year in self.years])
             self._add((name, "total", None), _statistics(values).T)
-        if groups:
-            stacked = np.stack([groups[year] for year in self.years], axis=-1)
-            for sex, of_sex in zip((*SEXES, "total"), stacked, strict=True):
-                for group, series in enumerate(of_sex):
-                    self._add((FIVE_YEAR, sex, 5 * group), series)
+        stacked = np.stack([groups[year] for year in self.years], axis=-1)
+        for sex, of_sex in zip((*SEXES, "total"), stacked, strict=True):
+            for group, series in enumerate(of_sex):
+                self._add((FIVE_YEAR, sex, 5 * group), series)
 
     def _add(self, key: Key, series: Floats) -> None:
         self.series[key] = series

@@ -11,9 +11,7 @@ from popdb import (
     IndicatorFunction,
     Ints,
     Output,
-    PopdbError,
     RunView,
-    Span,
     Year,
     option,
 )
