@@ -60,7 +60,8 @@ def excluded_regional_years(trial: Trial) -> None:
     plans = [
         excluding.plan(edit=edit, end=START + 3) for edit in (_first(replace), _first(shocked))
     ]
-    if difference := first_difference(*map(simulate, plans)):
+    plain, changed = map(simulate, plans)
+    if difference := first_difference(plain, changed):
         raise PluginError(
             f"{difference}. The year {year} was excluded, yet changing a region's events then "
             "changed the forecast. Read them through history.regions(), which leaves it out."

@@ -28,12 +28,12 @@ class EventCounts:
         observed = np.moveaxis(events.at(past.years), -1, 0)
         known = np.isfinite(observed) & past.before.any(axis=(2, 3), keepdims=True)
         # The groups can differ by year, and several can lie within the open age.
-        used = known.any(axis=(1, 2))[..., None] * groups
+        used = np.any(known, axis=(1, 2), keepdims=True)[:, 0, 0, :, None] * groups
         expected = standard @ per(used, used.sum(axis=1, keepdims=True)).mT[:, None]
         if observed.shape[2] < expected.shape[2]:
             expected = expected.sum(axis=2, keepdims=True)
         observed, expected = np.where(known, observed, 0), np.where(known, expected, 0)
-        return cls(observed, expected, groups, known.any(axis=(2, 3)))
+        return cls(observed, expected, groups, np.asarray(known.any(axis=(2, 3))))
 
 
 def in_past(events: Series | None, past: Past) -> Series | None:

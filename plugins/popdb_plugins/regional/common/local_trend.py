@@ -165,14 +165,19 @@ def _breaks(
     # Each year is compared with the median of the four nearest.
     at = np.arange(len(values))
     nearest = np.argsort(np.abs(at[:, None] - at), axis=1, kind="stable")[:, 1:5]
-    masked = np.ma.masked_invalid(values)
-    off = masked - np.ma.median(masked[nearest], axis=1)
+    off = values - _median(values[nearest], axis=1)
     unit = np.sqrt(chance + scale * CONSTANTS.trend_sds[2] ** 2)
-    by_year = np.ma.median(np.abs(off) / unit, axis=1).filled(0) / 0.675
+    by_year = _median(np.abs(off) / unit, axis=1) / 0.675
     usual = max(float(np.median(by_year)), 0.1)
     if values.shape[1] >= 10:
         extra += np.outer(np.where(by_year > 2 * usual, by_year**2, 0), unit**2)
-    own = np.maximum(np.ma.median(np.abs(off), axis=0).filled(0) / 0.675, usual * unit)
-    off = off.filled(0)
+    own = np.maximum(_median(np.abs(off), axis=0) / 0.675, usual * unit)
+    off = np.nan_to_num(off)
     jumps = off**2 > (_JUMP_SDS * own) ** 2 + _JUMP_SDS**2 * extra
     return jumps, extra + jumps * off**2
+
+
+def _median(values: Floats, axis: int) -> Floats:
+    """Of those that are known; 0 if none is."""
+    none = np.isnan(values).all(axis=axis, keepdims=True)
+    return np.nanmedian(np.where(none, 0, values), axis=axis)

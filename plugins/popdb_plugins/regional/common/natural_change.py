@@ -152,5 +152,5 @@ def _relative(counts: EventCounts, standard: Floats, past: Past, what: str) -> F
     by_age = (observed @ kernel + prior * level) / (expected @ kernel + prior)
     # The ages together must still give the level.
     recent = np.tensordot(past.weights(_HALF_LIFE), standard, 1)
-    mean = per(*(each.sum(axis=(1, 2), keepdims=True) for each in (by_age * recent, recent)), 1)
+    mean = per((by_age * recent).sum(axis=(1, 2)), recent.sum(axis=(1, 2)), 1)[:, None, None]
     return np.broadcast_to(by_age * level / mean, recent.shape)

@@ -22,7 +22,7 @@ def migration_rates(moves: Moves, data: RegionalData, past: Past, history: Histo
     moves = moves.select(moves.years == length)
     firsts = np.unique(moves.year)
     weights = past.weights(years=firsts)
-    people = _people(data, firsts + length / 2, past.ages, history)
+    people = _people(data, firsts.astype(float) + length / 2, past.ages, history)
     exposure = length * np.einsum("t,tosa->sao", weights, people)
     # A transition's age is that at the end of the period; a move's is that when it was made.
     shift = (1 - length) / 2 if moves.variable == "transitions" else 0.5
