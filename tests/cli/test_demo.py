@@ -13,6 +13,8 @@ def test_the_demo_forecasts_compares_and_reports_a_labelled_country():
     page = Path("synthetic-demo.html").read_text("utf-8")
     for words in ("They describe no real population", "Contribution rate", "Support ratio"):
         assert words in page
+    for words in ("Region by region", "Where the uncertainty comes from", "Mortality: Lee-Carter"):
+        assert words in page
     runs = popdb.runs(db="demo.duckdb")
     assert len(runs) == 9
     assert runs["run"].str.startswith("synthetic-").all()

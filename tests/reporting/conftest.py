@@ -5,6 +5,7 @@ from pathlib import Path
 
 import duckdb
 import numpy as np
+import pandas as pd
 import pytest
 
 import popdb
@@ -152,9 +153,9 @@ def browser():
 def visit(browser):
     faults = []
 
-    def open_page(file, width=1200):
+    def open_page(file, width=1200, **device):
         page = browser.new_context(
-            offline=True, viewport={"width": width, "height": 800}
+            offline=True, viewport={"width": width, "height": 800}, **device
         ).new_page()
         page.on("pageerror", faults.append)
         page.on("dialog", faults.append)
@@ -167,3 +168,15 @@ def visit(browser):
 
     yield open_page
     assert faults == []
+
+
+@pytest.fixture
+def download():
+    """The table that a button of the report saves, when it is pressed by keyboard."""
+
+    def press(button):
+        with button.page.expect_download() as started:
+            button.press("Enter")
+        return pd.read_csv(started.value.path(), encoding="utf-8-sig")
+
+    return press

@@ -1,6 +1,7 @@
 """The regions in the report, in headless Chromium with the network off."""
 
 import json
+import re
 from pathlib import Path
 from urllib.parse import quote
 
@@ -36,7 +37,7 @@ def heading(page, text):
 
 
 def test_the_table_is_searched_and_sorted_with_the_upper_level_apart(
-    towns, stored_regions, hostile, visit
+    towns, stored_regions, hostile, visit, download
 ):
     page = visit(towns, width=380)
     rows = popdb.show("towns", "regions", db=stored_regions).query("not is_sum")
@@ -51,6 +52,12 @@ def test_the_table_is_searched_and_sorted_with_the_upper_level_apart(
     assert (
         page.locator("#region-table mark").count() == page.locator("#upper-table mark").count() == 1
     )
+
+    saved = download(page.locator("#regions-download button")).set_index(["Name", "Measure"])
+    name = by_growth["group_name"].iloc[0]
+    figures = saved.loc[(name, "Growth to 2033 (%)"), ["Middle value", "Lower 80%", "Upper 80%"]]
+    assert figures.astype(float).tolist() == pytest.approx(first.tolist(), abs=0.051)
+    assert f"'{hostile}" in saved.index
 
     page.fill("#region-find", "1119 HA")
     assert names.all_inner_texts() == ["1119 Hå"]
@@ -67,7 +74,9 @@ def test_the_table_is_searched_and_sorted_with_the_upper_level_apart(
     assert page.evaluate("document.documentElement.scrollWidth") == 380
 
 
-def test_a_regions_page_has_its_own_address_and_figures(towns, stored_regions, regional, visit):
+def test_a_regions_page_has_its_own_address_and_figures(
+    towns, stored_regions, regional, visit, download
+):
     page = visit(towns, width=380)
     page.goto(f"{page.url}#region={quote(OSLO)}")
     page.reload()
@@ -76,7 +85,9 @@ def test_a_regions_page_has_its_own_address_and_figures(towns, stored_regions, r
     assert not page.locator("#region-assumed").is_visible()
     population, _, _, ratio = page.locator("#region-cards article").all_inner_texts()
     lower, upper = (regional("towns", OSLO, column=each) for each in ("lower_80", "upper_80"))
-    assert f"between {lower:,.0f} and {upper:,.0f}" in population
+    shown = re.search(r"between ([\d,]+0) and ([\d,]+0)\.", population).groups()
+    shown = [int(each.replace(",", "")) for each in shown]
+    assert shown == pytest.approx([lower, upper], abs=(upper - lower) / 40 + 1)
     assert f"{regional('towns', OSLO, 'old_age_ratio'):.3f}" in ratio
     assert page.locator("#fan .observed").count() == 3
     assert page.locator("#pyramid .median").count() == 2
@@ -95,6 +106,10 @@ def test_a_regions_page_has_its_own_address_and_figures(towns, stored_regions, r
     )
     assert page.evaluate("data.pyramids[0][2033].male[1][80]") == round(old.iloc[0, 0])
     assert page.evaluate("document.documentElement.scrollWidth") == 380
+
+    births = download(page.locator("#region-panels .download").nth(2)).iloc[-1]
+    assert births["Middle value"] == pytest.approx(regional("towns", OSLO, "births"), abs=0.5)
+    assert page.locator("#change .median").count() == 3
 
     page.click("#region-place a")
     heading(page, "East")

@@ -33,7 +33,7 @@ def test_the_reader_picks_the_variable_the_runs_and_the_year(stored, hostile, vi
     twins = popdb.sql(
         "SELECT median FROM group_forecasts WHERE group_name = 'town' AND year = 2045", db=stored
     )
-    assert f"{twins.iloc[0, 0]:.0f} (" in page.locator("#comparison").inner_text()
+    assert f"{twins.iloc[0, 0]:.0f} (" in page.text_content("#comparison")
     page.select_option("#variable", label="Teens at age 14, men")
 
     shape = page.locator("#pyramid .median").first.get_attribute("d")
@@ -58,7 +58,7 @@ def test_fifty_runs_stay_legible_on_a_phone(db, visit):
     assert len(set(page.locator("#lead option").all_inner_texts())) == 50
 
 
-def test_a_backtest_shows_coverage_by_horizon_and_pit_histograms(db, visit):
+def test_a_backtest_shows_coverage_by_horizon_and_pit_histograms(db, visit, download):
     settings = {"only": "mortality", "mortality": ["frozen", "lee-carter"], "paths": 30}
     popdb.backtest("synthetic", name="b", start=[1995, 2005], horizon=8, db=db, **settings)
     command(db, "report", "b")
@@ -69,6 +69,7 @@ def test_a_backtest_shows_coverage_by_horizon_and_pit_histograms(db, visit):
     assert page.locator(".ranking td:last-child").all_inner_texts() == ["36", "36"]
     assert page.locator(".coverage .cases").first.inner_text() == "Each year rests on 2 cases."
     assert page.locator(".pit .cases").first.inner_text() == "It rests on 18 cases."
+    assert download(page.locator(".coverage .download").first)["Cases"].tolist() == [2] * 9
     before = page.locator(".pit").inner_html()
     page.select_option("select", label="Mortality: the last year's death rates")
     assert page.locator(".pit").inner_html() != before
@@ -102,7 +103,7 @@ def test_a_run_of_one_sex_is_drawn(cut, visit):
 
 
 def test_a_set_has_a_sortable_table_small_multiples_and_a_page_for_each_area(
-    stored_set, hostile, visit
+    stored_set, hostile, visit, download
 ):
     page = visit(popdb.report("w", output="r.html", db=stored_set), width=380)
     names = page.locator("#area-table tbody a")
@@ -110,6 +111,7 @@ def test_a_set_has_a_sortable_table_small_multiples_and_a_page_for_each_area(
     page.click("#area-table th:nth-child(2) button")
     assert names.all_inner_texts() == ["total", hostile, "south", "north", "a town"]
     assert page.locator("#multiples svg").count() == 5
+    assert download(page.locator("#multiples-download button"))["Area"].nunique() == 5
     assert page.evaluate("document.documentElement.scrollWidth") == 380
     for name in ("north", hostile):
         names.get_by_text(name, exact=True).click()

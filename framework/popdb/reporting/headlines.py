@@ -97,7 +97,7 @@ def _card(selection: Selection, measure: Measure, rows: pd.DataFrame) -> Card:
     sentences += _range_of_runs(selection, measure, rows[rows["year"] == last["year"]], scale)
     unit = "" if measure.unit in ("persons", "fraction") else measure.unit
     if measure.variable == "net_migration":
-        unit = "people in the year"
+        unit = "in the year"
     explained = meaning(measure.variable)
     figure = _with_minus(scale.amount(last["median"]))
     sentences = list(map(_with_minus, sentences))

@@ -68,17 +68,18 @@ def model_words(kind: str, expression: str, *, brief: bool = False) -> str:
 
     With `brief`, as for a legend, each plugin has only the start of its first line.
     """
-    words = _chain(kind, parse(expression), brief)
+    try:
+        table = parse(expression)
+    except PopdbError:  # with a long list shortened, it is no longer an expression
+        table = {"model": re.split("[:+]", expression)[0]}
+    words = _chain(kind, table, brief)
     return words.replace("total fertility rate", "fertility rate") if brief else words
 
 
 def assumption_words(kind: str, text: str) -> str:
     """What a run notes that it assumes, without abbreviations, variables' names or expressions."""
     if found := re.fullmatch(r"(the (?:changes of the )?model) (.+)( from \d{4} on)", text):
-        try:
-            model = model_words(kind, found[2], brief=True)
-        except PopdbError:  # a shortened list is no longer an expression
-            model = model_words(kind, re.split("[:+]", found[2])[0], brief=True)
+        model = model_words(kind, found[2], brief=True)
         return f"{found[1].replace('the model', 'another model')} ({model}){found[3]}"
     text = re.sub(r"\{[^{}]*\}", lambda found: _mapping_words(found[0]), text)
     text = re.sub(r"^[a-z]+(?:_[a-z]+)+(?= of )", lambda found: variable_words(found[0]), text)

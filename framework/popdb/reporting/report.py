@@ -79,10 +79,15 @@ def _area(name: str, selection: Selection, brief: bool) -> dict[str, Any]:
         "series": _series(own_data) if own_data.runs else [],
         "warnings": _warnings(selection),
         "software": _software(selection),
-        "fit": None if brief else fit_statistics.for_report(selection),
+        "fit": None if brief else _fit(selection),
         "diagnostics": [] if brief else comparison.records(comparison.diagnostics(selection)),
         "data": {"name": name, **chart_data(selection, brief)},
     }
+
+
+def _fit(selection: Selection) -> dict[str, Any]:
+    """With the runs' short labels again, since its cautions list them within a sentence."""
+    return fit_statistics.for_report(selection.only(selection.runs))
 
 
 def _regions(selection: Selection) -> dict[str, Any] | None:

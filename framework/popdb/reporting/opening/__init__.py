@@ -6,7 +6,7 @@ from popdb.reporting.opening import ageing, drivers, peak, size
 from popdb.reporting.opening.chances import FEWEST_PATHS
 from popdb.reporting.opening.outlook import Outlook
 
-_DEPENDENCE = {"independent": "to be independent", "ranked": "to rise and fall together"}
+_DEPENDENCE = {"independent": "to be largely independent", "ranked": "to rise and fall together"}
 
 
 def paragraphs(outlook: Outlook) -> list[str]:

@@ -28,10 +28,12 @@ def _median_age(outlook: Outlook, start: int, end: int, about: str) -> list[str]
     if before == after:
         return [f"In {outlook.middle}, the {subject} is about {after} in both {start} and {end}."]
     trend, verb = ("older", "rises") if after > before else ("younger", "falls")
-    return [
-        f"In {outlook.middle}, the population gets {trend}.",
-        f"The {subject} {verb} from {before} in {start} to {about}{after} in {end}.",
-    ]
+    course = f"{subject} {verb} from {before} in {start} to {about}{after} in {end}."
+    # With more old people and yet a lower median age, it is neither older nor younger.
+    ratio = outlook.series.get("old_age_ratio")
+    if ratio is not None and (ratio["median"][end] - ratio["median"][start]) * (after - before) < 0:
+        return [f"In {outlook.middle}, the {course}"]
+    return [f"In {outlook.middle}, the population gets {trend}.", f"The {course}"]
 
 
 def _older_people(outlook: Outlook, start: int, end: int, about: str) -> list[str]:

@@ -1,17 +1,37 @@
 """What the change in the population comes from."""
 
 from popdb.reporting.components_of_change import Change, change_between
+from popdb.reporting.number_format import Rounding
 from popdb.reporting.opening.outlook import Outlook
+from popdb.reporting.plain_words import capitalised
 
 
 def sentences(outlook: Outlook) -> list[str]:
-    years = outlook.series["population"].index
+    medians = outlook.series["population"]["median"]
     means = {name: table["mean"] for name, table in outlook.series.items()}
-    exact = change_between(means, years[0], years[-1])
+    exact = change_between(means, medians.index[0], medians.index[-1])
     if exact is None:
         return []
     rounding = exact.rounding()
-    change = exact.rounded(rounding)
+    change, found = exact.rounded(rounding), []
+    start = "On average, " if outlook.varies else ""
+    if change.total * (medians.iloc[-1] - medians.iloc[0]) < 0:
+        way = "grows" if change.total > 0 else "shrinks"
+        found.append(f"Unlike the middle forecast, the average of the simulated futures {way}.")
+        start = ""
+    if not change.other:
+        found.append(capitalised(f"{start}{cause(change)}."))
+    found.append(_sum(change, rounding))
+    if not change.net_migration:
+        found.append(f"Net migration is {'close to ' if exact.net_migration else ''}zero.")
+    if outlook.varies:
+        found.append(
+            "These are averages of the simulated futures, since middle forecasts do not add up."
+        )
+    return found
+
+
+def _sum(change: Change, rounding: Rounding) -> str:
     text = rounding.text
     parts = f"{text(change.births)} births, less {text(change.deaths)} deaths"
     if change.net_migration > 0:
@@ -20,20 +40,13 @@ def sentences(outlook: Outlook) -> list[str]:
         parts += f", less a net {text(-change.net_migration)} people moving out"
     if change.other:
         parts += f", {'plus' if change.other > 0 else 'less'} {text(abs(change.other))} otherwise"
-    total = f"a {'gain' if change.total > 0 else 'loss'} of {text(abs(change.total))}"
-    found = [] if change.other else [_cause(change, "On average, " if outlook.varies else "")]
-    found.append(
-        f"From {change.start} to {change.end}, {parts}, add up to "
-        f"{total if change.total else 'almost no change'}."
-    )
-    if outlook.varies:
-        found.append(
-            "These are averages of the simulated futures, since middle forecasts do not add up."
-        )
-    return found
+    total = "almost no change"
+    if change.total:
+        total = f"a {'gain' if change.total > 0 else 'loss'} of {text(abs(change.total))}"
+    return f"From {change.start} to {change.end}, {parts}, add up to {total}."
 
 
-def _cause(change: Change, start: str) -> str:
+def cause(change: Change) -> str:
     natural, migration, total = change.births - change.deaths, change.net_migration, change.total
     by_nature = "births outnumbering deaths" if natural > 0 else "deaths outnumbering births"
     by_moves = "people moving in" if migration > 0 else "people moving out"
@@ -52,4 +65,4 @@ def _cause(change: Change, start: str) -> str:
         )
     else:
         text = f"{subject} comes from {by_moves}" + (f", despite {by_nature}" if natural else "")
-    return f"{start}{text}." if start else f"{text[0].upper()}{text[1:]}."
+    return text

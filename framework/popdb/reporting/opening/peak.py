@@ -42,8 +42,9 @@ def _of_the_paths(peak: Peak) -> list[str]:
     early, middle, late = (peak.year(level) for level in (0.1, 0.5, 0.9))
     if middle is None:
         peaked = chance(1 - peak.still_growing, peak.paths)
+        likely = "very likely" if peak.still_growing > 0.9 else "more likely than not"
         return [
-            f"The population is more likely than not to be still growing in {end}. The chance "
+            f"The population is {likely} to be still growing in {end}. The chance "
             f"that it has peaked by then is {peaked}."
         ]
     if middle == start:

@@ -69,12 +69,14 @@ function card(title, figure, unit, text, assumed) {
 function levelCard(measure, given) {
   const { years, bands, assumed } = measure.runs[mainRun()];
   const [first, lower, last, upper] = [bands[MEDIAN][0], ...[LOWER_80, MEDIAN, UPPER_80].map((band) => bands[band].at(-1))];
-  const text = (value) => format(value, measure.decimals);
-  const change = text(first) === text(last) ? "Unchanged" : last > first ? "Up" : "Down";
+  // The last digits of a count are noise if its range is wide.
+  const step = measure.unit === "persons" && upper - lower >= 200 ? 10 ** Math.floor(Math.log10((upper - lower) / 20)) : 0;
+  const text = (value) => format(step ? Math.round(value / step) * step : value, measure.decimals);
+  const change = first === last ? "Unchanged from" : text(first) === text(last) ? "Much the same as" : last > first ? "Up from" : "Down from";
   const chance = text(lower) === text(upper) ? ""
     : `${given ? `Given ${given}, there` : "There"} is a 4 in 5 chance that it lies between ${text(lower)} and ${text(upper)}.`;
   return card(`${measure.title}, ${years.at(-1)}`, text(last), measure.unit === "persons" ? "" : measure.unit,
-    `${change} from ${text(first)} in ${years[0]}. ${chance}`, assumed);
+    `${change} ${format(first, measure.decimals)} in ${years[0]}. ${chance}`, assumed);
 }
 
 function drawRegionSummary(run, area, members) {
