@@ -158,3 +158,15 @@ def test_the_published_tables(name):
     popdb.run(name, only="mortality", paths=100)
     # Men aged 65 have 16.5 to 18 years left in the last years of these files.
     assert 16.5 < forecast(None, name, "life_expectancy", "male", 65)["median"][2024] < 18
+
+
+@pytest.mark.parametrize(("model", "enough"), [("cbd:ages=70-89", 60e3), ("lee-carter", 400e3)])
+def test_stand_ins_do_not_make_a_small_fund_large(counts, model, enough):
+    fund = of_sex(of_ages(counts, 70), "male")
+    scale = 0.95 * enough / 2 / fund["deaths"].values.sum()
+    fund = {name: with_values(each, scale * each.values) for name, each in fund.items()}
+    drawn = np.random.default_rng(1).poisson(fund["deaths"].values)
+    fund["deaths"] = with_values(fund["deaths"], drawn.astype(float))
+    yearly = fund["deaths"].values[..., -10:].sum() / 10
+    notes = Run(imported(fund), mortality=model, only="mortality", end=2026, paths=2).notes
+    assert f"{model.split(':')[0]}: with about {yearly:,.0f} deaths a year" in notes

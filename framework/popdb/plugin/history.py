@@ -159,7 +159,8 @@ class History:
         """
         choose = self._chooser(span, at_least)
         open_age = self.max_age if max_age is None else max_age
-        return model_data.mortality(self._known, choose, open_age, self.note)
+        data = model_data.mortality(self._known, choose, open_age, self.note)
+        return replace(data, first_observed_age=self.observed_ages.first)
 
     def fertility(self, span: int = 40, at_least: int = 10) -> FertilityData:
         """Fertility rates for the model's years, by default the last `span`."""

@@ -39,6 +39,8 @@ class MortalityData:
     """None, as is the exposure, for a dataset of rates alone. Both are 0 where a rate is NaN."""
     exposure: Floats | None
     _note: Note
+    first_observed_age: int = 0
+    """In a run on part of a table, younger ages are stand-ins, which have no chance in them."""
 
     def log_rates(self) -> Floats:
         """Log rates, all finite, with a record of what was filled.

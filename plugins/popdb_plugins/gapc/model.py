@@ -93,7 +93,7 @@ class GapcModel(AgeRangeOptions):
         few = counts.events[:, are_observed(ages.all_ages, history)].sum() < FEW_FOR_SMOOTH_TRENDS
         with_prior = few and self.sampling_noise == "remove"
         if with_prior and not bootstrap:
-            return ages.whole_table(self._fit_graduated(ages, predictor, history.note))
+            return ages.whole_table(self._fit_graduated(ages, predictor, history))
         if few:
             history.note(_BOOTSTRAP_OF_FEW if with_prior else CHANCE_IS_KEPT)
         if data.deaths is None or data.exposure is None:
@@ -154,11 +154,9 @@ class GapcModel(AgeRangeOptions):
         variance = np.stack(variances, axis=1).reshape(indices.shape)
         return walk_without_error(walk, cells.years, indices, variance)
 
-    def _fit_graduated(
-        self, ages: AgeRange, predictor: Predictor, note: Callable[[str], None]
-    ) -> Fit:
-        small = SmallMortality.fit(ages.all_ages, ages.counts())
-        note(f"{small.describe()}; {PRIOR_ON_COHORTS}")
+    def _fit_graduated(self, ages: AgeRange, predictor: Predictor, history: History) -> Fit:
+        small, note = SmallMortality.fit(ages.all_ages, ages.counts()), history.note
+        note(f"{small.describe(history)}; {PRIOR_ON_COHORTS}")
         data = at_ages(small.as_data(ages.all_ages), ages.data.ages)
         cells = Cells.of(data.ages, data.years, np.ones(data.rates.shape), self.clip, predictor)
         fits = fit_graduated(small, predictor, cells, self.link, note)

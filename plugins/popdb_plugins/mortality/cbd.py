@@ -25,7 +25,7 @@ from popdb.demography import HIGHEST_RATE
 from popdb.stats import RandomWalk, smooth
 from popdb_plugins.common.estimation.line_in_age import Line, evaluate, refine, regress
 from popdb_plugins.common.estimation.link_functions import logistic
-from popdb_plugins.common.small.counts import death_counts
+from popdb_plugins.common.small.counts import at_observed_ages, death_counts
 from popdb_plugins.common.small.death_rates import (
     FEW_FOR_SMOOTH_TRENDS,
     SmallMortality,
@@ -203,8 +203,8 @@ class Cbd(MortalityModel):
     ) -> tuple[MortalityData, SmallMortality | None]:
         enough = FEW_FOR_SMOOTH_TRENDS
         if not self.bootstrap or self.sampling_noise == "keep":
-            return graduate_if_few(observed, enough, self.sampling_noise, history.note)
-        if death_counts(observed).total < enough:
+            return graduate_if_few(observed, enough, self.sampling_noise, history)
+        if at_observed_ages(death_counts(observed), history).total < enough:
             history.note(REPLACES_PRIORS)
         return observed, None
 

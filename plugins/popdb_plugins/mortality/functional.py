@@ -60,7 +60,7 @@ class FunctionalMortality(TwoSexOptions, AgeRangeOptions):
         ages = AgeRange.of(history, self.ages, self.below, max_age=max(history.max_age, 100))
         data = ages.data
         graduated, small = graduate_if_few(
-            ages.all_ages, FEW_FOR_AGE_TRENDS, self.sampling_noise, history.note
+            ages.all_ages, FEW_FOR_AGE_TRENDS, self.sampling_noise, history
         )
         observed = self._observed(graduated, data.ages, history)
         power, curves, chosen = transformed(observed, self.power, self, history.note, self.coherent)

@@ -25,7 +25,7 @@ from popdb import (
 from popdb.demography import life_expectancy
 from popdb.stats import RandomWalk
 from popdb_plugins.common.small import SAMPLING_NOISE, SamplingNoise
-from popdb_plugins.common.small.counts import death_counts
+from popdb_plugins.common.small.counts import at_observed_ages, death_counts
 from popdb_plugins.common.small.death_rates import CHANCE_IS_KEPT, FEW_FOR_AGE_TRENDS
 from popdb_plugins.mortality.common.age_range import AgeRange, AgeRangeOptions
 from popdb_plugins.mortality.common.bilinear import (
@@ -98,7 +98,7 @@ class LeeCarter(AgeRangeOptions):
         ages = AgeRange.of(history, self.ages, self.below)
         kept = kept_cells(ages.data, ages.data.ages, self.clip)
         counts = death_counts(ages.all_ages)
-        few = counts.total < FEW_FOR_AGE_TRENDS
+        few = at_observed_ages(counts, history).total < FEW_FOR_AGE_TRENDS
         remove_chance = few and self.sampling_noise == "remove"
         if remove_chance and not self.bootstrap:
             return ages.whole_table(self._fit_with_priors(ages, kept, history))
@@ -177,7 +177,7 @@ class LeeCarter(AgeRangeOptions):
         return net if self.drift is None else replace(walk, covariance=net.covariance)
 
     def _fit_with_priors(self, ages: AgeRange, kept: NDArray[np.bool_], history: History) -> Fit:
-        data, model = ages.data, FitWithPriors.of(ages, kept, self.drift, self.method, history.note)
+        data, model = ages.data, FitWithPriors.of(ages, kept, self.drift, self.method, history)
         _note_rising(data, model.b, model.walk, history.note)
         simulate = partial(
             model.simulate, jump_off=self.jump_off, parameter_uncertainty=self.parameter_uncertainty

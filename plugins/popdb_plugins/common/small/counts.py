@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from popdb import FertilityData, Floats, Ints, MortalityData
+from popdb import FertilityData, Floats, History, Ints, MortalityData
 from popdb.demography import life_table
 
 
@@ -93,11 +93,21 @@ def death_counts(data: MortalityData) -> Counts:
     first, stop = c.death_band_ages
     bands = np.maximum(data.ages, first) // c.death_band_width
     bands[data.ages >= min(stop, data.ages[-1])] = _NO_BAND
+    # Stand-ins would dilute the scatter, and a small fund would pass for a large one.
+    bands[data.ages < data.first_observed_age] = _NO_BAND
     has_zeros = bool((data.rates[:, : c.zero_deaths_below] == 0).any())
     if data.deaths is not None and data.exposure is not None:
         counts = Counts(data.deaths, data.exposure)
+        if data.first_observed_age and _counted_in_part(data.deaths[:, data.first_observed_age :]):
+            return counts
         return _rescaled(counts, bands, counted=True, has_zeros=has_zeros)
     return _rescaled(_life_table_counts(data), bands, counted=False, has_zeros=has_zeros)
+
+
+def at_observed_ages(counts: Counts, history: History) -> Counts:
+    """From deaths at all ages, those that are not stand-ins for the rest of a partial table."""
+    observed = history.observed_ages.covers(np.arange(counts.events.shape[1]))
+    return Counts(*(each[:, observed] for each in counts))
 
 
 def birth_counts(data: FertilityData) -> Counts:
@@ -114,6 +124,17 @@ def zero_share(data: FertilityData) -> float:
     """The share of zeros among the rates at the ages at which every country has births."""
     first, last = _CONSTANTS.fertile_ages
     return float((data.rates[(data.ages >= first) & (data.ages <= last)] == 0).mean())
+
+
+def _counted_in_part(deaths: Floats) -> bool:
+    """Whether the deaths of a partial table add up to whole numbers, over some of its first ages.
+
+    Its oldest ages can be estimates, and its bands are too few to tell by their scatter.
+    """
+    totals = deaths.cumsum(axis=1)
+    whole = np.abs(totals - totals.round()) <= _CONSTANTS.whole_tolerance
+    changing = np.ptp(totals, axis=-1).max(axis=0) > 0.5
+    return bool((whole.all(axis=(0, 2)) & changing).any())
 
 
 def _life_table_counts(data: MortalityData) -> Counts:

@@ -12,15 +12,15 @@ turn, each by its posterior mode. So each term follows the deaths as far as thei
 and otherwise what is typical of countries, which `MortalityPriors` describes.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
-from popdb import Fit, Floats, Ints, MortalityData, Simulation
+from popdb import Fit, Floats, History, Ints, MortalityData, Simulation
 from popdb.demography import life_expectancy
-from popdb_plugins.common.small.counts import Counts, death_counts
+from popdb_plugins.common.small.counts import Counts, at_observed_ages, death_counts
 from popdb_plugins.common.small.latent_walk import LatentWalk
 from popdb_plugins.common.small.mortality_priors import PACE_BY_AGE, TYPICAL_PACE, MortalityPriors
 from popdb_plugins.common.small.posterior import (
@@ -105,10 +105,12 @@ class SmallMortality:
         """[sex, age, year]"""
         return np.exp(self.a[..., None] + self.b[..., None] * self.index.values[:, None])
 
-    def describe(self) -> str:
+    def describe(self, history: History) -> str:
+        # A table of one sex stands in for the other too.
+        yearly = at_observed_ages(self.counts, history).yearly * len(history.observed_sexes) / 2
         weight = np.diag(self.index.walk.drift_covariance).mean() / _PRIORS.pace_sd**2
         return (
-            f"with about {self.counts.yearly:,.0f} deaths a year, chance would be taken for "
+            f"with about {yearly:,.0f} deaths a year, chance would be taken for "
             "change, so the rates are graduated over age and time, and a typical pace of "
             f"improvement has {weight:.0%} of the weight in their trend"
         )
@@ -179,18 +181,21 @@ def graduate_if_few(
     data: MortalityData,
     enough: float,
     sampling_noise: str,
-    note: Callable[[str], None],
+    history: History,
     pace: float = TYPICAL_PACE,
+    *,
+    noted: bool = True,
 ) -> tuple[MortalityData, SmallMortality | None]:
     """The data to fit a model to, and their graduation if they had under `enough` deaths."""
     counts = death_counts(data)
-    if counts.total >= enough:
+    if at_observed_ages(counts, history).total >= enough:
         return data, None
     if sampling_noise == "keep":
-        note(CHANCE_IS_KEPT)
+        history.note(CHANCE_IS_KEPT)
         return data, None
     small = SmallMortality.fit(data, counts, pace=pace)
-    note(small.describe())
+    if noted:
+        history.note(small.describe(history))
     return small.as_data(data), small
 
 

@@ -196,7 +196,7 @@ class AdaptiveMortality(MortalityModel):
         c = self.constants
         observed = history.mortality(max_age=max(history.max_age, c.min_open_age))
         enough = c.few_deaths * len(observed.years)
-        data, small = graduate_if_few(observed, enough, "remove", history.note, self.pace)
+        data, small = graduate_if_few(observed, enough, "remove", history, self.pace)
         years, ages = data.years, data.ages
         if data.deaths is None:
             history.note("without deaths and exposures, rates are weighted by their life tables")

@@ -1,13 +1,13 @@
 """Lee-Carter for a small population: the graduation of its rates, read as the model itself."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from popdb import Floats, Ints, MortalityData, Simulation
+from popdb import Floats, History, Ints, MortalityData, Simulation
 from popdb.stats import RandomWalk
 from popdb_plugins.common.small.counts import Counts
 from popdb_plugins.common.small.death_rates import FEW_FOR_AGE_TRENDS, SmallMortality
@@ -35,7 +35,7 @@ class FitWithPriors:
         kept: NDArray[np.bool_],
         drift: float | None,
         method: str,
-        note: Callable[[str], None],
+        history: History,
     ) -> Self:
         """`kept` [fitted age, year] are the cells that have weight."""
         fitted = ages.data.ages
@@ -46,9 +46,9 @@ class FitWithPriors:
         for each in counts:
             each[:, fitted] *= kept
         small = SmallMortality.fit(ages.all_ages, counts, of_all_ages)
-        note(small.describe())
+        history.note(small.describe(history))
         if method == "svd":
-            note(
+            history.note(
                 "an SVD of so few deaths would fit their chance, so fit=svd and adjust give way to "
                 "the Poisson likelihood; sampling_noise=keep insists on them"
             )

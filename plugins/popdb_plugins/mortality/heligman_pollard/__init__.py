@@ -95,9 +95,7 @@ class HeligmanPollard(CurveModel):
     def fit(self, history: History) -> Fit:
         # The curve needs the old ages, however low the run's open group.
         observed = history.mortality(max_age=max(100, (self.ages.last or 99) + 1))
-        data, small = graduate_if_few(
-            observed, FEW_FOR_AGE_TRENDS, self.sampling_noise, history.note
-        )
+        data, small = graduate_if_few(observed, FEW_FOR_AGE_TRENDS, self.sampling_noise, history)
         ages = np.arange(max(OPEN_AGE, history.max_age, data.ages[-1]) + 1)
         curves = self.fit_each_year(data, history.note)
         correction = np.ones((len(SEXES), len(ages)))

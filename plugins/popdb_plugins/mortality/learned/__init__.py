@@ -6,7 +6,7 @@
 `estimation` learns the `constants`.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -55,7 +55,7 @@ class LearnedMortality(LearnedModel, MortalityModel):
                     f"Dataset {history.name} cannot be learned from, as {reason}. Leave it out of "
                     "the pool."
                 )
-            data, small = _graduated(observed, history.note)
+            data, small = _graduated(observed, history)
             pool.append((data, Expectancies.of(data, small)))
         start = prior or Constants()
         found = estimate_expectancy(pool, start)
@@ -66,7 +66,7 @@ class LearnedMortality(LearnedModel, MortalityModel):
         observed = _observed(history, FITTED_YEARS)
         if reason := _incomplete(history, observed):
             return _adaptive(history, reason)
-        data, small = _graduated(observed, history.note)
+        data, small = _graduated(observed, history)
         past = Expectancies.of(data, small)
         years, ages, ordinary = data.years, data.ages, past.ordinary()
         jump_off = JumpOff.fit(data, ordinary)
@@ -106,10 +106,10 @@ def _observed(history: History, span: int) -> MortalityData:
 
 
 def _graduated(
-    observed: MortalityData, note: Callable[[str], None]
+    observed: MortalityData, history: History
 ) -> tuple[MortalityData, SmallMortality | None]:
     enough = AdaptiveMortality.constants.few_deaths * len(observed.years)
-    return graduate_if_few(observed, enough, "remove", note)
+    return graduate_if_few(observed, enough, "remove", history)
 
 
 def _incomplete(history: History, observed: MortalityData) -> str | None:

@@ -83,12 +83,12 @@ class Group:
         observed, *others = datasets
         years = np.append(shared, observed.years[observed.years > shared[-1]])
 
-        data, small = graduate_if_few(observed, FEW_FOR_AGE_TRENDS, sampling_noise, history.note)
+        data, small = graduate_if_few(observed, FEW_FOR_AGE_TRENDS, sampling_noise, history)
         is_small = sum(death_counts(each).total for each in datasets) < FEW_FOR_AGE_TRENDS
         # A large group's summed deaths show its trend, however small its members are.
         summed = method == "poisson" and all(each.deaths is not None for each in datasets)
         if sampling_noise == "remove" and (is_small or not summed):
-            datasets = [data, *(_graduated(each) for each in others)]
+            datasets = [data, *(_graduated(each, history) for each in others)]
         if is_small:
             history.note("the trend is uncertain; to share a larger population's, add group=")
 
@@ -151,6 +151,6 @@ def _shared_years(datasets: dict[str, MortalityData]) -> Ints:
     return shared
 
 
-def _graduated(data: MortalityData) -> MortalityData:
+def _graduated(data: MortalityData, history: History) -> MortalityData:
     """If it is small. The run's notes are about its own dataset, so there is none."""
-    return graduate_if_few(data, FEW_FOR_AGE_TRENDS, "remove", lambda _: None)[0]
+    return graduate_if_few(data, FEW_FOR_AGE_TRENDS, "remove", history, noted=False)[0]

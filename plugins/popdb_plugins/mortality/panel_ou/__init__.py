@@ -81,9 +81,7 @@ class PanelOu(MortalityModel):
                 f"Dataset {history.name} has death rates up to age {data.ages[-1]}+, which leaves "
                 f"under ten single ages in ages={self.ages}. Begin them lower."
             )
-        data, small = graduate_if_few(
-            data, FEW_FOR_SMOOTH_TRENDS, self.sampling_noise, history.note
-        )
+        data, small = graduate_if_few(data, FEW_FOR_SMOOTH_TRENDS, self.sampling_noise, history)
         tables = PooledTables.pooled(data, self.pool, oldest, history.note)
         years, before, after = tables.steps()
         beta = after - before
