@@ -18,8 +18,8 @@ def test_a_factor_touches_only_its_years_sex_and_ages():
     factors = np.ones(free.shape)
     factors[2, 1, 65:80], factors[5:7, 1, 65:80], factors[11:, 1, 65:80] = 1.3, 0.5, 2
     np.testing.assert_array_equal(shocked, free * factors)
-    assert "a male death rate at ages 65-79 of 0.5 times the model's in 2030-2031 only" in text
-    assert "of 2 times the model's from 2036 on" in text
+    assert "a male death rate of 0.5 times the model's at ages 65-79 in 2030-2031 only" in text
+    assert "of 2 times the model's at ages 65-79 from 2036 on" in text
 
 
 def test_an_addition_to_death_rates_is_per_person_and_stops_at_zero():

@@ -93,6 +93,22 @@ def test_the_second_model_has_its_own_options_and_dataset(db):
     assert popdb.rerun("a", db=db)["matches"].all()
 
 
+def test_the_second_model_is_stored_as_what_it_stood_for():
+    planned = trial.Trial("fertility", "frozen+switch:year=2030,to=(auto)").plan()
+    (stored,) = trial.fit(planned)["fertility"].table["adjustments"]
+    assert stored["to"]["model"] == "learned"
+
+
+@pytest.mark.parametrize("years", ["2030", "2028-2031", "2028+"])
+def test_a_shock_that_it_would_undo_is_refused(years):
+    shock, switch = f"shock:factor={{{years}:1.3}}", "switch:year=2030,to=(frozen)"
+    with pytest.raises(popdb.PopdbError, match="Put the shock after the switch"):
+        popdb.FertilityChain.parse(f"lee+{shock}+{switch}")
+    popdb.FertilityChain.parse(f"lee+{switch}+{shock}")
+    popdb.FertilityChain.parse(f"lee+shock:factor={{2029:1.3}}+{switch}")
+    popdb.FertilityChain.parse(f"lee+shock:factor={{2028+:1.3}}+{switch},join=true")
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [

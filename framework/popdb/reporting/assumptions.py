@@ -172,7 +172,8 @@ def _given(options: Any, expression: str) -> Iterator[str]:
     if isinstance(options, list):
         for each in options:
             yield from _given(each, expression)
-    if not _is_model(options):
+    # A switch notes its second model, with the years that it concerns.
+    if not _is_model(options) or options["model"] == "switch":
         return
     centres = dict(_CENTRES)
     for value in options.values():

@@ -1,18 +1,22 @@
 """One model until a year, and another from then on."""
 
-from collections.abc import Generator, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice
-from typing import Any
+from typing import Annotated, Any, Self
 
 import numpy as np
+from pydantic import SkipValidation
 
 from popdb import (
     Adjustment,
+    FertilityChain,
     Fit,
     Floats,
     History,
     Ints,
+    MigrationChain,
+    MortalityChain,
     PopdbError,
     Simulation,
     Span,
@@ -20,10 +24,12 @@ from popdb import (
     option,
 )
 from popdb.demography import fold, fold_rates, net_migrants
-from popdb_plugins.adjustments.common.any_component import ModelExpression
 from popdb_plugins.adjustments.common.forecast_years import require_in_forecast
 from popdb_plugins.adjustments.common.summary_measures import summary_measure
+from popdb_plugins.adjustments.shock import Shock
 
+_AnyChain = Annotated[MortalityChain | FertilityChain | MigrationChain, SkipValidation]
+"""Kept as it was given until the component is known, since a name such as `frozen` is three."""
 _MEASURES = {
     "mortality": ("life expectancy (the mean of the sexes)", ".1f"),
     "fertility": ("TFR", ".2f"),
@@ -42,19 +48,23 @@ class Switch(Adjustment):
     examples = ("lee+switch:year=2026,to=(frozen)",)
 
     year: int = option(..., "The first year of the second model.", ge=1000, le=3000)
-    to: ModelExpression = option(..., "The second model, in brackets, such as (none).")
+    to: _AnyChain = option(..., "The second model, in brackets, such as (none).")
     join: bool = option(False, "Take only the second model's changes, so that nothing jumps.")
 
-    def __str__(self) -> str:
-        return f"{self.name}:{'join=true,' if self.join else ''}to=({self.to}),year={self.year}"
-
-    def __iter__(self) -> Generator[tuple[str, Any], None, None]:
-        # popdb looks through the options for the datasets to load and the plugins to record.
-        for name, value in super().__iter__():
-            yield name, self.to.chains if name == "to" else value
+    def following(self, chain: Any) -> Self:
+        for shock in (each for each in chain.adjustments if isinstance(each, Shock)):
+            for years in shock.factor or shock.add or ():
+                # A join keeps the level of the year before, and so a shock that lasts.
+                kept = self.join and years.first < self.year and years.last is None
+                if not kept and (years.last is None or years.last >= self.year):
+                    raise PopdbError(
+                        f"The switch in {self.year} would undo the shock of {years} that stands "
+                        f"before it. Put the shock after the switch, or end it before {self.year}."
+                    )
+        return self.model_copy(update={"to": chain.parse(self.to)})
 
     def adjust(self, base: Fit, history: History) -> Fit:
-        component, chain = history.component, self.to.of(history.component)
+        component, chain = history.component, self.to
         require_in_forecast(history, Span(self.year, self.year))
         # The first model's data= may be a table of assumptions, which the second cannot learn from.
         other = history.other(None).fit(chain)

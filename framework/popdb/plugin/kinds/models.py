@@ -72,6 +72,10 @@ class Adjustment(Plugin):
     def adjust(self, base: Fit, history: History) -> Fit:
         """A fit that wraps `base`. List only new parameters; those of `base` are kept."""
 
+    def following(self, chain: "Chain") -> Self:
+        """Itself, as it is to stand after `chain`. Override it if an option depends on that."""
+        return self
+
 
 @dataclass(frozen=True)
 class Chain(Composite):
@@ -122,7 +126,7 @@ class Chain(Composite):
                 f"The adjustment {adjustment.name} is for {' and '.join(adjustment.components)} "
                 f"models. Remove it from the {self.kind} model {self.model.name}."
             )
-        return type(self)(self.model, (*self.adjustments, adjustment))
+        return type(self)(self.model, (*self.adjustments, adjustment.following(self)))
 
     def plugins(self) -> tuple[Plugin, ...]:
         return (self.model, *self.adjustments)

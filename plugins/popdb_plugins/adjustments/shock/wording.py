@@ -17,14 +17,13 @@ def assumed(
         subject = "fertility rate" if is_factor else subject
     elif sex != "total":
         subject = f"{sex} {subject}"
-    if ages:
-        subject += f" at {'age' if ages.first == ages.last else 'ages'} {ages}"
+    at = f" at {'age' if ages.first == ages.last else 'ages'} {ages}" if ages else ""
     if len(given) > _MOST_LISTED:
         sizes = f"{min(given.values()):,.10g} to {max(given.values()):,.10g}"
         size = f"{sizes} times the model's" if is_factor else f"the model's plus {sizes}"
-        return [f"a {subject} of {size} {_when(list(given), history)}"]
+        return [f"a {subject} of {size}{at} {_when(list(given), history)}"]
     return [
-        f"a {subject} {_size(size, is_factor)} {_when([years], history)}"
+        f"a {subject} {_size(size, is_factor)}{at} {_when([years], history)}"
         for years, size in given.items()
     ]
 
