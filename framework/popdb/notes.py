@@ -7,6 +7,8 @@ from threading import Lock
 
 ASSUMED = "assumes"
 """The word by which the notes flag what was given, and not forecast."""
+OWN_COURSE = f"{ASSUMED} the model's "
+"""How such a note begins if the model is only held to its own forecast, which is no hindsight."""
 
 _COUNTS = re.compile(r": ([\d,]+) of ([\d,]+) \([^()]*%\)")
 

@@ -86,3 +86,11 @@ def test_they_compose_in_any_order(component, model):
 def test_together_they_meet_the_contract(expression):
     for check in checks(Central, expression):
         check()
+
+
+def test_a_backtest_does_not_take_it_for_hindsight(db):
+    models = ["frozen+central", "frozen+central+target:tfr={2012:1.7}"]
+    settings = {"start": 2010, "horizon": 2, "only": "fertility", "paths": 20, "db": db}
+    popdb.backtest("synthetic", name="b", fertility=models, **settings)
+    flags = popdb.sql("SELECT assumes FROM backtest_runs ORDER BY length(fertility)", db=db)
+    assert flags["assumes"].tolist() == [False, True]

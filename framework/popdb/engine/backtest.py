@@ -29,7 +29,7 @@ from popdb.engine.results.recorder import Measured, Recorder, Rows
 from popdb.engine.results.row_labels import Cell, Labels
 from popdb.engine.single_run import forecast
 from popdb.errors import MissingDataError, PopdbError
-from popdb.notes import ASSUMED, spans
+from popdb.notes import ASSUMED, OWN_COURSE, spans
 from popdb.plugin.kinds.models import CHAINS
 from popdb.plugin.registry import registry
 from popdb.stats.scoring import SCORES, score
@@ -63,7 +63,9 @@ class Trial:
             "status": status,
             "reason": self.error and str(self.error),
             "unobserved": self.unobserved,
-            "assumes": any(f": {ASSUMED} " in text for text in self.warnings),
+            "assumes": any(
+                f": {ASSUMED} " in text and f": {OWN_COURSE}" not in text for text in self.warnings
+            ),
             "spec": json.dumps(self.spec, ensure_ascii=False),
             "warnings": self.warnings,
         }
