@@ -32,6 +32,11 @@ def towns(stored_regions, tmp_path_factory):
     return folder / "r.html"
 
 
+def headline(page):
+    """A region's population, which is rounded as its range warrants."""
+    return int(page.locator("#region-cards .figure").first.inner_text().replace(",", ""))
+
+
 def heading(page, text):
     page.locator("h1", has_text=text).wait_for()
 
@@ -158,9 +163,10 @@ def test_a_grid_shows_each_regional_model(stored_regions, regional, visit):
     assert page.locator("#fan .median").count() == 2
     assert page.locator("#region-panels .observed").count() == 3
     free, held = popdb.runs("g", db=stored_regions)["run"]
-    assert f"{regional(held, 'coast'):,.0f}" in page.inner_text("#region-cards")
+    assert headline(page) == pytest.approx(regional(held, "coast"), rel=5e-4)
     page.select_option("#lead", index=0)
-    assert f"{regional(free, 'coast'):,.0f}" in page.inner_text("#region-cards")
+    assert headline(page) == pytest.approx(regional(free, "coast"), rel=5e-4)
+    assert regional(free, "coast") != pytest.approx(regional(held, "coast"), rel=1e-3)
     assert not page.locator("#region-assumed").is_visible()
 
 

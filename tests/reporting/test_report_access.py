@@ -58,6 +58,8 @@ def test_everything_is_reached_and_worked_by_keyboard(report, stored, visit, dow
     saved = download(page.locator("#pyramid-download"))
     first = saved[saved["Year (1 January)"] == 2025]
     assert first["Middle value"].sum() == pytest.approx(people["median"][2025], rel=1e-3)
+    shares = download(page.locator("#spread .download")).groupby("Measure")["Share of the variance"]
+    assert shares.sum().tolist() == pytest.approx([1] * shares.ngroups, abs=1e-3)
 
 
 def test_a_name_stays_text_in_a_spreadsheet(stored, hostile, visit, download):

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from popdb.arrays import SEXES
 from popdb.reporting.components_of_change import change_tables
@@ -50,8 +51,12 @@ def _main(measures: Sequence[Measure]) -> list[Measure]:
     ]
 
 
-def _rounded(values: Any, digits: int = 5) -> list[float]:
-    rounded = (float(f"{value:.{digits}g}") for value in np.asarray(values).tolist())
+def _rounded(values: ArrayLike, digits: int = 5) -> list[float]:
+    """To significant digits, and so short in JSON."""
+    values = np.asarray(values, dtype=float)
+    decimals = digits - 1 - np.floor(np.log10(np.maximum(np.abs(values), 1e-15)))
+    up, down = 10 ** np.maximum(decimals, 0), 10 ** np.maximum(-decimals, 0)
+    rounded = (np.rint(values * up / down) * down / up).tolist()
     return [int(value) if value.is_integer() else value for value in rounded]
 
 
@@ -74,11 +79,16 @@ def _offered(measures: Sequence[Measure]) -> list[Measure]:
 def _measures(selection: Selection, measures: Sequence[Measure]) -> list[dict[str, Any]]:
     position = {run_id: index for index, run_id in enumerate(selection.ids)}
     listed = []
-    for index, rows in selection.figures(measures).groupby("measure"):
+    # As arrays, since slicing a data frame for each series would take longer than all the rest.
+    table = selection.figures(measures)
+    ids, stored_years = table["run_id"].to_numpy(), table["year"].to_numpy()
+    bands = table[_STATISTICS].to_numpy(float)
+    for index, rows in table.groupby("measure").indices.items():
         measure = measures[index]
-        scale = Scale.of(measure.unit, rows["median"])
+        scale = Scale.of(measure.unit, bands[rows, _STATISTICS.index("median")])
         runs, histories = {}, []
-        for run_id, cells in rows.groupby("run_id"):
+        for run_id in np.unique(ids[rows]).tolist():
+            cells = rows[ids[rows] == run_id]
             run = selection.runs[position[run_id]]
             years, values = selection.history(run, measure)
             past = [
@@ -91,8 +101,8 @@ def _measures(selection: Selection, measures: Sequence[Measure]) -> list[dict[st
             if past not in histories:
                 histories.append(past)
             runs[position[run_id]] = {
-                "years": cells["year"].tolist(),
-                "bands": [_rounded(cells[name].to_numpy() * scale.factor) for name in _STATISTICS],
+                "years": stored_years[cells].tolist(),
+                "bands": [_rounded(band * scale.factor) for band in bands[cells].T],
                 "history": histories.index(past),
                 "assumed": selection.imposed(run_id, measure),
                 "assumedInPart": _assumed_in_part(selection, run_id, measure),

@@ -135,7 +135,8 @@ def _uncertainty(selection: Selection, measure: Measure, row: pd.Series, scale: 
     if scale.text(row["lower_80"]) != scale.text(row["upper_80"]):
         return [_chance(row, scale, bool(selection.imposed(run["run_id"], measure)), kinds)]
     sentences = []
-    if row["sd"] == 0 and run["paths"] > 1:
+    assumes = kinds or selection.imposed(run["run_id"], measure)
+    if row["sd"] == 0 and run["paths"] > 1 and not assumes:
         sentences.append("It is the same in every simulated future.")
     if kinds:
         sentences.append(f"It rests on the assumed {kinds}.")

@@ -6,6 +6,7 @@ from typing import Any
 
 from popdb.reporting.plain_words import KIND_TITLES, assumption_words, capitalised, model_words
 from popdb.reporting.run_selection import KINDS, Selection
+from popdb.store.lookup import Row
 from popdb.store.sets import in_set
 
 _USUAL = ("auto", "cohort")
@@ -35,7 +36,7 @@ def combination_labels(rows: Sequence[Mapping[str, Any]]) -> list[str]:
 
 
 def _grid_labels(selection: Selection) -> dict[int, str]:
-    grids: dict[tuple[str, int], list[Mapping[str, Any]]] = {}
+    grids: dict[tuple[str, int], list[Row]] = {}
     for run in selection.runs:
         if run["grid"] and not in_set(run):
             grids.setdefault((run["grid"], run["grid_version"]), []).append(run)

@@ -40,7 +40,7 @@ for (const section of document.querySelectorAll(".backtest")) {
       const plot = chart(holder, { height: 170, x: [0, last], y: [0, 100], xLabel: String, label: measure });
       for (const [column, level, colour] of [[1, 80, "#0072b2"], [2, 95, "#d55e00"]]) {
         plot.line([[0, level], [last, level]], colour, 1, `${level}%`, dashes);
-        plot.line(coverage.map((row) => [row[0], 100 * row[column]]), colour, 2, `In the ${level}% range`);
+        plot.line(coverage.map((row) => [row[0], 100 * row[column]]), colour, level === 80 ? 4 : 2, `In the ${level}% range`);
       }
     });
     panels(".pit", measures, PIT, (holder, { measure, pit }) => {

@@ -18,12 +18,11 @@ function drawChange() {
       past: measure.histories[run.history].map(([year, value]) => [year, rescaled(value)]),
     };
   });
-  const title = `People a year${scale.factor < 1 ? `, in ${scale.unit}` : ""}${data.runs.length > 1 ? `: ${label}` : ""}`;
+  const title = `People a year${scale.factor < 1 ? `, in ${scale.unit}` : ""}${data.runs.length > 1 ? ` — ${label}` : ""}`;
   byId("change-title").textContent = title;
   drawChangeChart(lines, `Births, deaths and net migration. ${title}`, scale.decimals);
-  const given = lines.flatMap((line) => [line.assumed, line.assumedInPart]).filter(Boolean);
   byId("change-note").textContent = [
-    given.length ? `Assumed, not forecast: ${given.join("; ")}.` : "",
+    ...lines.filter(assumptions).map((line) => `${line.label} has an assumption: ${assumptions(line)}.`),
     lines[0].restsOn ? `Births and deaths rest on the assumed ${lines[0].restsOn}.` : "",
   ].join(" ");
   byId("change-download").replaceChildren(downloadButton(fileName("births, deaths and migration"), () => (

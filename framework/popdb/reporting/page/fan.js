@@ -14,7 +14,7 @@ function drawFan() {
     return;
   }
   const [first] = runs;
-  if (first.assumed || first.assumedInPart) byId("fan-title").append(" ", make("mark", {}, first.assumed ? "Assumption" : "Partly assumed"));
+  if (assumptions(first)) byId("fan-title").append(" ", make("mark", {}, first.assumed ? "Assumption" : "Partly assumed"));
   const pasts = [...new Set(runs.map((run) => run.history))].map((at) => measure.histories[at]);
   const all = [...pasts.flat(), ...points(first, LOWER_95), ...points(first, UPPER_95), ...runs.flatMap((run) => points(run, MEDIAN))];
   const [from, to] = extent(all.map(([year]) => year));
@@ -55,8 +55,7 @@ function drawFan() {
     ...(grey.length ? [[`${grey.length} other runs`, GREY]] : runs.length > MOST_IN_LEGEND ? [] : runs.slice(1).map((run) => [named(run), run.colour])),
   ]);
   if (!grey.length && runs.length > MOST_IN_LEGEND) byId("fan-legend").append(make("span", {}, "The table names the other lines."));
-  const given = [first.assumed, first.assumedInPart].filter(Boolean).join("; ");
-  byId("fan-note").textContent = given ? `Assumed, not forecast: ${given}.` : restsOn(first);
+  byId("fan-note").textContent = assumptions(first) ? `Assumed, not forecast: ${assumptions(first)}.` : restsOn(first);
   byId("fan-download").replaceChildren(downloadButton(fileName(measure.title), () => [SERIES_COLUMNS, ...seriesRows(measure, runs)]));
   drawTable(measure, runs);
 }

@@ -11,7 +11,7 @@ function drawPyramid() {
   const top = Object.values(byYear[year])[0][0].length - 1;
   // One scale for all years, so that moving the slider shows the change.
   const reach = 1.04 * extent(Object.values(byYear).flatMap((each) => Object.values(each).flatMap((limits) => limits[2])))[1] || 1;
-  const title = `People at each age on 1 January ${year}` + (data.runs.length > 1 ? `: ${data.runs[run].label}` : "");
+  const title = `People at each age on 1 January ${year}` + (data.runs.length > 1 ? ` — ${data.runs[run].label}` : "");
   byId("year-shown").textContent = year;
   byId("year").setAttribute("aria-valuetext", year);
   byId("pyramid-title").textContent = title;

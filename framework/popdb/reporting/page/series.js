@@ -9,6 +9,7 @@ const DASHED = { "stroke-dasharray": "7 4" };
 const points = (run, band) => run.years.map((year, at) => [year, run.bands[band][at]]);
 const named = (run) => run.label + (run.assumed ? " (assumed)" : "");
 const restsOn = (run) => (run.restsOn ? `It rests on the assumed ${run.restsOn}.` : "");
+const assumptions = (run) => [run.assumed, run.assumedInPart].filter(Boolean).join("; ");
 const varies = (run) => run.bands[LOWER_95].some((value, at) => value !== run.bands[UPPER_95][at]);
 
 function interval(series, year, decimals) {
