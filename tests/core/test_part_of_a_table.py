@@ -170,3 +170,10 @@ def test_stand_ins_do_not_make_a_small_fund_large(counts, model, enough):
     yearly = fund["deaths"].values[..., -10:].sum() / 10
     notes = Run(imported(fund), mortality=model, only="mortality", end=2026, paths=2).notes
     assert f"{model.split(':')[0]}: with about {yearly:,.0f} deaths a year" in notes
+
+
+@pytest.mark.parametrize("sex", ["male", "total"])
+def test_a_shock_to_a_sex_that_the_table_lacks_is_refused(counts, sex):
+    model = "frozen+shock:factor={2030:1.3},sex=female"
+    with pytest.raises(PopdbError, match="no female death rates"):
+        Run(imported(of_sex(counts, sex)), mortality=model, **ALONE)

@@ -129,6 +129,11 @@ class Shock(Adjustment):
         if self.ages and (beyond or wanted.first < known[0]):
             history.note(f"ages={wanted} is taken as far as the model's ages go, {held}")
         if not of_mothers:
+            if self.sex not in (*history.observed_sexes, "total"):
+                raise PopdbError(
+                    f"Dataset {history.name} has no {self.sex} death rates of their own. Leave out "
+                    "sex=."
+                )
             return np.outer([self.sex in (sex, "total") for sex in SEXES], chosen)[..., None]
         if self.sex == "male":
             raise PopdbError("Fertility rates are those of women. Leave out sex=.")
