@@ -66,6 +66,7 @@ def test_the_figures_are_those_of_the_paths_and_the_components_add_up(stored):
     assert numbers("65 or over is about # in 2045, against # in", text) == list(round(100 * ratios))
 
 
+@pytest.mark.slow
 def test_a_peak_and_the_chance_of_growth_with_and_without_kept_paths(db):
     rate = "rate:per_1000={2025:3,2045:-1}"
     for name, kept in (("kept", 100), ("not", 0)):
@@ -84,6 +85,7 @@ def test_a_peak_and_the_chance_of_growth_with_and_without_kept_paths(db):
     assert re.search(r"than in 2025 is (between|less than|more than) ", text)
 
 
+@pytest.mark.slow
 def test_a_shrinking_village_and_runs_with_no_chances(db):
     store(db, trial.country("village", 400))
     settings = {"end": 2035, "migration": "rate:per_1000=-40", "db": db, **QUICK}
