@@ -123,3 +123,8 @@ def test_a_range_is_cut_to_the_data(counts):
 def test_refusals(counts, options, message):
     with pytest.raises(popdb.PopdbError, match=message):
         central(imported(open_at(counts, 85)), f"lee-carter:{options}", 1)
+
+
+def test_auto_names_a_model_that_takes_a_range():
+    with pytest.raises(popdb.PopdbError, match="such as lee-carter:ages=55-89"):
+        popdb.MortalityChain.parse("auto:ages=55-89")

@@ -99,6 +99,12 @@ def test_the_second_model_is_stored_as_what_it_stood_for():
     assert stored["to"]["model"] == "learned"
 
 
+def test_a_mix_keeps_the_two_models_parameters_apart():
+    planned = trial.Trial("fertility", "mix:of=[(lee+switch:year=2030,to=(lee)),(frozen)]").plan()
+    names = [(each.model, each.name) for each in trial.fit(planned)["fertility"].fit.parameters]
+    assert len(names) == len(set(names))
+
+
 @pytest.mark.parametrize("years", ["2030", "2028-2031", "2028+"])
 def test_a_shock_that_it_would_undo_is_refused(years):
     shock, switch = f"shock:factor={{{years}:1.3}}", "switch:year=2030,to=(frozen)"

@@ -72,7 +72,10 @@ class Mixture(Model):
         for name, fit in zip(names, fits, strict=True):
             if fit.last_year < last:
                 history.note(f"{name} ends in {fit.last_year}, and forecasts from the year after")
-            parameters += [replace(each, model=name) for each in fit.parameters]
+            for each in fit.parameters:
+                # The second model of a switch has parameters of the same names as the first.
+                second = f"/{each.model}" if (each.model or "").startswith("switch/") else ""
+                parameters.append(replace(each, model=name + second))
         return Fit(last, ages, simulate, parameters)
 
     def _aligned(self, parts: Sequence[Floats], own: Sequence[Ints], ages: Ints) -> list[Floats]:

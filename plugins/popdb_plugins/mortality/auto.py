@@ -1,5 +1,9 @@
 """The default mortality model."""
 
+from typing import Any
+
+from pydantic import model_validator
+
 from popdb import Fit, History, MortalityModel
 from popdb_plugins.mortality.learned import LearnedMortality
 
@@ -11,6 +15,16 @@ class AutoMortality(MortalityModel):
     """
 
     name = "auto"
+
+    @model_validator(mode="before")
+    @classmethod
+    def _no_range_of_ages(cls, options: Any) -> Any:
+        if isinstance(options, dict) and "ages" in options:
+            raise ValueError(
+                "it forecasts the whole of life, and has no ages. For a range, choose a model such "
+                "as lee-carter:ages=55-89, to which below=(auto) adds the younger ages"
+            )
+        return options
 
     def fit(self, history: History) -> Fit:
         return history.fit_instead(LearnedMortality())
