@@ -19,6 +19,8 @@ from popdb.notes import Notes, listed, spans
 
 _CLOSE = 0.01
 _DOMINANT = 0.7
+_NEARLY_ALL = 0.95
+"""Groups with less of the whole's people are only a part of it, such as one of its towns."""
 _NEGLIGIBLE = 0.001
 """The share of the population below which a group without some series does not spoil its sum."""
 
@@ -79,6 +81,10 @@ def add_up(
     of_sums = Notes() if whole.keys() & STOCKS else notes
     _note_dominant(given, of_sums)
     absent = AbsentGroups.of(given, of_sums)
+    if only_part := _share_of_whole(given, whole) < _NEARLY_ALL:
+        if unused := listed(sorted(names - {*whole, *STOCKS, *MIGRANTS})):
+            notes.add(f"the groups are only a part of the whole, and do not give it its {unused}")
+        names &= set(whole)
     for variable in sorted(names & (set(COUNTS) - {BEFORE_CHANGE, *MIGRANTS})):
         nothing = partial(absent.nothing, variable, given)
         parts = _parts(groups, variable, nothing, notes if variable not in whole else Notes())
@@ -86,6 +92,8 @@ def add_up(
             continue
         if variable in whole:
             _compare(whole[variable], total, notes)
+        if only_part:
+            continue
         if variable in whole and is_totals(whole[variable]) and not is_totals(total):
             # The whole's totals of migration are spread by its own residual, like any others.
             if variable != "net_migration" and len(total.years):
@@ -102,6 +110,17 @@ def add_up(
     if BEFORE_CHANGE in names - set(whole):
         notes.add("territorial changes of groups are taken to cancel out in the whole")
     return result
+
+
+def _share_of_whole(
+    given: Mapping[str, Mapping[str, Series]], whole: Mapping[str, Series]
+) -> float:
+    """The most of its people that the groups hold in any year; 1 if that cannot be told."""
+    stocks = [stock for series in given.values() if (stock := stock_of(series))]
+    if not stocks or not (total := stock_of(whole)):
+        return 1
+    held = sum(np.nansum(each.at(total.years), axis=(0, 1)) for each in stocks)
+    return float(np.nanmax(per_person(held, np.nansum(total.values, axis=(0, 1))), initial=0)) or 1
 
 
 def _note_dominant(given: Mapping[str, Mapping[str, Series]], notes: Notes) -> None:
