@@ -3,10 +3,12 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import popdb
 from helpers import command, notes, store
+from made_up_regions import DEATH_RATES, stationary, table
 from popdb.engine.simulation.regions import array_sizes
 
 QUICK = {"end": 2031, "paths": 40, "diagnostics": False}
@@ -163,6 +165,8 @@ def test_indicators_by_region(db):
         (["--regions", "auto:total={cost:{2030:5}}"], "Did you mean 'coast'"),
         (["--regions", "auto:total={coast:{2020:5}}"], "Begin it within 2026-2030"),
         (["--regions", "auto:total={coast:{2030:-5}}"], "greater than or equal to 0"),
+        (["--regions", "auto:total={coast:{2030:5},COAST:{2030:6}}"], "names coast a second time"),
+        (["--regions", "auto:years=1950-1960"], "no whole period between the regions' counts"),
         (["--regions", "auto", "--only", "mortality"], "cannot use regions"),
         (["--regions", "auto", "--start", "2000"], "no population by region as of 2000"),
         (["--regions", "auto", "--indicator", "groups"], "by group, as --regions does"),
@@ -203,3 +207,24 @@ def test_a_scenario_is_compared_with_its_base_path_by_path_in_each_region(db):
     run(db, "auto:net_migration={coast:{2027:30000}}", name="housing")
     found = popdb.compare("base", "housing", part="differences", group="inland", db=db)
     assert set(found["shared"]) == {"all"}
+
+
+def test_what_a_table_of_a_few_areas_leaves_out(db):
+    people = np.random.default_rng(0).poisson(stationary([30, 1e6, 1e7])[None])
+    people[0, 1, 0, 40] = 0
+    counted = table(people, "population", ["village", "city", "Total"], [2020])
+    deaths = table(people[:, :2] * DEATH_RATES, "deaths", ["village", "city"], [2019])
+    deaths = deaths[(deaths["group"] == "village") | (deaths["sex"] == "male")]
+    births = pd.DataFrame({"year": 2019, "group": ["village", "city"], "births": [1, 12_000]})
+    popdb.import_("x", counted[counted["population"] > 0], deaths, births, db=db)
+
+    cells = popdb.sql(
+        "SELECT group_name, variable, count(value) AS cells FROM group_observations "
+        "WHERE dataset = 'x' AND age < 90 GROUP BY ALL",
+        db=db,
+    ).set_index(["group_name", "variable"])["cells"]
+    # An absent age is nobody in a village. In a city it is unknown, as is an absent sex.
+    assert cells["village", "population"] == 180
+    assert (cells["city", "population"], cells["city", "deaths"]) == (179, 90)
+    # Their births are not the nation's.
+    assert popdb.sql("FROM observations WHERE dataset = 'x' AND variable = 'births'", db=db).empty

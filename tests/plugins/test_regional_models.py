@@ -15,6 +15,7 @@ from made_up_regions import (
     MOBILITY,
     aged,
     history,
+    national_rates,
     stationary,
     store_regions,
     table,
@@ -281,3 +282,58 @@ def test_real_regions_beat_hamilton_perry(tmp_path, folder, start):
     ).iloc[0]
     assert found["ratio"] < 0.8
     assert 0.65 < found["covered"] < 0.97
+
+
+@pytest.fixture(scope="module")
+def alike():
+    """Four regions that differ only in size."""
+    return history(stationary([2e4, 2e4, 5e4, 1e5]), aged, 8)
+
+
+def test_new_areas_and_new_boundaries_are_no_migration(tmp_path, alike):
+    """a has zeros until the start, b takes a part of c, and e is empty until a planner fills it."""
+    db, people = tmp_path / "x.duckdb", np.concatenate([alike, 0 * alike[:, :1]], axis=1)
+    people[:-1, 0] = 0
+    people[-4:, 1:3] *= np.array([1.3, 0.88])[:, None, None]
+    store_regions(db, "x", people, list("abcde"))
+    run(db, "x", "auto:uncertainty=0,total={e:{2021:500}}", years=5)
+
+    first, last = (by_age(db, LAST_YEAR + h)[:4] for h in (0, 5))
+    assert last / last.sum(axis=0) == pytest.approx(first / first.sum(axis=0), rel=0.02)
+    assert totals(db, LAST_YEAR + 5)["mean"][4] == pytest.approx(500, rel=0.06)
+
+
+def test_a_town_is_compared_with_the_nation_of_the_same_years(tmp_path, alike):
+    """Only it has births, from years when the nation's fertility was twice as high."""
+    db, years = tmp_path / "x.duckdb", np.arange(LAST_YEAR - 8, LAST_YEAR + 1)
+    dying, bearing = national_rates(years[:-1])
+    bearing.loc[bearing["year"] < years[3], "fertility_rate"] *= 2
+    births = pd.DataFrame({"year": years[:3], "births": 2 * alike[:3, 0, 0] @ FERTILITY})
+    counted = table(alike, "population", list("abcd"), years)
+    popdb.import_("x", counted, dying, bearing, births.assign(group="a"), db=db)
+    run(db, "x", "auto", years=1)
+
+    assert parameter(db, "r", "relative_fertility") == pytest.approx(1, abs=0.02)
+    assert "the nation's fertility is used for b, c, d" in notes(db, "r")
+
+
+def test_one_census_gives_fertility_by_five_cohorts_and_migration_by_its_flows(tmp_path):
+    db, people = tmp_path / "x.duckdb", stationary([9e5, 3e5, 1e5])[None]
+    moves = moves_of(people[0], LAST_YEAR - 1)
+    people[0, 2, :, 1:5] *= 0.7
+    store_regions(db, "x", people, list("abc"), more=[moves])
+    run(db, "x", "auto:uncertainty=0", years=1)
+
+    net, sizes = totals(db, LAST_YEAR, "net_migration")["mean"].to_numpy(), people[0].sum((1, 2))
+    assert net == pytest.approx(expm(GENERATOR) @ sizes - sizes, abs=0.0002 * sizes.sum())
+    assert parameter(db, "r", "relative_fertility").reshape(3, -1)[2].max() < 0.95
+
+
+def test_arrivals_without_departures_are_no_net_migration(tmp_path):
+    db, people = tmp_path / "x.duckdb", stationary([2e5, 2e5])[None]
+    moving = 3 * people * MOBILITY
+    into = table(moving, "in_migrants", ["a", "b"], [LAST_YEAR - 1])
+    out = table(moving[:, :1], "out_migrants", ["a"], [LAST_YEAR - 1])
+    store_regions(db, "x", people, ["a", "b"], more=[into, out])
+    run(db, "x", "pool:uncertainty=0", years=1)
+    assert totals(db, LAST_YEAR, "net_migration")["mean"].abs().max() < 10

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
+from itertools import pairwise
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from popdb.data.dataset import Dataset
 from popdb.data.moves import Moves
 from popdb.data.series import Series
 from popdb.errors import MissingDataError, PopdbError
-from popdb.notes import listed
+from popdb.notes import listed, spans
 from popdb.plugin.fitted_years import YearChoice
 
 _LEAST_REST = 0.005
@@ -102,6 +103,7 @@ def regional_data(
             f"Dataset {dataset.name} has the one group {names[0]}, which is all of it. Import the "
             "other regions or the nation's total too, or run it without --regions."
         )
+    _check_window(choice, years)
     first_year = int(min(years[-1] - span, years[-2:][0]))
     parents = {name: dataset.parents[name] for name in names if name in dataset.parents}
     start = _start(people[..., -1], national)
@@ -137,6 +139,17 @@ def _counted_groups(dataset: Dataset, note: Callable[[str], None]) -> tuple[list
     values = np.where(known.all(axis=(1, 2), keepdims=True), series.values, np.nan)[counted]
     series = replace(series, values=values, derived=series.derived[counted])
     return list(names[counted]), series.select(np.isfinite(values).any(axis=(0, 1, 2)))
+
+
+def _check_window(choice: YearChoice, counted: Ints) -> None:
+    """Otherwise the regions would lose their trends, as if they had been counted only once."""
+    window, periods = choice.years, [np.arange(*pair) for pair in pairwise(counted)]
+    if window and periods and not any(window.covers(each).all() for each in periods):
+        raise MissingDataError(
+            f"years={window} holds no whole period between the regions' counts, which are of "
+            f"{spans(counted)}. Choose one within {counted[0]}-{counted[-1] - 1} that does, or "
+            "leave it out."
+        )
 
 
 def _rest(whole: Floats, people: Floats) -> Floats:

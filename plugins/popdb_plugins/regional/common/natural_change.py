@@ -1,11 +1,12 @@
 """Each region's fertility and mortality relative to the nation's, shrunk where events are few."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
-from popdb import SEXES, Floats, History, RegionalData, Series
+from popdb import SEXES, Floats, History, RegionalData, Series, short_list
 from popdb.demography import close_rates, fold_rates
 from popdb_plugins.regional.common.constants import CONSTANTS
 from popdb_plugins.regional.common.event_counts import EventCounts, age_groups, in_past
@@ -34,19 +35,32 @@ class NaturalChange:
     @classmethod
     def of(cls, data: RegionalData, past: Past, history: History) -> Self:
         death_rates, birth_rates = _national_rates(history, past.ages)
+
+        def rates_in(year: int) -> tuple[Floats, Floats]:
+            return _observed_rates(history, death_rates, birth_rates, year)
+
         mortality = np.ones(past.before.shape[1:])
         if deaths := in_past(data.counts("deaths"), past):
             dying = past.exposure * death_rates
-            mortality = _relative(_scaled(deaths, dying, past), dying, past, "mortality")
+            counts = _scaled(deaths, past.exposure, death_rates, lambda y: rates_in(y)[0], past)
+            _note_lacking(counts, "deaths", "mortality", data, history)
+            mortality = _relative(counts, dying, past, "mortality")
         else:
-            history.note("the regions have no deaths of their own, and get the nation's mortality")
+            history.note(
+                "the regions have no deaths in the fitted years, and get the nation's mortality"
+            )
         # The women are those of the projection, where the year's migrants come after its births.
-        childbearing = (past.before + aged(past.before))[:, :, :1] / 2 * birth_rates
+        women = (past.before + aged(past.before))[:, :, :1] / 2
+        childbearing = women * birth_rates
         births = in_past(_births(data, past), past)
         if births is None:
-            history.note("the regions have no births, so infants per woman give their fertility")
+            history.note(
+                "the regions have no births in the fitted years, so infants per woman give their "
+                "fertility"
+            )
             births = _infants(past)
-        counts = _scaled(births, childbearing, past)
+        counts = _scaled(births, women, birth_rates, lambda y: rates_in(y)[1], past)
+        _note_lacking(counts, "births", "fertility", data, history)
         fertility = _relative(counts, childbearing, past, "fertility")
         change, error = _latest_fertility(counts, past)
 
@@ -62,12 +76,26 @@ def _national_rates(history: History, ages: int) -> tuple[Floats, Floats]:
     x = np.arange(ages)
     dying = np.tile(3e-4 + 3e-5 * np.exp(0.095 * x), (len(SEXES), 1))
     bearing = np.exp(-(((x - 29) / 6) ** 2) / 2) * ((x >= 15) & (x < 50)) / 8
+    return _observed_rates(history, dying, bearing)
+
+
+def _observed_rates(
+    history: History, dying: Floats, bearing: Floats, year: int | None = None
+) -> tuple[Floats, Floats]:
+    """Those nearest to `year`, or the mean of the last five years; failing that, those given."""
+    x = np.arange(len(bearing))
+
+    def chosen(series: Series) -> Floats:
+        if year is None:
+            return series.values[..., -5:]
+        return series.values[..., [np.abs(series.years - year).argmin()]]
+
     if history.has("death_rate") and (series := history.series("death_rate")).whole_of_life:
-        recent = fold_rates(close_rates(series.values[..., -5:]), ages - 1)
+        recent = fold_rates(close_rates(chosen(series)), x[-1])
         if (known := np.isfinite(recent).all(axis=(0, 1))).any():
             dying = np.minimum(recent[..., known].mean(axis=-1), 1)
     if history.has("fertility_rate") and (series := history.series("fertility_rate")).by_age:
-        recent = np.nan_to_num(series.values[0, :, -5:]).mean(axis=-1)
+        recent = np.nan_to_num(chosen(series)[0]).mean(axis=-1)
         if recent.any():
             bearing = np.interp(x, series.ages, recent, left=0, right=0)
     return dying, bearing
@@ -88,19 +116,37 @@ def _births(data: RegionalData, past: Past) -> Series | None:
 
 
 def _infants(past: Past) -> Series:
-    values = past.after[..., 0].sum(axis=2).T[:, None, None]
+    children, at = past.after.sum(axis=2), np.arange(len(past.years))
+    # A single count stands for several years, whose newborn are its youngest ages.
+    values = children[at, :, 0 if past.periods else at[::-1]].T[:, None, None]
     every = np.array([np.nan])
     return Series("births", values, ("total",), every, every, past.years.copy(), values > 0)
 
 
-def _scaled(events: Series, standard: Floats, past: Past) -> EventCounts:
-    """`standard` [year, region, sex, age] is the events at the nation's latest rates, and is scaled
-    to each year's. If only some regions have events, they are compared with it as it stands."""
-    counts = EventCounts.of(events, standard, past)
+def _scaled(
+    events: Series, people: Floats, latest: Floats, rates_in: Callable[[int], Floats], past: Past
+) -> EventCounts:
+    """The events that `people` [year, region, sex, age] would have at the nation's `latest` rates,
+    scaled to each year's: those of all the regions, or if some have none, of the nation's rates."""
+    counts = EventCounts.of(events, people * latest, past)
     whole = (counts.known == past.before.any(axis=(2, 3))).all(axis=1)
     scale = per(counts.observed.sum(axis=1), counts.expected.sum(axis=1))
     counts.expected[whole] *= scale[whole, None]
+    for at in np.flatnonzero(~whole & counts.known.any(axis=1)):
+        everyone = people[at].sum(axis=0)
+        then, now = ((everyone * rates).sum() for rates in (rates_in(past.years[at]), latest))
+        counts.expected[at] *= per(then, now, 1)
     return counts
+
+
+def _note_lacking(
+    counts: EventCounts, events: str, what: str, data: RegionalData, history: History
+) -> None:
+    if names := [data.names[at] for at in np.flatnonzero(~counts.known.any(axis=0))]:
+        history.note(
+            f"the nation's {what} is used for {short_list(names)}, without {events} like the "
+            "other regions' in the fitted years"
+        )
 
 
 def _weights(counts: EventCounts, past: Past) -> Floats:

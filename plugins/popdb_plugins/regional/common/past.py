@@ -1,10 +1,11 @@
 """The regions' past as single years of change, whatever the dates at which they were counted."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from popdb import Floats, History, Ints, RegionalData, spans
 from popdb_plugins.regional.common.constants import CONSTANTS
@@ -32,14 +33,20 @@ class Past:
         people = np.add.reduceat(people, np.arange(min(people.shape[-1], _OPEN_AGE + 1)), axis=-1)
         periods, filled, growth = [], [], []
         for (first, last), (one, other) in zip(pairwise(data.years), pairwise(people), strict=True):
-            counted = np.isfinite(one + other).all(axis=(1, 2), keepdims=True)
+            # Offices write 0 for an area in the years when it did not exist.
+            counted = np.minimum(*(x.sum(axis=(1, 2), keepdims=True) for x in (one, other))) > 0
             if data.fitted(np.arange(first, last)).all() and counted.sum() > 1:
                 one, other = np.where(counted, one, 0), np.where(counted, other, 0)
                 periods.append(range(first, last))
                 filled.append(_between(one, other, last - first))
                 growth.append((_log_share(other) - _log_share(one)) / (last - first))
         if not periods:
-            history.note(f"the regions have only the count of {data.years[-1]}, and no past trend")
+            history.note(
+                f"no whole period between the regions' counts of {spans(data.years)} is left to "
+                "fit, so they have no past trend"
+                if len(data.years) > 1
+                else f"the regions have only the count of {data.years[-1]}, and no past trend"
+            )
             # It stands for the last few years too, so that their events can be used.
             years = data.years[-1] + np.arange(-5, 0)
             only = np.broadcast_to(people[-1], (len(years), *people.shape[1:]))
@@ -56,6 +63,12 @@ class Past:
     @property
     def exposure(self) -> Floats:
         return (self.before + self.after) / 2
+
+    def without(self, left_out: NDArray[np.bool_]) -> Self:
+        """As if they were not counted. `left_out` is [year, region]; each year is a period."""
+        before, after = (each * ~left_out[..., None, None] for each in (self.before, self.after))
+        growth = np.where(left_out, np.nan, self.growth)
+        return replace(self, before=before, after=after, growth=growth)
 
     def weights(self, half_life: float | None = None, years: Ints | None = None) -> Floats:
         """[year]: 1 for the latest, and less for each before it."""

@@ -20,13 +20,13 @@ def recorded_migrants(data: RegionalData, past: Past, history: History) -> Gross
     if into is None or out is None:
         history.note("without in_migrants and out_migrants, turnover is that of a model schedule")
         return GrossMigration(CONSTANTS.turnover * standard)
-    arriving, leaving = (
-        _rates(EventCounts.of(each, past.exposure * standard, past), past, standard)
-        for each in (into, out)
-    )
+    counts = [EventCounts.of(each, past.exposure * standard, past) for each in (into, out)]
+    arriving, leaving = (_rates(each, past, standard) for each in counts)
+    # One side's records less the other's model schedule would pass for net migration.
+    both = np.all([each.known.any(axis=0) for each in counts], axis=0)
     # Many who move soon move on, and leave the ages of those who stay as they were.
     turnover = CONSTANTS.turnover * np.minimum(arriving, leaving)
-    net, people = arriving - leaving, past.exposure[-1]
+    net, people = both[:, None, None] * (arriving - leaving), past.exposure[-1]
     return GrossMigration(turnover, net - per((net * people).sum(axis=0), people.sum(axis=0)))
 
 

@@ -6,6 +6,7 @@ from functools import partial
 from typing import ClassVar, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from popdb import (
     Floats,
@@ -26,6 +27,9 @@ from popdb_plugins.regional.common.natural_change import NaturalChange
 from popdb_plugins.regional.common.net_rates import net_rates
 from popdb_plugins.regional.common.past import Past, per
 from popdb_plugins.regional.common.projection import Estimates, Projection
+
+_BORDER_JUMP = 0.03
+"""The least that an import names as a possible change of boundaries."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,19 +60,24 @@ class SharedModel(RegionalModel):
     def fit(self, history: History) -> RegionalFit:
         data, ages = history.regions(), history.max_age + 1
         past, sizes = Past.of(data, history), data.start.sum(axis=(1, 2))
-        natural = NaturalChange.of(data, past, history)
-        gross = self.gross_migration(data, past, history)
-
         gross_rates, fading = 2 * mobility.gross_rates(sizes, ages), self.trend == "fading"
         # Births and deaths add about 2% a year to the events.
         chance = ((gross_rates * data.start).sum(axis=(1, 2)) + 0.02 * sizes + 1) / (sizes + 1) ** 2
         fit_trend = partial(
             LocalTrend.fit, periods=past.periods, start=history.start, sizes=sizes, chance=chance
         )
-        net, usual = _unexplained(data, past, natural, gross.flows)
+        natural = NaturalChange.of(data, past, history)
         residual, fitted = _residual_rates(past, natural)
         migration_trend, share_trend = fit_trend(past.by_period(residual)), None
         _note_jumps(migration_trend, data, past, history)
+        if (redrawn := _new_borders(migration_trend, residual, past, natural)).any():
+            past = past.without(redrawn)
+            natural = NaturalChange.of(data, past, history)
+            residual, fitted = _residual_rates(past, natural)
+            migration_trend = fit_trend(past.by_period(residual))
+
+        gross = self.gross_migration(data, past, history)
+        net, usual = _unexplained(data, past, natural, gross.flows)
         if not past.periods and gross.net is not None:
             net, fitted = gross.net, _recorded_rates(gross, usual)
             migration_trend = replace(migration_trend, state=np.outer(fitted, [1, 0]))
@@ -76,7 +85,7 @@ class SharedModel(RegionalModel):
             share_trend = fit_trend(past.growth)
         estimates = Estimates(
             start=history.start,
-            shares=sizes / sizes.sum(),
+            shares=np.maximum(sizes, 1) / sizes.sum(),
             parents=_parent_numbers(data),
             mortality=mobility.to_ages(natural.mortality, ages),
             fertility=mobility.to_ages(natural.fertility, ages),
@@ -106,9 +115,11 @@ def _unexplained(
     expected = _moved(expected, flows)
     sizes = data.start.sum(axis=(1, 2), keepdims=True)
     latest = np.add.reduceat(data.start, np.arange(past.ages), axis=-1)
-    # A region that is new has only its present ages to go by.
+    # A region that is new has only its present ages to go by. An empty one, which a planner may
+    # fill, stands as one person with the nation's ages: it must draw migrants as well as lose them.
+    latest = np.where(sizes > 0, latest, latest.sum(axis=0))
     usual = np.where(expected.any(axis=(1, 2), keepdims=True), expected, latest)
-    usual = usual * per(sizes, usual.sum(axis=(1, 2), keepdims=True))
+    usual = usual * per(np.maximum(sizes, 1), usual.sum(axis=(1, 2), keepdims=True))
     return net_rates(observed, expected, data.start), usual
 
 
@@ -117,6 +128,18 @@ def _residual_rates(past: Past, natural: NaturalChange) -> tuple[Floats, Floats]
     migrants = (past.after - natural.expected).sum(axis=(2, 3))
     people = past.exposure.sum(axis=(2, 3))
     return per(migrants, people), per(past.weights() @ migrants, past.weights() @ people)
+
+
+def _new_borders(
+    trend: LocalTrend, residual: Floats, past: Past, natural: NaturalChange
+) -> NDArray[np.bool_]:
+    """[year, region]: the jumps that took the old along too. Taken for migration, they would
+    distort the ages for good."""
+    if not trend.jumps.any():
+        return np.zeros(residual.shape, dtype=bool)
+    migrants = past.after - natural.expected
+    old = per(*(each[..., 60:].sum(axis=(2, 3)) for each in (migrants, past.exposure)))
+    return trend.jumps & (np.abs(residual) > _BORDER_JUMP) & (old * residual > residual**2 / 2)
 
 
 def _recorded_rates(gross: GrossMigration, usual: Floats) -> Floats:

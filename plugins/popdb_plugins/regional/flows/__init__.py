@@ -7,7 +7,7 @@ from popdb_plugins.regional.common.past import Past
 from popdb_plugins.regional.common.shared_model import GrossMigration, SharedModel
 from popdb_plugins.regional.flows.migration_rates import migration_rates, probabilities
 
-_MOST_REGIONS = 400
+MOST_REGIONS = 400
 
 
 class Flows(SharedModel):
@@ -28,11 +28,11 @@ class Flows(SharedModel):
                 f"Dataset {history.name} has no moves or transitions in the years to fit. Import "
                 "a table with year, origin, destination, sex, age and moves, or use pool."
             )
-        if len(data.names) > _MOST_REGIONS:
+        if len(data.names) > MOST_REGIONS:
             gigabytes = 8 * 8 * len(data.names) ** 2 * 2 * past.ages / 1e9
             raise PopdbError(
                 f"The flows between {len(data.names):,} regions need about {gigabytes:,.1f} GB, "
-                f"and it takes {_MOST_REGIONS} regions at most. Use pool, or merge some with "
+                f"and it takes {MOST_REGIONS} regions at most. Use pool, or merge some with "
                 "`popdb import --areas`."
             )
         flows = probabilities(migration_rates(moves, data, past, history))

@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from popdb.arrays import Floats
+from popdb.data.loose_names import AreaNames
 from popdb.errors import PopdbError, suggest
 from popdb.notes import ASSUMED, short_list
 from popdb.plugin.history import History
@@ -31,20 +32,21 @@ class HeldRegions:
         a straight line. In other years the region is free."""
         totals: dict[int, dict[int, float]] = {}
         migrants: dict[int, dict[int, float]] = {}
+        held: set[int] = set()
         for name, given in (model.total or {}).items():
-            place = _place("total", name, data)
+            place = _place("total", name, data, held)
             _check_years("total", name, given, history.start + 1, history.end)
             line = _line({history.start: data.start[place].sum(), **given})
             for year in range(history.start, max(given)):
                 totals.setdefault(year, {})[place] = line[year + 1]
             history.note(f"{ASSUMED} that {name} has a population of {_in_words(given)}")
         for name, given in (model.net_migration or {}).items():
-            place = _place("net_migration", name, data)
+            place = _place("net_migration", name, data, held)
             _check_years("net_migration", name, given, history.start, history.end)
             for year, value in _line(given).items():
                 migrants.setdefault(year, {})[place] = value
             history.note(f"{ASSUMED} that {name} has a net migration of {_in_words(given)}")
-        if len(model.total or {}) + len(model.net_migration or {}) == len(data.names):
+        if len(held) == len(data.names):
             raise PopdbError(
                 "Every region is given a total or a net_migration, so none is left to make up the "
                 "national forecast. Leave at least one free."
@@ -90,10 +92,15 @@ class HeldRegions:
         return people * -np.expm1(-rate * mobility)
 
 
-def _place(option: str, name: str, data: RegionalData) -> int:
-    if name in data.names:
-        return data.names.index(name)
-    cause = "is a sum of regions" if name in data.parents.values() else "is not a region"
+def _place(option: str, name: str, data: RegionalData, held: set[int]) -> int:
+    """It is added to those that are `held`."""
+    found = AreaNames([*data.names, *data.parents.values()]).find(name)
+    if found in data.names:
+        if (place := data.names.index(found)) in held:
+            raise PopdbError(f"{option}= names {found} a second time, as '{name}'. Keep one.")
+        held.add(place)
+        return place
+    cause = "is a sum of regions" if found else "is not a region"
     raise PopdbError(
         f"{option}= names '{name}', which {cause}.{suggest(name, data.names)} Use one of "
         f"{short_list(data.names, name)}, in quotes if it has spaces."
