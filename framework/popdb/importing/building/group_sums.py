@@ -119,7 +119,7 @@ def _share_of_whole(
     stocks = [stock for series in given.values() if (stock := stock_of(series))]
     if not stocks or not (total := stock_of(whole)):
         return 1
-    held = sum(np.nansum(each.at(total.years), axis=(0, 1)) for each in stocks)
+    held = np.sum([np.nansum(each.at(total.years), axis=(0, 1)) for each in stocks], axis=0)
     return float(np.nanmax(per_person(held, np.nansum(total.values, axis=(0, 1))), initial=0)) or 1
 
 
