@@ -74,6 +74,15 @@ def test_a_large_run_adds_up_in_single_precision_whatever_the_threads(db, monkey
     assert popdb.rerun("r", db=db)["matches"].all()
 
 
+def test_an_empty_region_in_single_precision(db, synthetic, monkeypatch):
+    monkeypatch.setattr(array_sizes, "_MOST_IN_DOUBLE", 0)
+    people = synthetic.groups["coast"].series["population"]
+    moor = replace(synthetic, series={"population": replace(people, values=0 * people.values)})
+    store(db, replace(synthetic, name="x", groups={**synthetic.groups, "moor": moor}))
+    run(db, dataset="x", end=2027, indicators=["publication", "labour-force"])
+    assert of_region(db, "moor", "population").max(axis=None) < 1
+
+
 def test_the_nation_is_the_same_with_regions_and_in_a_grid_of_them(db):
     run(db, None, name="alone")
     made = run(db, ["auto", "flows"], name="grid")

@@ -116,6 +116,7 @@ def test_correlating_the_sexes_leaves_each_as_it_was():
     assert abs(np.corrcoef(apart[:, 20])[0, 1]) < 0.05 < 0.8 < np.corrcoef(linked[:, 20])[0, 1]
 
 
+@pytest.mark.slow
 def test_coherent_sexes_keep_together():
     model = fitted(surfaces(), coherent=True)
     soon, late = (np.diff(simulated(model, steps, 500), axis=0)[0] for steps in (200, 600))

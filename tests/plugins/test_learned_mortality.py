@@ -245,6 +245,7 @@ def pool_that_gains(pace, size):
     return history(*pool).pool(each.name for each in pool)
 
 
+@pytest.mark.slow
 def test_a_pool_gives_its_own_gain_shrunk_toward_the_shipped_one():
     pool, shipped, at_67 = pool_that_gains(0.45, 15), LearnedMortality.shipped(), LEVELS.index(67)
     own = LearnedMortality.learn(pool, None)

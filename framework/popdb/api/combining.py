@@ -92,6 +92,8 @@ def combined(database: Database, name: str, how: Combination) -> Result:
         return Part(streams, population_paths(database, row["run_id"], years, paths), events)
 
     tables, notes = combining.combine(how, map(part, rows), years, max_age)
+    if regional := [row["run"] for row in rows if row["regions"]]:
+        notes.append(f"the regions of {', '.join(regional)} are not carried into the sum")
     used = database.rows(
         "SELECT DISTINCT dataset, version FROM run_inputs WHERE list_contains(?, run_id) "
         "ORDER BY ALL",

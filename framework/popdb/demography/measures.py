@@ -14,7 +14,7 @@ def median_age(population: Floats) -> Floats:
     half, path = below[-1] / 2, np.arange(paths)
     decade = (below[1:] < half).sum(axis=0)
     rows = np.minimum(10 * decade + np.arange(10)[:, None], ages - 1)
-    people = population.take(rows * paths + path)
+    people = population.take(rows * paths + path).astype(float, copy=False)
     wanted = half - below[decade, path] - np.tri(10, k=-1) @ people
     return 10 * decade + (np.clip(wanted, 0, people) / np.maximum(people, 1e-300)).sum(axis=0)
 

@@ -23,6 +23,7 @@ from popdb.engine.threads import cores, thread_pool
 from popdb.notes import Notes
 from popdb.plugin.boundary import blame, contract_error, plugin_label
 from popdb.plugin.fit import Fit
+from popdb.process_tuning import give_back_memory
 
 
 def run_plan(
@@ -35,6 +36,8 @@ def run_plan(
 ) -> Result:
     fits = {component: each.fit for component, each in fitted.items()}
     tables, notes = forecast(plan, fits, threads, cache=cache, on_year=on_year)
+    if plan.regions:
+        give_back_memory()
     return run_result(plan, fitted, software, tables, notes)
 
 

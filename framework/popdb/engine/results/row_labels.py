@@ -10,6 +10,8 @@ import pyarrow as pa
 
 Cell = tuple[str, int, str | None, str, int | None]
 
+_LARGE_CHUNK = 2000
+
 
 class Labels(NamedTuple):
     variable: str
@@ -52,8 +54,11 @@ def _bits(ages: tuple[int | None, ...]) -> int:
 def label_table(listed: Sequence[Labels]) -> pa.Table:
     """A row for each cell."""
     pieces = [_axes(each.groups, each.sexes, each.ages) for each in listed]
-    whose = np.repeat(np.arange(len(listed)), [len(piece) for piece in pieces])
-    table = pa.concat_tables(pieces).combine_chunks()
+    whose = np.repeat(np.arange(len(listed), dtype=np.int32), [len(piece) for piece in pieces])
+    table = pa.concat_tables(pieces)
+    # Many small chunks are slow to store. Large ones share their memory from year to year.
+    if len(table) < _LARGE_CHUNK * len(pieces):
+        table = table.combine_chunks()
     variables = pa.array([each.variable for each in listed]).take(whose)
     years = pa.array([each.year for each in listed], pa.int16()).take(whose)
     return table.add_column(0, "variable", variables).add_column(1, "year", years)
