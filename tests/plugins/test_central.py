@@ -80,7 +80,7 @@ def test_they_compose_in_any_order(component, model):
     [
         "lee-carter+switch:year=2026,to=(frozen),join=true+central",
         "lee+shock:add={2026+:-0.2},ages=20-29+central",
-        "gross-ar+shock:add={2025:2000,2026:-1000}+central+switch:year=2026,to=(rate)",
+        "gross-ar+central+switch:year=2026,to=(rate)+shock:add={2025:2000,2026:-1000}",
     ],
 )
 def test_together_they_meet_the_contract(expression):

@@ -19,6 +19,7 @@ from popdb_plugins.common.small import SamplingNoise
 from popdb_plugins.common.small.counts import death_counts
 from popdb_plugins.common.small.death_rates import (
     CHANCE_IS_KEPT,
+    FEW_FOR_AGE_TRENDS,
     FEW_FOR_SMOOTH_TRENDS,
     SmallMortality,
 )
@@ -90,7 +91,8 @@ class GapcModel(AgeRangeOptions):
         data, counts = ages.data, death_counts(ages.all_ages)
         predictor = self.predictor(data.ages.astype(float))
         bootstrap = Bootstrap.of(data, self.bootstrap, history)
-        few = counts.events[:, are_observed(ages.all_ages, history)].sum() < FEW_FOR_SMOOTH_TRENDS
+        enough = FEW_FOR_AGE_TRENDS if predictor.bilinear else FEW_FOR_SMOOTH_TRENDS
+        few = counts.events[:, are_observed(ages.all_ages, history)].sum() < enough
         with_prior = few and self.sampling_noise == "remove"
         if with_prior and not bootstrap:
             return ages.whole_table(self._fit_graduated(ages, predictor, history))
