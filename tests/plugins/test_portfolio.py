@@ -120,7 +120,7 @@ def test_a_workbook_and_a_data_frame():
         pd.DataFrame({"About": ["Pensioners"]}).to_excel(book, sheet_name="cover")
         frame.to_excel(book, sheet_name="members", startrow=2)
     assert read_members("members.xlsx") == read_members(frame) == MEMBERS
-    with pd.ExcelWriter("members.xlsx", mode="a") as book:
+    with pd.ExcelWriter("members.xlsx", mode="a", engine="openpyxl") as book:
         frame.to_excel(book, sheet_name="more")
     with pytest.raises(popdb.PopdbError, match="on the sheets members and more"):
         read_members("members.xlsx")
