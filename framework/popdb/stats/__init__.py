@@ -7,10 +7,7 @@ and each takes fresh streams from `rng` without disturbing it. Uncertainty about
 simulated unless `parameter_uncertainty=False`.
 """
 
-from popdb.stats.arma import Arma
-from popdb.stats.damped_trend import DampedTrend
-from popdb.stats.random_walk import RandomWalk
-from popdb.stats.smoothing import smooth
-from popdb.stats.var import Var
+import lazy_loader
 
-__all__ = ["Arma", "DampedTrend", "RandomWalk", "Var", "smooth"]
+# The public names are listed in __init__.pyi, and each is imported when first used.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

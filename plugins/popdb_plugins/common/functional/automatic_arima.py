@@ -1,13 +1,12 @@
 """A score's ARIMA process: differences by the KPSS test, then terms by the corrected AIC."""
 
-import warnings
 from collections.abc import Sequence
 from itertools import product
 
 import numpy as np
 
 from popdb import Floats, Ints
-from popdb.stats import Arma
+from popdb.stats import Arma, kpss
 
 MOST_TERMS = 2
 """The most autoregressive and moving-average terms together."""
@@ -32,14 +31,10 @@ def fit_arima(years: Ints, y: Floats, stationary: bool) -> tuple[Arma, Floats, l
 
 def _has_unit_root(y: Floats) -> bool:
     """The KPSS test at 5%, with the short lag that is usual in automatic ARIMA."""
-    from statsmodels.tsa.stattools import kpss
-
     if np.ptp(y) < 1e-9:
         return False
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        statistic, _, _, critical = kpss(y, nlags=int(3 * np.sqrt(len(y)) / 13))
-    return bool(statistic > critical["5%"])
+    _, p_value = kpss(y, lags=int(3 * np.sqrt(len(y)) / 13))
+    return p_value < 0.05
 
 
 def _order(y: Floats, differences: int) -> tuple[int, int, bool]:
