@@ -53,7 +53,7 @@ def figures(
         table["difference"] = rows["median"] - base
         table["difference_percent"] = 100 * table["difference"] / base.abs().where(base != 0)
     table["assumption"] = [
-        _imposed(selection, run_id, measures[index], year) or None
+        selection.imposed(run_id, measures[index], year) or None
         for run_id, index, year in zip(rows["run_id"], rows["measure"], rows["year"], strict=True)
     ]
     return table
@@ -62,17 +62,6 @@ def figures(
 def require_interval(interval: int) -> None:
     if interval not in INTERVALS:
         raise PopdbError(f"No {interval}% interval is stored. Choose from {INTERVALS}.")
-
-
-def _imposed(selection: Selection, run_id: int, measure: Measure, year: int) -> str:
-    """As `Selection.imposed`, for one year."""
-    if measure.group:
-        return selection.imposed(run_id, measure)
-    return "; ".join(
-        f"{each.text} in {each.part}" if each.part else each.text
-        for each in selection.assumptions[run_id]
-        if each.sets(measure.variable, measure.sex, year)
-    )
 
 
 def in_order(selection: Selection, table: pd.DataFrame, sort: str | None) -> pd.DataFrame:

@@ -9,9 +9,10 @@ import pandas as pd
 from popdb.errors import PopdbError
 from popdb.notes import short_list, spans
 from popdb.reporting.assumptions import Assumption, StoredAssumptions
-from popdb.reporting.measure_choice import HEADLINE, Measure, choose_measures, of_a_region
+from popdb.reporting.measure_choice import Measure, choose_measures, of_a_region
 from popdb.reporting.observed_history import ObservedHistory
 from popdb.reporting.region_names import RegionNames
+from popdb.reporting.stored_figures import all_measures, group_measures, stored_figures
 from popdb.reporting.stored_regions import Region, stored_regions
 from popdb.store.database import Database
 from popdb.store.lookup import Row, find_run, find_runs, is_sum
@@ -149,15 +150,18 @@ class Selection:
         with self.db.read():
             return {run["run_id"]: self._assumptions.of(run) for run in self.runs}
 
-    def imposed(self, run_id: int, measure: Measure) -> str:
-        """The assumptions that set the run's median of a series, in words; empty for a forecast."""
+    def imposed(self, run_id: int, measure: Measure, year: int | None = None) -> str:
+        """The assumptions that set the run's median of a series, in words; empty for a forecast.
+
+        Without a year, it is the run's last.
+        """
         if region := self.regions.get(run_id, {}).get(measure.group or ""):
             given, whole = region.given, (measure.sex, measure.age) == ("total", None)
             return given.text if given and whole and measure.variable in given.variables else ""
         return "; ".join(
             f"{each.text} in {each.part}" if each.part else each.text
             for each in self.assumptions[run_id]
-            if each.sets(measure.variable, measure.sex)
+            if each.sets(measure.variable, measure.sex, year)
         )
 
     def rests_on(self, run_id: int, variable: str) -> str:
@@ -170,39 +174,11 @@ class Selection:
 
     @cached_property
     def measures(self) -> list[Measure]:
-        """Every series that any of the runs has, in the order that they report them.
-
-        Those of regions are left out: there can be a million.
-        """
-        if not self.regions:
-            return self._measures("")
-        return self._measures(
-            "AND NOT EXISTS (FROM run_areas a WHERE a.run_id = s.run_id "
-            "AND a.group_name = s.group_name)"
-        )
+        """Every series that any of the runs has, but for those of regions."""
+        return all_measures(self.db, self.ids, has_regions=bool(self.regions))
 
     def measures_of(self, group: str) -> list[Measure]:
-        return self._measures("AND group_name = $3", group)
-
-    def _measures(self, condition: str, *values: object) -> list[Measure]:
-        rows = self.db.rows(
-            f"""SELECT variable, sex, age, group_name AS "group",
-                      first(title ORDER BY run_id) AS name,
-                      string_agg(DISTINCT unit, ' or ' ORDER BY unit) AS unit,
-                      bool_or(indicator IS NOT NULL)
-                          OR regexp_matches(variable, '^(population|share)_') AS added,
-                      list(run_id) AS runs
-               FROM (SELECT DISTINCT run_id, variable, sex, age, group_name FROM run_summaries s
-                     WHERE run_id IN (SELECT unnest($1)) {condition})
-               JOIN run_variables USING (run_id, variable) GROUP BY variable, sex, age, group_name
-               ORDER BY added, list_position($2, variable),
-                        min(min(position)) OVER (PARTITION BY variable), variable,
-                        group_name NULLS FIRST, age NULLS FIRST, sex = 'total' DESC, sex""",
-            self.ids,
-            list(HEADLINE),
-            *values,
-        )
-        return [Measure(runs=tuple(row.pop("runs")), **row) for row in rows]
+        return group_measures(self.db, self.ids, group)
 
     def choose(
         self,
@@ -253,31 +229,8 @@ class Selection:
     def figures(
         self, measures: Sequence[Measure], years: Sequence[int] | None = None
     ) -> pd.DataFrame:
-        """The stored statistics, with `measure` as an index into `measures`.
-
-        A series with years of its own, such as a cohort's, gives its last if it lacks `years`.
-        """
-        import pyarrow as pa
-
-        columns = zip(*(each.key for each in measures), strict=True)
-        schema = pa.schema({"variable": "string", "sex": "string", "age": "int16", "grp": "string"})
-        keys = pa.table([list(column) for column in columns], schema=schema)
-        # The join alone would read every region's rows.
-        groups = list({each.group for each in measures})
-        narrowed = "AND s.group_name IS NOT DISTINCT FROM $3" if len(groups) == 1 else ""
-        with self.db.read() as connection:
-            connection.register("keys", keys.append_column("measure", pa.array(range(len(keys)))))
-            return connection.execute(
-                f"""SELECT measure, s.* FROM run_summaries s JOIN keys k
-                     ON s.variable = k.variable AND s.sex = k.sex
-                    AND s.age IS NOT DISTINCT FROM k.age AND s.group_name IS NOT DISTINCT FROM k.grp
-                   WHERE run_id IN (SELECT unnest($1)) {narrowed}
-                   QUALIFY $2::INTEGER[] IS NULL OR list_contains($2, year)
-                        OR (year = max(year) OVER (PARTITION BY measure)
-                            AND NOT bool_or(list_contains($2, year)) OVER (PARTITION BY measure))
-                   ORDER BY measure, list_position($1, run_id), year""",
-                [self.ids, None if years is None else list(years), *(groups if narrowed else [])],
-            ).df()
+        """The stored statistics; see `stored_figures`."""
+        return stored_figures(self.db, self.ids, measures, None if years is None else list(years))
 
     def require_years(self, measures: Sequence[Measure], years: Sequence[int]) -> None:
         if not years:
