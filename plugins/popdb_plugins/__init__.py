@@ -1,7 +1,8 @@
 """The plugins that come with popdb. They use its public names and hooks, as anyone's would.
 
-Each module or package in the folder of a kind is one plugin, but for `common`, which holds what
-several plugins of that kind share. What plugins of different kinds share is in the `common` here.
+Each module or package in the folder of a kind is one plugin, and is named for it, so that a command
+imports only those that it uses. The exception is `common`, which holds what several plugins of that
+kind share. What plugins of different kinds share is in the `common` here.
 """
 
 import importlib
@@ -13,56 +14,60 @@ from typing import Any
 from popdb import hookimpl
 
 
-def _plugins(folder: str) -> Iterator[Any]:
+def _plugins(folder: str, name: str | None) -> Iterator[Any]:
     package = importlib.import_module(f"{__name__}.{folder}")
-    for found in pkgutil.iter_modules(package.__path__, f"{package.__name__}."):
-        if found.name.endswith(".common"):
-            continue
-        for _, cls in inspect.getmembers(importlib.import_module(found.name), inspect.isclass):
-            if cls.__module__ == found.name and hasattr(cls, "kind") and hasattr(cls, "name"):
+    modules = [
+        each.name for each in pkgutil.iter_modules(package.__path__) if each.name != "common"
+    ]
+    if name is not None:
+        modules = [each for each in modules if each.replace("_", "") == name.replace("-", "")]
+    for each in modules:
+        module = importlib.import_module(f"{package.__name__}.{each}")
+        for _, cls in inspect.getmembers(module, inspect.isclass):
+            if cls.__module__ == module.__name__ and hasattr(cls, "kind") and hasattr(cls, "name"):
                 yield cls
 
 
 @hookimpl
-def popdb_mortality() -> Iterator[Any]:
-    return _plugins("mortality")
+def popdb_mortality(name: str | None) -> Iterator[Any]:
+    return _plugins("mortality", name)
 
 
 @hookimpl
-def popdb_fertility() -> Iterator[Any]:
-    return _plugins("fertility")
+def popdb_fertility(name: str | None) -> Iterator[Any]:
+    return _plugins("fertility", name)
 
 
 @hookimpl
-def popdb_migration() -> Iterator[Any]:
-    return _plugins("migration")
+def popdb_migration(name: str | None) -> Iterator[Any]:
+    return _plugins("migration", name)
 
 
 @hookimpl
-def popdb_adjustments() -> Iterator[Any]:
-    return _plugins("adjustments")
+def popdb_adjustments(name: str | None) -> Iterator[Any]:
+    return _plugins("adjustments", name)
 
 
 @hookimpl
-def popdb_projectors() -> Iterator[Any]:
-    return _plugins("projectors")
+def popdb_projectors(name: str | None) -> Iterator[Any]:
+    return _plugins("projectors", name)
 
 
 @hookimpl
-def popdb_couplings() -> Iterator[Any]:
-    return _plugins("couplings")
+def popdb_couplings(name: str | None) -> Iterator[Any]:
+    return _plugins("couplings", name)
 
 
 @hookimpl
-def popdb_regional() -> Iterator[Any]:
-    return _plugins("regional")
+def popdb_regional(name: str | None) -> Iterator[Any]:
+    return _plugins("regional", name)
 
 
 @hookimpl
-def popdb_indicators() -> Iterator[Any]:
-    return _plugins("indicators")
+def popdb_indicators(name: str | None) -> Iterator[Any]:
+    return _plugins("indicators", name)
 
 
 @hookimpl
-def popdb_readers() -> Iterator[Any]:
-    return _plugins("readers")
+def popdb_readers(name: str | None) -> Iterator[Any]:
+    return _plugins("readers", name)

@@ -1,6 +1,7 @@
 """Plugins by other people: packages, single files and classes, sound and faulty."""
 
 import json
+import re
 import sys
 import tomllib
 from pathlib import Path
@@ -218,3 +219,16 @@ def test_the_checks_find_faults(simulate, fails):
     results = popdb.plugin_check(mortality(simulate)).set_index("check")["passed"]
     assert not results[fails]
     assert results["description"]
+
+
+def test_a_hook_that_takes_a_name_is_asked_only_for_what_is_used(db, install):
+    popdb.plugin_new("mine", kind="mortality")
+    hook = (
+        "popdb_mortality(name):\n"
+        "    if name not in (None, 'mine'):\n        return []\n"
+        "    import absent\n"
+    )
+    install("mine", lambda source: re.sub(r"popdb_mortality\(\).*\n", hook, source))
+    assert "absent" not in command(db, "run", "synthetic", "--only", "mortality", *QUICK).stderr
+    assert "absent" in command(db, "run", "synthetic", "--mortality", "mine", status=1).stderr
+    assert "popdb-mine 0.1.0 was not loaded" in command(db, "plugins").stderr

@@ -31,6 +31,8 @@ def plugins(
     name: str | None = None, *, kind: str | None = None, plugin: Files = ()
 ) -> pd.DataFrame:
     """Every plugin with its description, or the options of those called `name`."""
+    # All are imported first, so that any which fails is reported.
+    registry().entries()
     load_plugins(plugin)
     if name is None:
         return pd.DataFrame(_about(entry) for entry in registry().entries(_kind(kind)))

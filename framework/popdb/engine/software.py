@@ -16,11 +16,11 @@ def library_versions() -> dict[str, str]:
 
 def plugin_versions(plugins: Iterable[Plugin]) -> dict[str, str]:
     """The package behind each plugin that this process has registered."""
-    used = {type(plugin) for plugin in plugins}
+    entries = [registry().entry_of(type(plugin)) for plugin in plugins]
     return {
         f"{entry.plugin.kind} {entry.plugin.name}": f"{entry.package} {entry.version}"
-        for entry in registry().entries()
-        if entry.plugin in used
+        for entry in entries
+        if entry
     }
 
 

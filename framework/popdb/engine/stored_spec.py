@@ -24,8 +24,8 @@ def _filled(value: Any, kind: str) -> Any:
     if not isinstance(value, Mapping) or "model" not in value:
         return value
     former = {}
-    for entry in (*registry().entries(kind), *registry().entries("adjustment")):
-        if entry.plugin.name == value["model"]:
+    for each in (kind, "adjustment"):
+        for entry in registry().named(each, value["model"]):
             for name, field in option_names(entry.plugin).items():
                 extra = entry.plugin.model_fields[field].json_schema_extra
                 if isinstance(extra, dict) and "formerly" in extra:

@@ -1,4 +1,8 @@
-"""The hooks by which a package registers its plugins. Each returns classes, and does no more."""
+"""The hooks by which a package registers its plugins. Each returns classes, and does no more.
+
+A hook may leave out the argument `name`, and is then called once, as popdb starts. If it takes it,
+it is called when a plugin is needed, and may import only the one of that name. None asks for all.
+"""
 
 from collections.abc import Iterable
 
@@ -26,45 +30,45 @@ KIND_NAMES = tuple(HOOKS.values())
 
 
 @_hookspec
-def popdb_mortality() -> Iterable[type[Plugin]] | None:
+def popdb_mortality(name: str | None) -> Iterable[type[Plugin]] | None:
     """Subclasses of MortalityModel."""
 
 
 @_hookspec
-def popdb_fertility() -> Iterable[type[Plugin]] | None:
+def popdb_fertility(name: str | None) -> Iterable[type[Plugin]] | None:
     """Subclasses of FertilityModel."""
 
 
 @_hookspec
-def popdb_migration() -> Iterable[type[Plugin]] | None:
+def popdb_migration(name: str | None) -> Iterable[type[Plugin]] | None:
     """Subclasses of MigrationModel."""
 
 
 @_hookspec
-def popdb_adjustments() -> Iterable[type[Plugin]] | None:
+def popdb_adjustments(name: str | None) -> Iterable[type[Plugin]] | None:
     """Subclasses of Adjustment."""
 
 
 @_hookspec
-def popdb_projectors() -> Iterable[type[Plugin]] | None:
+def popdb_projectors(name: str | None) -> Iterable[type[Plugin]] | None:
     """Subclasses of Projector."""
 
 
 @_hookspec
-def popdb_couplings() -> Iterable[type[Plugin]] | None:
+def popdb_couplings(name: str | None) -> Iterable[type[Plugin]] | None:
     """Subclasses of Coupling."""
 
 
 @_hookspec
-def popdb_regional() -> Iterable[type[Plugin]] | None:
+def popdb_regional(name: str | None) -> Iterable[type[Plugin]] | None:
     """Subclasses of RegionalModel."""
 
 
 @_hookspec
-def popdb_indicators() -> Iterable[type[Plugin]] | None:
+def popdb_indicators(name: str | None) -> Iterable[type[Plugin]] | None:
     """Subclasses of Indicator."""
 
 
 @_hookspec
-def popdb_readers() -> Iterable[type[Plugin]] | None:
+def popdb_readers(name: str | None) -> Iterable[type[Plugin]] | None:
     """Subclasses of Reader."""

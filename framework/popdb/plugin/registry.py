@@ -11,13 +11,14 @@ from functools import cache
 from importlib.metadata import entry_points
 from pathlib import Path
 from types import ModuleType
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import pluggy
 
 from popdb.errors import PluginError, PopdbError, suggest
 from popdb.plugin import expression, hooks
 from popdb.plugin.base import Plugin, option_names
+from popdb.plugin.hook_calls import ModuleHooks, kind_of
 from popdb.text_files import read_bytes
 
 P = TypeVar("P", bound=type[Plugin])
@@ -31,6 +32,12 @@ class Entry:
     installed: bool = True
 
 
+class _Package(NamedTuple):
+    entry_point: str
+    name: str
+    version: str
+
+
 class Registry:
     def __init__(self) -> None:
         self._entries: dict[tuple[str, str], list[Entry]] = {}
@@ -38,19 +45,48 @@ class Registry:
         """Packages that could not be loaded. Everything else works without them."""
         self.misdeclared = False
         """Whether one of those broke popdb's rules, and not just on import."""
+        self._on_request: dict[str, list[tuple[_Package, ModuleHooks]]] = {}
+        """By kind, the packages whose hook takes a name, and has not yet been asked for all."""
 
     def load_installed(self) -> None:
         # One by one: pluggy's own loader stops at the first package that fails.
         for point in sorted(entry_points(group="popdb"), key=lambda point: point.name):
-            package, version = (point.dist.name, point.dist.version) if point.dist else ("?", "?")
-            try:
-                self._add(_hooked(point.load()), package, version, installed=True)
-            except (Exception, SystemExit) as error:
-                self.misdeclared |= isinstance(error, PluginError | pluggy.PluginValidationError)
-                self.failures.append(
-                    f"The plugin '{point.name}' of the package {package} {version} was not "
-                    f"loaded: {_cause(error)}. Mend it, or remove it: pip uninstall {package}"
+            source = (point.dist.name, point.dist.version) if point.dist else ("?", "?")
+            package = _Package(point.name, *source)
+            with self._failure_recorded(package):
+                module = ModuleHooks(point.load())
+                later = [kind for kind in hooks.KIND_NAMES if module.takes_name(kind)]
+                now = [kind for kind in hooks.KIND_NAMES if kind not in later]
+                self._add_installed(
+                    package, [each for kind in now for each in module.plugins(kind)]
                 )
+                for kind in later:
+                    self._on_request.setdefault(kind, []).append((package, module))
+        # A name that two packages use is reported at once.
+        for kind, name in list(self._entries):
+            self._request(kind, name)
+
+    def _request(self, kind: str, name: str | None) -> None:
+        """Load the plugin of that name, or all of the kind, where that was put off."""
+        for package, module in self._on_request.get(kind, []):
+            with self._failure_recorded(package):
+                self._add_installed(package, module.plugins(kind, name))
+        if name is None:
+            self._on_request.pop(kind, None)
+
+    @contextmanager
+    def _failure_recorded(self, package: _Package) -> Iterator[None]:
+        try:
+            yield
+        except (Exception, SystemExit) as error:
+            self.misdeclared |= isinstance(error, PluginError | pluggy.PluginValidationError)
+            failure = (
+                f"The plugin '{package.entry_point}' of the package {package.name} "
+                f"{package.version} was not loaded: {_cause(error)}. Mend it, or remove it: "
+                f"pip uninstall {package.name}"
+            )
+            if failure not in self.failures:
+                self.failures.append(failure)
 
     def load_file(self, path: Path) -> list[type[Plugin]]:
         """Run a Python file, and register what its hooks return, or else its plugin classes."""
@@ -61,13 +97,14 @@ class Registry:
         try:
             with _importable(module):
                 exec(compile(source, path, "exec"), vars(module))
-                found = _hooked(module) or [
+                hooked = ModuleHooks(module)
+                found = [each for kind in hooks.KIND_NAMES for each in hooked.plugins(kind)] or [
                     each
                     for each in vars(module).values()
                     if inspect.isclass(each) and issubclass(each, Plugin)
                     if each.__module__ == module.__name__ and "name" in vars(each)
                 ]
-                self._add(found, path.name, f"sha256:{digest}", installed=False)
+                self._add_unpackaged(found, path.name, f"sha256:{digest}")
         except (Exception, SystemExit) as error:
             raise PluginError(
                 f"The plugin file {path} was not loaded: {_cause(error, str(path))}. Mend it and "
@@ -81,40 +118,60 @@ class Registry:
         return found
 
     def add_class(self, plugin: type[Plugin]) -> None:
-        if not any(entry.plugin is plugin for entry in self.entries()):
-            self._add([plugin], plugin.__module__, "unpackaged", installed=False)
+        if self.entry_of(plugin) is None:
+            self._add_unpackaged([plugin], plugin.__module__, "unpackaged")
 
-    def _add(
-        self, plugins: list[type[Plugin]], package: str, version: str, installed: bool
-    ) -> None:
+    def _add_installed(self, package: _Package, plugins: list[type[Plugin]]) -> None:
         for plugin in plugins:
             _validate(plugin)
-        for plugin in dict.fromkeys(plugins):
+        for plugin in plugins:
+            entry = Entry(plugin, package.name, package.version)
             known = self._entries.setdefault((plugin.kind, plugin.name), [])
-            taken = [entry for entry in known if entry.installed]
-            if taken and not installed:
+            if entry not in known:
+                known.append(entry)
+
+    def _add_unpackaged(self, plugins: list[type[Plugin]], source: str, version: str) -> None:
+        for plugin in plugins:
+            _validate(plugin)
+        for plugin in plugins:
+            taken = [entry for entry in self.named(plugin.kind, plugin.name) if entry.installed]
+            if taken:
                 raise PluginError(
-                    f"The {plugin.kind} plugin '{plugin.name}' of {package} has the name of one "
+                    f"The {plugin.kind} plugin '{plugin.name}' of {source} has the name of one "
                     f"in the package {taken[0].package}. Give it another name"
                 )
             # A notebook cell that is run again replaces its class.
-            known[:] = [*taken, Entry(plugin, package, version, installed)]
+            self._entries[plugin.kind, plugin.name] = [Entry(plugin, source, version, False)]
 
     def entries(self, kind: str | None = None) -> list[Entry]:
-        keys = sorted(self._entries, key=lambda key: (hooks.KIND_NAMES.index(key[0]), key[1]))
-        return [entry for key in keys if kind in (None, key[0]) for entry in self._entries[key]]
+        """Slower than `named`, since it imports them all."""
+        kinds = [each for each in hooks.KIND_NAMES if kind in (None, each)]
+        for each in kinds:
+            self._request(each, None)
+        keys = [key for each in kinds for key in sorted(self._entries) if key[0] == each]
+        return [entry for key in keys for entry in self._entries[key]]
+
+    def named(self, kind: str, name: str) -> list[Entry]:
+        """More than one is a clash."""
+        if (kind, name) not in self._entries:
+            self._request(kind, name)
+        return self._entries.get((kind, name), [])
+
+    def entry_of(self, plugin: type[Plugin]) -> Entry | None:
+        known = self.named(kind_of(plugin) or "", str(getattr(plugin, "name", "")))
+        return next((entry for entry in known if entry.plugin is plugin), None)
 
     def clashes(self) -> list[str]:
         return [_clash(entries) for entries in self._entries.values() if len(entries) > 1]
 
     def find(self, kind: str, name: str) -> Entry:
-        entries = self._entries.get((kind, name.lower()), [])
+        entries = self.named(kind, name.lower())
         if len(entries) > 1:
             raise PluginError(_clash(entries))
         if entries:
             return entries[0]
         names = [entry.plugin.name for entry in self.entries(kind)]
-        others = [other for other, known in self._entries if known == name]
+        others = [other for other in hooks.KIND_NAMES if self.named(other, name)]
         hint = f" That is the name of a {others[0]} plugin." if others else suggest(name, names)
         listed = f"Choose from: {', '.join(names)}" if names else "None is installed"
         raise PopdbError(
@@ -170,44 +227,8 @@ def register(plugin: P) -> P:
     return plugin
 
 
-def _hooked(module: object) -> list[type[Plugin]]:
-    manager = pluggy.PluginManager("popdb")
-    manager.add_hookspecs(hooks)
-    manager.register(module)
-    for caller in manager.get_hookcallers(module) or []:
-        if caller.name not in hooks.HOOKS:
-            raise PluginError(
-                f"popdb has no hook '{caller.name}'.{suggest(caller.name, hooks.HOOKS)} "
-                f"The hooks are {', '.join(hooks.HOOKS)}"
-            )
-    found: list[Any] = []
-    for hook, kind in hooks.HOOKS.items():
-        results = getattr(manager.hook, hook)()
-        if hasattr(module, hook) and not getattr(manager.hook, hook).get_hookimpls():
-            raise PluginError(f"its function {hook} lacks the decorator @popdb.hookimpl")
-        for result in results:
-            plugins = [result] if inspect.isclass(result) else result
-            for plugin in plugins:
-                if _kind_of(plugin) != kind:
-                    base = _base_name(kind)
-                    raise PluginError(f"{hook} gave {plugin!r}, not a subclass of popdb.{base}")
-                found.append(plugin)
-    return found
-
-
-def _kind_of(plugin: object) -> str | None:
-    if inspect.isclass(plugin) and issubclass(plugin, Plugin):
-        return getattr(plugin, "kind", None)
-    return None
-
-
-def _base_name(kind: str) -> str:
-    is_model = kind in ("mortality", "fertility", "migration", "regional")
-    return kind.title() + ("Model" if is_model else "")
-
-
 def _validate(plugin: type[Plugin]) -> None:
-    if _kind_of(plugin) not in hooks.KIND_NAMES:
+    if kind_of(plugin) not in hooks.KIND_NAMES:
         raise PluginError(f"{plugin!r} is not a subclass of one of popdb's nine kinds of plugin")
     label = f"The class {plugin.__name__}"
     name = getattr(plugin, "name", None)

@@ -78,7 +78,7 @@ def model_words(kind: str, expression: str, *, brief: bool = False) -> str:
 
 def assumption_words(kind: str, text: str) -> str:
     """What a run notes that it assumes, without abbreviations, variables' names or expressions."""
-    if found := re.fullmatch(r"(the (?:changes of the )?model) (.+)( from \d{4} on)", text):
+    if found := re.fullmatch(r"(the (?:changes of the )?model) (.+)( from \d{4} on.*)", text):
         model = model_words(kind, found[2], brief=True)
         return f"{found[1].replace('the model', 'another model')} ({model}){found[3]}"
     text = re.sub(r"\{[^{}]*\}", lambda found: _mapping_words(found[0]), text)
@@ -161,13 +161,15 @@ def _about(kind: str, name: str) -> tuple[str, dict[str, str]]:
     from popdb.plugin.base import option_names
     from popdb.plugin.registry import registry
 
-    for entry in registry().entries("regional" if kind == "regions" else kind):
-        if (plugin := entry.plugin).name == name:
-            line = inspect.cleandoc(plugin.__doc__ or "").split("\n")[0]
-            fields = plugin.model_fields
-            helps = {key: fields[at].description or "" for key, at in option_names(plugin).items()}
-            return re.split(r"(?<=[a-z]{3})\. ", line)[0].rstrip(".,; "), helps
-    return "", {}
+    entries = registry().named("regional" if kind == "regions" else kind, name)
+    if not entries:
+        return "", {}
+    plugin = entries[0].plugin
+    line = inspect.cleandoc(plugin.__doc__ or "").split("\n")[0]
+    helps = {
+        key: plugin.model_fields[at].description or "" for key, at in option_names(plugin).items()
+    }
+    return re.split(r"(?<=[a-z]{3})\. ", line)[0].rstrip(".,; "), helps
 
 
 def _within_sentence(text: str, name: str) -> str:
