@@ -129,3 +129,17 @@ def test_a_combined_run_has_its_parts_assumptions(aimed):
     db = shutil.copy(aimed, "copy.duckdb")
     popdb.combine("free", "aimed", name="both", db=db)
     assert "migration in aimed: net migration of zero" in command(db, "show", "both").stdout
+
+
+def test_a_switch_ends_what_stands_before_it(db):
+    second = "lee+target:tfr={2040:1.2}"
+    fertility = f"lee:mean=1.7+target:tfr={{2050:1.8}}+switch:year=2023,to=({second})"
+    migration = "net-ar+central+switch:year=2020,to=(none)+target:net={2024:500}"
+    run(db, fertility=fertility, migration=migration)
+    rows = popdb.compare("x", variables=["tfr", "net_migration"], years=[2022, 2023], db=db)
+    assert rows["assumption"].tolist() == [
+        "a TFR of 1.8 in 2050, until the switch in 2023; "
+        "a long-run mean of 1.7, until the switch in 2023",
+        f"the model {second} from 2023 on",
+        *["no migration from 2020 on; net migration of 500 in 2024"] * 2,
+    ]

@@ -7,7 +7,7 @@ import json
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeAlias
 
 from popdb.arrays import SEXES
 from popdb.notes import ASSUMED
@@ -17,6 +17,9 @@ from popdb.plugin.options import Span
 from popdb.store.database import Database
 from popdb.store.lookup import Row, find_run, is_sum
 from popdb.store.sets import members
+
+Options: TypeAlias = Mapping[str, Any]
+"""A plugin's table in a stored spec."""
 
 _VARIABLES = {
     "mortality": ("life_expectancy", "death_rate", "sex_gap"),
@@ -30,7 +33,7 @@ _PROJECTED = re.compile(
     r"|total_dependency_ratio|(natural|total)_change|(growth|net_migration)_rate"
     r"|chance_of_peak|peak_year"
 )
-_NOTE = re.compile(rf"(\w+) \S+: {ASSUMED} (.+)", re.DOTALL)
+_NOTE = re.compile(rf"(\w+) \+?(\S+): {ASSUMED} (.+)", re.DOTALL)
 _ONE_SEX = re.compile(r"a (female|male) ")
 _WHEN = re.compile(r" (?:from (\d{4}) on|in (\d{4}(?:(?:-|, )\d{4})*) only)$")
 _CENTRES = {"mean": "a long-run mean", "drift": "a yearly drift"}
@@ -109,11 +112,54 @@ class StoredAssumptions:
 
 
 def _stated(db: Database, run: Row, spec: Mapping[str, Any]) -> list[Assumption]:
-    found = list(_declared(db, run))
-    for kind in _VARIABLES:
-        if run[kind]:
-            found += [Assumption(kind, text) for text in _given(spec[kind], run[kind])]
+    """What the notes say, the targets that were stored without a note, and the given centres."""
+    chains = {kind: _plugins(spec[kind]) for kind in _VARIABLES if run[kind]}
+    noted = list(_noted(run))
+    found = list(_in_force(noted, chains, run))
+    found += _unnoted_targets(db, run, [each for _, each in noted])
+    for kind, plugins in chains.items():
+        for place, plugin in enumerate(plugins):
+            for text in _given(plugin, run[kind]):
+                if kept := _until_switch(Assumption(kind, text), plugins[place + 1 :], run):
+                    found.append(kept)
     return found
+
+
+def _plugins(chain: Options) -> list[Options]:
+    """The model, and then its adjustments."""
+    model = {name: value for name, value in chain.items() if name != "adjustments"}
+    return [model, *chain.get("adjustments", [])]
+
+
+def _in_force(
+    noted: Sequence[tuple[str, Assumption]], chains: Mapping[str, list[Options]], run: Row
+) -> Iterator[Assumption]:
+    """The notes come in the order of a chain, with a switch's own before its second model's."""
+    ahead, switched = dict(chains), set()
+    for plugin, each in noted:
+        later = ahead.get(each.kind, [])
+        switch = next((options for options in later if options["model"] == "switch"), None)
+        if plugin == "switch" and switch and each.years[0].first == switch["year"]:
+            later = ahead[each.kind] = later[later.index(switch) + 1 :]
+            switched.add(each.kind)
+        elif each.kind in switched and all(options["model"] != plugin for options in later):
+            # It is the second model's, which the switch's note gives in full.
+            continue
+        # A switch refuses a shock that it would undo.
+        if kept := each if plugin == "shock" else _until_switch(each, later, run):
+            yield kept
+
+
+def _until_switch(assumption: Assumption, later: Sequence[Options], run: Row) -> Assumption | None:
+    """As far as the `later` adjustments of its chain leave it; None if they leave no year."""
+    year = min((each["year"] for each in later if each["model"] == "switch"), default=None)
+    if year is None:
+        return assumption
+    first = assumption.years[0].first
+    if year <= max(first, run["start_year"]):
+        return None
+    text = f"{assumption.text}, until the switch in {year}"
+    return replace(assumption, text=text, years=(Span(first, year - 1),), lasting=False)
 
 
 def _with_constant(db: Database, run: Row, found: list[Assumption]) -> list[Assumption]:
@@ -127,20 +173,21 @@ def _with_constant(db: Database, run: Row, found: list[Assumption]) -> list[Assu
     return list(dict.fromkeys(found + constant))
 
 
-def _declared(db: Database, run: Row) -> Iterator[Assumption]:
-    """Notes that say what a plugin assumes, and the stored targets of plugins that wrote none."""
-    noted: set[tuple[str, str | None]] = set()
+def _noted(run: Row) -> Iterator[tuple[str, Assumption]]:
+    """From the notes that say what a plugin assumes, each with the plugin's name."""
     for match in filter(None, map(_NOTE.fullmatch, run["warnings"])):
-        kind, text = match[1], shortened(match[2])
+        kind, plugin, text = match[1], match[2], shortened(match[3])
         if kind == "regional":
             text = text.removeprefix("that ")
         one_sex = _ONE_SEX.match(text)
         sex = one_sex[1] if one_sex else None
         years = _years(text)
         lasting = any(each.covers(run["end_year"]) for each in years)
-        if years == Assumption.years:
-            noted.add((kind, sex))
-        yield Assumption(kind, text, sex, None, years, lasting)
+        yield plugin, Assumption(kind, text, sex, None, years, lasting)
+
+
+def _unnoted_targets(db: Database, run: Row, noted: Sequence[Assumption]) -> Iterator[Assumption]:
+    known = {(each.kind, each.sex) for each in noted if each.years == Assumption.years}
     targets = db.rows(
         """SELECT component, parameter[8:] AS name, arg_max(value, coalesce(year, 0)) AS value,
                   max(year) AS year
@@ -151,7 +198,7 @@ def _declared(db: Database, run: Row) -> Iterator[Assumption]:
     for row in targets:
         kind = row["component"]
         sex = row["name"] if row["name"] in SEXES else None
-        if (kind, None) not in noted and (kind, sex) not in noted:
+        if (kind, None) not in known and (kind, sex) not in known:
             when = f" in {row['year']}" if row["year"] else ""
             text = f"a target ({row['name']}) of {row['value']:,.10g}{when}"
             yield Assumption(kind, text, sex)

@@ -65,7 +65,7 @@ def stored_figures(
     A series with years of its own, such as a cohort's, gives its last if it lacks `years`.
     """
     variables, sexes, ages, groups = zip(*(each.key for each in measures), strict=True)
-    values = dict(ids=ids, variables=variables, sexes=sexes, ages=ages, groups=groups, years=years)
+    keys = {"variables": variables, "sexes": sexes, "ages": ages, "groups": groups}
     # The join alone would read every region's rows.
     narrowed = (
         "AND s.group_name IS NOT DISTINCT FROM ($groups::TEXT[])[1]"
@@ -85,5 +85,5 @@ def stored_figures(
                      OR (year = max(year) OVER (PARTITION BY measure)
                          AND NOT bool_or(list_contains($years, year)) OVER (PARTITION BY measure))
                 ORDER BY measure, list_position($ids, run_id), year""",
-            values,
+            {"ids": ids, "years": years, **keys},
         ).df()

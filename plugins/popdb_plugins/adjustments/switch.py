@@ -66,6 +66,11 @@ class Switch(Adjustment):
     def adjust(self, base: Fit, history: History) -> Fit:
         component, chain = history.component, self.to
         require_in_forecast(history, Span(self.year, self.year))
+        what = f"the {'changes of the ' if self.join else ''}model {chain}"
+        if str(chain) == "none" and not self.join:
+            what = "no migration"
+        # Before the fit, so that reports can tell the first model's notes from the second's.
+        history.note(f"assumes {what} from {self.year} on")
         # The first model's data= may be a table of assumptions, which the second cannot learn from.
         other = history.other(None).fit(chain)
         has_year_before = self.year - 1 > max(base.last_year, other.last_year)
@@ -74,10 +79,6 @@ class Switch(Adjustment):
                 f"There is no forecast of {self.year - 1} to join. Give year={self.year + 1} or "
                 "later, or leave out join."
             )
-        what = f"the {'changes of the ' if self.join else ''}model {chain}"
-        if str(chain) == "none" and not self.join:
-            what = "no migration"
-        history.note(f"assumes {what} from {self.year} on")
         if other.ages[0] < base.ages[0] or other.ages[-1] > base.ages[-1]:
             history.note(
                 f"the second model's ages {other.ages[0]}-{other.ages[-1]} are folded into the "
