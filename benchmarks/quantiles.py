@@ -48,7 +48,7 @@ def ranks_of(values: Array) -> Array:
 def by_sorter(kind: Callable[..., SortedRows | SortedSegments], values: Array) -> Array:
     ordered = kind(len(values), values.shape[1], values.dtype)
     ordered.fill(slice(None), values)
-    return ordered.at(np.broadcast_to(ranks_of(values), (len(values), len(LEVELS), 2)))
+    return ordered.at(ranks_of(values))
 
 
 def by_partition(values: Array) -> Array:

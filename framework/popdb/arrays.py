@@ -18,4 +18,6 @@ def distinct(values: Floats) -> Floats:
 
 
 def read_only(values: Floats) -> Floats:
-    return np.broadcast_to(values, values.shape)
+    view = values.view(np.ndarray)
+    view.flags.writeable = False
+    return view

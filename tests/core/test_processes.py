@@ -91,8 +91,8 @@ def test_smoothing_keeps_the_sum_and_a_straight_line():
 
 @pytest.fixture(autouse=True)
 def _every_way_of_sorting(monkeypatch):
-    """Without AVX-512, only the plain sort would be tested."""
-    monkeypatch.setattr("popdb.stats.order_statistics._AVX512", True)
+    """On most processors, only the plain sort would be tested."""
+    monkeypatch.setattr("popdb.stats.order_statistics._long_rows_sort_slowly", lambda: True)
 
 
 @pytest.mark.parametrize("paths", [1, 2, 509, 999, 2000, 6001, 90_001])

@@ -1,13 +1,15 @@
 """The threads of one process."""
 
 import os
+import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from popdb.errors import PopdbError
 
@@ -38,12 +40,18 @@ def _short_buffers() -> None:
     np.setbufsize(256)
 
 
+@lru_cache(maxsize=1)
+def _loaded_libraries(modules: int) -> ThreadpoolController:
+    """Finding them is slow, and there are new ones only if the number of `modules` has changed."""
+    return ThreadpoolController()
+
+
 @contextmanager
 def thread_pool(count: int) -> Iterator[Executor]:
     """One thread is the caller's own. Ctrl-C does not wait for what the others are doing."""
     pool = INLINE if count == 1 else ThreadPoolExecutor(count, "popdb", _short_buffers)
     # BLAS adds in an order that depends on its threads, and gains nothing on arrays this small.
-    with threadpool_limits(1), np.errstate():
+    with _loaded_libraries(len(sys.modules)).limit(limits=1), np.errstate():
         _short_buffers()
         try:
             yield pool

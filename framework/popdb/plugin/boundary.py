@@ -1,5 +1,6 @@
 """Where a plugin's results enter the core: faults are caught here and blamed on the plugin."""
 
+import math
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from popdb.arrays import SEXES, Floats, distinct
+from popdb.arrays import SEXES, Floats, distinct, read_only
 from popdb.errors import PluginError, PopdbError
 from popdb.plugin.base import Plugin
 from popdb.plugin.fit import Fit, Parameter, Simulation
@@ -64,14 +65,15 @@ def shaped(what: str, values: object, shape: tuple[int, ...], axes: str) -> Floa
         raise contract_error(
             f"{what} should have shape {shape}, which is {axes}, not {values.shape}"
         )
-    return np.broadcast_to(values.astype(float, copy=False), shape)
+    floats = values.astype(float, copy=False)
+    return read_only(floats) if floats.shape == shape else np.broadcast_to(floats, shape)
 
 
 def checked(what: str, values: object, shape: tuple[int, ...], axes: str, signed: bool) -> Floats:
     """As `shaped`, and finite."""
     array = shaped(what, values, shape, axes)
     lowest, highest = distinct(array).min(), distinct(array).max()
-    if not np.isfinite([lowest, highest]).all():
+    if not (math.isfinite(lowest) and math.isfinite(highest)):
         index = np.argwhere(~np.isfinite(distinct(array)))[0].tolist()
         raise contract_error(f"{what} has NaN or infinite values, first at {axes} = {index}")
     if lowest < 0 and not signed:

@@ -1,10 +1,12 @@
 """A few exact order statistics of each row of [row, path].
 
-Rows are simply sorted, except with AVX-512. NumPy then sorts a few hundred values several times as
-fast per value as it does more, so longer rows are sorted in parts. benchmarks/quantiles.py
-measures where that pays.
+Rows are simply sorted, except on some processors with AVX-512, such as AMD's Zen 4. There NumPy
+sorts a few hundred values many times as fast per value as it does more, so longer rows are sorted
+in parts. benchmarks/quantiles.py measures what that saves.
 """
 
+import timeit
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -20,13 +22,22 @@ _SEGMENT_BYTES = 2048
 """The most that NumPy sorts within the processor's registers."""
 _HALF_WINDOW = 6
 """How many values of each segment are looked at on either side of an estimated quantile."""
-_SIMD = np.show_config(mode="dicts").get("SIMD Extensions", {})
-_AVX512 = bool({"AVX512_SKX", "X86_V4"} & {*_SIMD.get("baseline", ()), *_SIMD.get("found", ())})
+_SLOW_RATIO = 5
+"""Sorting in parts costs about as much as sorting the parts alone so many times."""
+
+
+@cache
+def _long_rows_sort_slowly() -> bool:
+    """Timed, since the processor's features do not tell. It takes about a millisecond."""
+    values = np.random.default_rng(0).random((32, _SEGMENT_BYTES // 4), np.float32)
+    short = min(timeit.repeat(lambda: np.sort(values), number=1, repeat=3))
+    long = min(timeit.repeat(lambda: np.sort(values, axis=None), number=1, repeat=3))
+    return long > _SLOW_RATIO * short
 
 
 def sorter(rows: int, paths: int, dtype: DTypeLike) -> "SortedRows | SortedSegments":
     """The fastest for an array of this shape on this processor. All give the same numbers."""
-    if _AVX512 and rows * paths >= _FEWEST_VALUES:
+    if rows * paths >= _FEWEST_VALUES and _long_rows_sort_slowly():
         width = _SEGMENT_BYTES // np.dtype(dtype).itemsize
         if width < paths <= 2 * width:
             return MergedHalves(rows, 2 * width, dtype)
@@ -42,12 +53,16 @@ class SortedRows:
         self._rows = np.empty((rows, paths), dtype)
 
     def fill(self, rows: slice, values: Floats) -> None:
-        self._rows[rows] = values
-        self._rows[rows].sort()
+        own = self._rows[rows]
+        own[:] = values
+        own.sort()
 
     def at(self, ranks: Ints) -> NDArray[Any]:
-        """The order statistics at `ranks` [row, level, 2], counted from 0."""
-        return _take(self._rows, ranks)
+        """The order statistics [row, level, 2] at `ranks`, which count from 0.
+
+        Those are [level, 2], or if they differ from row to row, [row, level, 2].
+        """
+        return self._rows.take(ranks, axis=1) if ranks.ndim == 2 else _take(self._rows, ranks)
 
 
 class MergedHalves(SortedRows):
@@ -83,7 +98,8 @@ class SortedSegments:
         segments.sort()
 
     def at(self, ranks: Ints) -> NDArray[Any]:
-        """The order statistics at `ranks` [row, level, 2], whose pairs are neighbours or equal."""
+        """As `SortedRows.at`, for pairs of ranks that are neighbours or equal."""
+        ranks = np.broadcast_to(ranks, (len(self._segments), *ranks.shape[-2:]))
         found, certain = self._select(ranks, self._window_offsets(ranks[..., 0]))
         # The windows can miss where many paths tie, or are not in random order.
         missed = self._segments[~certain]

@@ -1,12 +1,14 @@
 """Means, standard deviations and quantiles over paths."""
 
+from functools import lru_cache
+
 import numpy as np
 
-from popdb.arrays import Floats
+from popdb.arrays import Floats, Ints
 from popdb.stats.order_statistics import sorter
 
 LEVELS = (0.025, 0.05, 0.1, 1 / 6, 0.25, 0.5, 0.75, 5 / 6, 0.9, 0.95, 0.975)
-_CACHED_VALUES, _VALUES_AT_ONCE = 200_000, 1_100_000
+_CACHED_VALUES, _VALUES_AT_ONCE = 60_000, 1_100_000
 
 
 def summarise(values: Floats, exact: bool = True) -> Floats:
@@ -16,34 +18,42 @@ def summarise(values: Floats, exact: bool = True) -> Floats:
     Unless they must be `exact`, their distance from the row's lowest value has seven digits.
     A row that is not all finite has no finite mean. np.quantile would take several times as long.
     """
-    with np.errstate(invalid="ignore", over="ignore"):
-        return np.vstack([_summary(values[at], exact) for at in _blocks(values, _VALUES_AT_ONCE)])
-
-
-def _blocks(values: Floats, most: int) -> list[slice]:
-    size = max(1, most // values.shape[1])
-    return [slice(first, first + size) for first in range(0, len(values), size)]
-
-
-def _summary(values: Floats, exact: bool) -> Floats:
     rows, paths = values.shape
+    ranks, fractions = _positions(paths)
     lowest, sums, squares = np.empty((3, rows))
-    ordered = sorter(rows, paths, np.float64 if exact else np.float32)
-    for block in _blocks(values, _CACHED_VALUES):
-        values[block].min(axis=1, out=lowest[block])
-        # Measured from its lowest value, a constant row has exactly no spread.
-        excess = np.subtract(values[block], lowest[block, None], order="C")
-        excess.sum(axis=1, out=sums[block])
-        np.vecdot(excess, excess, out=squares[block])
-        ordered.fill(block, values[block] if exact else excess)
-    mean_excess = sums / paths
-    sd = np.sqrt(np.maximum(squares - paths * mean_excess**2, 0) / max(paths - 1, 1))
+    neighbours = np.empty((rows, *ranks.shape))
+    result = np.empty((rows, 2 + len(LEVELS)))
+    with np.errstate(invalid="ignore", over="ignore"):
+        for batch in _blocks(0, rows, _VALUES_AT_ONCE // paths):
+            ordered = sorter(batch.stop - batch.start, paths, np.float64 if exact else np.float32)
+            for block in _blocks(batch.start, batch.stop, _CACHED_VALUES // paths):
+                own = values[block]
+                own.min(axis=1, out=lowest[block])
+                # Measured from its lowest value, a constant row has exactly no spread.
+                excess = np.subtract(own, lowest[block, None], order="C")
+                excess.sum(axis=1, out=sums[block])
+                np.vecdot(excess, excess, out=squares[block])
+                places = slice(block.start - batch.start, block.stop - batch.start)
+                ordered.fill(places, own if exact else excess)
+            neighbours[batch] = ordered.at(ranks)
 
+        mean_excess = sums / paths
+        result[:, 0] = lowest + mean_excess
+        result[:, 1] = np.sqrt(np.maximum(squares - paths * mean_excess**2, 0) / max(paths - 1, 1))
+        below, above = neighbours[..., 0], neighbours[..., 1]
+        result[:, 2:] = below + fractions * (above - below)
+        if not exact:
+            result[:, 2:] += lowest[:, None]
+    return result
+
+
+def _blocks(start: int, stop: int, most: int) -> list[slice]:
+    size = max(1, most)
+    return [slice(first, min(first + size, stop)) for first in range(start, stop, size)]
+
+
+@lru_cache
+def _positions(paths: int) -> tuple[Ints, Floats]:
+    """The ranks [level, 2] on either side of each quantile, and how far it lies between them."""
     position = np.array(LEVELS) * (paths - 1)
-    ranks = np.array([np.floor(position), np.ceil(position)], np.int64).T
-    neighbours = ordered.at(np.broadcast_to(ranks, (rows, *ranks.shape))).astype(float)
-    below, above = neighbours[..., 0], neighbours[..., 1]
-    quantiles = below + position % 1 * (above - below)
-    if not exact:
-        quantiles += lowest[:, None]
-    return np.column_stack([lowest + mean_excess, sd, quantiles])
+    return np.array([np.floor(position), np.ceil(position)], np.int64).T, position % 1
