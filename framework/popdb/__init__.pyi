@@ -20,7 +20,7 @@ from .api.plugins import plugins as plugins
 from .api.probability import probability as probability
 from .api.quantile import quantile as quantile
 from .api.report import report as report
-from .api.running import rerun as rerun
+from .api.rerunning import rerun as rerun
 from .api.running import run as run
 from .api.runs import runs as runs
 from .api.show import show as show

@@ -1,33 +1,25 @@
-"""Making forecasts, and making them again."""
+"""Making forecasts and storing them."""
 
-import json
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
-from popdb.api import File, Files, as_list, load_plugins, log
-from popdb.api.combining import combined
+from popdb.api import File, Files, as_list, log
 from popdb.api.notebook.calls import in_notebook
 from popdb.api.notebook.frames import present_run
-from popdb.api.run_spec import gather_settings, load_data, stored_data, validated
+from popdb.api.run_spec import gather_settings, load_data, validated
 from popdb.api.set_request import SET_SETTINGS, is_set, single_settings
-from popdb.api.set_running import remade_set, run_set_and_store
 from popdb.data.result import Result
-from popdb.engine.combining import Combination
-from popdb.engine.execution.workers import Workers, open_workers
+from popdb.engine.execution.workers import open_workers
 from popdb.engine.grid import Progress, execute, silent
 from popdb.engine.plan import Plan, plan
-from popdb.engine.spec import Spec, check_name
-from popdb.engine.stored_spec import with_former_options
+from popdb.engine.spec import Spec
 from popdb.errors import PopdbError
 from popdb.notes import merged
 from popdb.store import runs as stored
 from popdb.store.background_writer import BackgroundWriter
 from popdb.store.database import Database
-from popdb.store.lookup import Row, find_run, find_runs
-from popdb.store.sets import in_set, save_set
 
 
 @in_notebook(present_run)
@@ -80,6 +72,8 @@ def run(
     settings = gather_settings(given, spec, plugin)
     database = Database(db)
     if is_set(database, settings):
+        from popdb.api.set_running import run_set_and_store
+
         return run_set_and_store(database, settings, spec, progress)
     chosen = validated(single_settings(settings), spec)
     plans = plan(chosen, *load_data(database, chosen))
@@ -139,79 +133,3 @@ def _report(
             }
         )
     return pd.DataFrame(rows).astype({"run_id": "Int64", "version": "Int64"})
-
-
-@in_notebook()
-def rerun(
-    run: str | int,
-    *,
-    name: str | None = None,
-    plugin: Files = (),
-    progress: Progress = silent,
-    db: File | None = None,
-) -> pd.DataFrame:
-    """Make a run, or each run of a grid or a set, again, and say whether it `matches`.
-
-    Nothing is written unless `name` is given for the copy of a single run or a whole set.
-    """
-    database = Database(db)
-    load_plugins(plugin)
-    rows = find_runs(database, run)
-    if in_set(rows[0]):
-        return pd.DataFrame(_set_again(database, rows, name, progress))
-    if name:
-        rows = [find_run(database, run)]
-    return pd.DataFrame([_again(database, row, name, progress) for row in rows])
-
-
-def _remade(database: Database, row: Row, progress: Progress) -> Result:
-    settings = json.loads(row["spec"])
-    if "combine" in settings:
-        return combined(database, row["name"], Combination(**settings["combine"]))
-    spec = Spec.create(with_former_options(settings), f"The stored spec of {row['run']}")
-    ((_, result),) = execute(plan(spec, stored_data(database, row)), Workers(), progress)
-    if isinstance(result, PopdbError):
-        raise result
-    return result
-
-
-def _again(database: Database, row: Row, name: str | None, progress: Progress) -> Row:
-    result = _remade(database, row, progress)
-    if name is not None:
-        models = {kind: row[kind] for kind in result.models}
-        stored.save_run(database, replace(result, name=check_name(name, "run"), models=models))
-    return _compared(database, row, result)
-
-
-def _set_again(
-    database: Database, rows: list[Row], name: str | None, progress: Progress
-) -> list[Row]:
-    """`rows` are the whole set, or one of its runs."""
-    if name is not None and len(rows) == 1:
-        raise PopdbError(
-            f"{rows[0]['run']} is part of a set, which is copied whole. Name the set: "
-            f"{rows[0]['grid']}@{rows[0]['grid_version']}."
-        )
-    results = remade_set(database, rows[0], name, progress)
-    if name is not None:
-        save_set(database, results)
-    with database.read():
-        return [_compared(database, row, results[row["grid_position"] - 1]) for row in rows]
-
-
-def _compared(database: Database, row: Row, result: Result) -> Row:
-    differing = sum(stored.differing_rows(database, row["run_id"], result).values())
-    then = json.loads(row["software"])
-    changes = [
-        f"{what} was {then.get(what)} and is {now}"
-        for what, now in result.software.items()
-        if then.get(what) != now
-    ]
-    return {
-        "run_id": row["run_id"],
-        "run": row["run"],
-        "matches": differing == 0,
-        "differing_rows": differing,
-        "largest_difference": stored.largest_difference(database, row["run_id"], result),
-        "software_changes": "; ".join(changes),
-    }

@@ -35,10 +35,18 @@ def command(db: str | None, /, style: str, **settings: Any) -> None:
     Several datasets, or a pattern in quotes such as "*", are a set. With --name world, it stores
     world/DATASET for each, and their sum as world/total.
     """
-    from popdb.store.sets import is_sum
+    from popdb.store.database import Database
 
     with progress_shown() as progress:
         made = popdb.run(**settings, progress=progress, db=db)
+    # While one connection is open, the others need not open the file again.
+    with Database(db).read():
+        _print_made(db, made, style)
+
+
+def _print_made(db: str | None, made: "pd.DataFrame", style: str) -> None:
+    from popdb.store.lookup import is_sum
+
     first = _stored(db, made)
     if first and is_sum(first):
         print_set(db, made, style)

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Mapping, Sequence
 
+from popdb.data.loose_names import Names, folded
 from popdb.engine.sets.set_spec import TOTAL
-from popdb.engine.sets.sets_file import DatasetNames, folded
 from popdb.engine.spec import check_name
 from popdb.errors import PopdbError
 from popdb.notes import listed
@@ -17,7 +17,7 @@ def named_sums(
     warn: Callable[[str], None],
 ) -> tuple[dict[str, list[str]], dict[str, list[str]]]:
     """The members in each sum, and the notes for its run. A set without members gets no sum."""
-    datasets, in_run = DatasetNames(stored), set(members)
+    datasets, in_run = Names(stored), set(members)
     taken = {folded(name) for name in (TOTAL, *members)}
     sums, notes = {}, {}
     for label, written in sorted(sets.items()):

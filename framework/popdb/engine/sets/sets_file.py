@@ -5,21 +5,18 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
-from popdb.data.loose_names import Names
-from popdb.data.loose_names import folded as folded
+from popdb.data.loose_names import Names, folded
 from popdb.data.name_tables import Rows, naming, readings, refuse_overflow
 from popdb.errors import PopdbError
 from popdb.notes import listed
 from popdb.text_files import read_bytes
-
-DatasetNames = Names
 
 _FORM = "Save it as CSV or .xlsx, with a dataset and its set on each line, as in NOR,Europe."
 
 
 def read_sets(path: Path, stored: Sequence[str]) -> dict[str, list[str]]:
     """The datasets of each set, as they are written. Titles and headings are passed over."""
-    datasets = DatasetNames(stored)
+    datasets = Names(stored)
     found = readings(path, read_bytes(path), _FORM, by_spaces=True)
     rows = max(found, key=lambda rows: len(naming(rows, datasets)))
     known = naming(rows, datasets)
@@ -35,7 +32,7 @@ def read_sets(path: Path, stored: Sequence[str]) -> dict[str, list[str]]:
     return _grouped(path, pairs, datasets)
 
 
-def _columns(path: Path, rows: Rows, known: Rows, datasets: DatasetNames) -> tuple[int, int]:
+def _columns(path: Path, rows: Rows, known: Rows, datasets: Names) -> tuple[int, int]:
     """Those of the datasets and of the sets. Headings settle it, if they are dataset and set."""
     for row in rows.values():
         headings = [folded(cell).removesuffix("s") for cell in row]
@@ -58,7 +55,7 @@ def _columns(path: Path, rows: Rows, known: Rows, datasets: DatasetNames) -> tup
 
 
 def _grouped(
-    path: Path, pairs: dict[int, tuple[str, str]], datasets: DatasetNames
+    path: Path, pairs: dict[int, tuple[str, str]], datasets: Names
 ) -> dict[str, list[str]]:
     named = {line: pair for line, pair in pairs.items() if datasets.find(pair[0])}
     counts = Counter(folded(label) for _, label in named.values() if label)
