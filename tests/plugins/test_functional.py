@@ -13,6 +13,7 @@ from popdb.plugin.fit import Simulation
 from popdb_plugins.common.functional.box_cox import box_cox, to_rates
 from popdb_plugins.common.functional.decomposition import FunctionalModel
 from popdb_plugins.common.functional.lambda_choice import transformed
+from popdb_plugins.common.functional.resampling import add_drawn_years
 from popdb_plugins.common.functional.score_series import Scores
 from popdb_plugins.common.functional.smoothed_curves import (
     Curves,
@@ -197,3 +198,13 @@ def test_migration_has_a_constant_centre_and_widens(db):
 def test_mistakes(db, model, message):
     with pytest.raises(popdb.PopdbError, match=message):
         run(db, "fertility", model)
+
+
+@pytest.mark.parametrize("paths", [1, 3001, 50_000])
+def test_each_path_takes_one_past_year_at_all_ages(paths):
+    past = np.random.default_rng(0).normal(size=(2, 17, 3))
+    curves = np.ones((2, 17, paths))
+    add_drawn_years(curves, past, np.array([0.25, 0, 0.75]), np.random.default_rng(1))
+    first, last = ((curves == 1 + past[..., [year]]).all(axis=(0, 1)) for year in (0, 2))
+    assert (first ^ last).all()
+    assert last.mean() == pytest.approx(0.75, abs=2 / paths**0.5)

@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from popdb.arrays import Floats, Ints
+from popdb.arrays import Bools, Floats, Ints
 from popdb.errors import PopdbError
 from popdb.stats.time_series import Process, correlation, normals, on_every_year, shocks
 
@@ -16,6 +16,8 @@ from popdb.stats.time_series import Process, correlation, normals, on_every_year
 # fitted by a fixed curve, whose forecast claims a certainty that backtests do not bear out.
 _GRID = (np.linspace(0.1, 1, 13), np.geomspace(0.1, 1, 8))
 _FIRST_YEARS = 10
+_RIDGE = 1e-14 * np.eye(2)
+"""Sets to 0 a first trend that has no effect, as with phi = 0."""
 
 
 @dataclass(frozen=True)
@@ -118,8 +120,9 @@ class DampedTrend(Process):
             drawn[..., 3:] += np.einsum("spij,jsp->spi", self._state_errors[chosen], errors)
         alpha, beta, phi, level, trend = np.ascontiguousarray(drawn.transpose(2, 0, 1))
         for shock in shocks(for_shocks, self.covariance, steps, paths):
-            expected = level + phi * trend
-            level, trend = expected + alpha * shock, phi * trend + beta * shock
+            damped = phi * trend
+            expected = level + damped
+            level, trend = expected + alpha * shock, damped + beta * shock
             yield expected + shock
 
 
@@ -153,10 +156,14 @@ def _local_minimum(
 
 
 class _Filtered(NamedTuple):
+    """Arrays [row, ...], with a row for each (alpha, beta, phi)."""
+
     loss: Floats
+    """The mean squared error of the forecasts."""
     state: Floats
     state_error: Floats
     errors: Floats
+    """One year ahead."""
 
 
 def _filter(y: Floats, smoothing: Floats, horizon: int) -> _Filtered:
@@ -165,36 +172,57 @@ def _filter(y: Floats, smoothing: Floats, horizon: int) -> _Filtered:
     The states are linear in the first level and trend, so those can be estimated afterwards.
     Arrays are [year, part, row], with the parts due to the data and to those two.
     """
-    alpha, beta, phi = smoothing.T
+    phi = smoothing[:, 2]
     known, centre = np.isfinite(y), np.nanmean(y)
     data = np.nan_to_num(y - centre)[:, None, None] * [[1], [0], [0]]
-    levels, trends = np.zeros((2, len(y) + 1, 3, len(smoothing)))
+    levels, trends = _states(data, known, smoothing)
+    damping = np.cumsum(phi ** np.arange(1, horizon + 1)[:, None], axis=0)
+
+    def errors_ahead(h: int) -> Floats:
+        return (data[h - 1 :] - levels[:-h] - damping[h - 1] * trends[:-h])[known[h - 1 :]]
+
+    one_step = errors_ahead(1)
+    one_step_moments = _second_moments(one_step)
+    further = [_second_moments(errors_ahead(h)) for h in range(horizon, 1, -1)]
+    moments = np.mean([*further, one_step_moments], axis=0)
+    weights = np.ones((len(smoothing), 3))
+    if horizon == 1:
+        weights[:, 1:] = -np.linalg.solve(moments[:, 1:, 1:] + _RIDGE, moments[:, 1:, :1])[..., 0]
+    else:
+        weights[:, 1:] = _first_line(y, centre, phi)
+
+    last = np.stack([levels[-1].T, trends[-1].T], axis=1)
+    information_root = np.linalg.cholesky(one_step_moments[:, 1:, 1:] * len(one_step) + _RIDGE)
+    errors = np.full((len(smoothing), len(y)), np.nan)
+    errors[:, known] = np.einsum("tic,ci->ct", one_step, weights)
+    return _Filtered(
+        loss=np.maximum(np.einsum("ci,cij,cj->c", weights, moments, weights), 0),
+        state=np.einsum("cij,cj->ci", last, weights) + np.array([centre, 0]),
+        state_error=last[..., 1:] @ np.linalg.inv(information_root).mT,
+        errors=errors,
+    )
+
+
+def _states(data: Floats, known: Bools, smoothing: Floats) -> tuple[Floats, Floats]:
+    """The levels and trends before each year, and after the last."""
+    alpha, beta, phi = np.ascontiguousarray(smoothing.T)
+    levels, trends = np.zeros((2, len(data) + 1, 3, len(smoothing)))
     levels[0, 1] = trends[0, 2] = 1
-    for t in range(len(y)):
+    for t in range(len(data)):
         trend = phi * trends[t]
         expected = levels[t] + trend
         error = data[t] - expected if known[t] else 0
         levels[t + 1], trends[t + 1] = expected + alpha * error, trend + beta * error
+    return levels, trends
 
-    damping = np.cumsum(phi ** np.arange(1, horizon + 1)[:, None], axis=0)
-    products = []
-    for h in range(horizon, 0, -1):
-        errors = (data[h - 1 :] - levels[:-h] - damping[h - 1] * trends[:-h])[known[h - 1 :]]
-        products.append(np.einsum("tic,tjc->cij", errors, errors) / len(errors))
-    moments = np.mean(products, axis=0)
-    # The ridge sets to 0 a first trend that has no effect, as with phi = 0.
-    ridge = 1e-14 * np.eye(2)
-    parts = np.ones((len(smoothing), 3))
-    if horizon == 1:
-        parts[:, 1:] = -np.linalg.solve(moments[:, 1:, 1:] + ridge, moments[:, 1:, :1])[..., 0]
-    else:
-        first = np.flatnonzero(known)[:_FIRST_YEARS]
-        slope, level = np.polyfit(first + 1, y[first] - centre, 1)
-        parts[:, 1:] = np.where(phi[:, None] > 0, [level, slope], [y[first].mean() - centre, 0])
-    loss = np.maximum(np.einsum("ci,cij,cj->c", parts, moments, parts), 0)
-    last = np.stack([levels[-1].T, trends[-1].T], axis=1)
-    information = np.linalg.cholesky(products[-1][:, 1:, 1:] * len(errors) + ridge)
-    one_step = np.full((len(smoothing), len(y)), np.nan)
-    one_step[:, known] = np.einsum("tic,ci->ct", errors, parts)
-    state = np.einsum("cij,cj->ci", last, parts) + np.array([centre, 0])
-    return _Filtered(loss, state, last[..., 1:] @ np.linalg.inv(information).mT, one_step)
+
+def _second_moments(errors: Floats) -> Floats:
+    """[row, part, part]"""
+    return np.einsum("tic,tjc->cij", errors, errors) / len(errors)
+
+
+def _first_line(y: Floats, centre: float, phi: Floats) -> Floats:
+    """[row, (level, trend)] of the line through the first years, which is flat where phi is 0."""
+    first = np.flatnonzero(np.isfinite(y))[:_FIRST_YEARS]
+    slope, level = np.polyfit(first + 1, y[first] - centre, 1)
+    return np.where(phi[:, None] > 0, [level, slope], [y[first].mean() - centre, 0])

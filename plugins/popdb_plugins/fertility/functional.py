@@ -63,9 +63,12 @@ class FunctionalFertility(Options, FertilityModel):
             for drawn in map(at_every_age, model.simulate(sim)):
                 if factors:
                     drawn *= next(factors)
-                beyond = (drawn[fertile] == 0) | (drawn[fertile] > _HIGHEST_RATE)
-                sim.tally("fertility rates were held between 0 and 1", beyond.sum(), beyond.size)
-                yield np.minimum(drawn, _HIGHEST_RATE, out=drawn)
+                rates = drawn[fertile]
+                too_high = rates > _HIGHEST_RATE
+                beyond = np.count_nonzero(too_high | (rates == 0))
+                sim.tally("fertility rates were held between 0 and 1", beyond, rates.size)
+                rates[too_high] = _HIGHEST_RATE
+                yield drawn
 
         parameters = [*chosen, *model.parameters(), given.residuals(at_every_age(model.fitted))]
         return Fit(data.years[-1], data.ages, simulate, parameters)

@@ -92,8 +92,10 @@ class Lee(FertilityModel):
                 total = self._to_tfr(level)
                 sim.tally("TFRs below zero were set to zero", (total < 0).sum(), total.size)
                 total = np.maximum(total, 0)
-                rates = jump_off + np.outer(b, total - tfr[-1])
-                sim.tally("rates below zero were set to zero", (rates < 0).sum(), rates.size)
+                rates = np.outer(b, total - tfr[-1])
+                rates += jump_off
+                negative = np.count_nonzero(rates < 0)
+                sim.tally("rates below zero were set to zero", negative, rates.size)
                 np.maximum(rates, 0, out=rates)
                 rates *= total / np.maximum(rates.sum(axis=0), 1e-300)
                 yield rates

@@ -8,6 +8,7 @@ import numpy as np
 from popdb import Fit, Floats, History, Ints, MigrationModel, Parameter, Simulation, option
 from popdb.demography import fold
 from popdb_plugins.common.functional.decomposition import FunctionalModel
+from popdb_plugins.common.functional.resampling import add_drawn_years
 from popdb_plugins.common.functional.shared_options import (
     PHI,
     SCORES,
@@ -73,8 +74,7 @@ class FunctionalMigration(TwoSexOptions, MigrationModel):
             sim.store(Parameter("recent_departure", recent, by_sex=True, ages=ages))
             for ahead, migrants in enumerate(model.simulate(sim)):
                 migrants += PERSISTENCE**ahead * recent[..., None]
-                drawn_years = rng.choice(len(data.years), sim.paths, p=model.weights)
-                migrants += noise.take(drawn_years, axis=-1)
+                add_drawn_years(migrants, noise, model.weights, rng)
                 yield migrants
 
         residuals = counts - model.fitted

@@ -71,11 +71,7 @@ class FunctionalMortality(TwoSexOptions, AgeRangeOptions):
         def simulate(sim: Simulation) -> Iterator[Floats]:
             for curve in model.simulate(sim):
                 rates = to_rates(curve, power)
-                beyond = 0
-                if rates.min() < _LOWEST_RATE or rates.max() > HIGHEST_RATE:
-                    beyond = ((rates < _LOWEST_RATE) | (rates > HIGHEST_RATE)).sum()
-                    np.clip(rates, _LOWEST_RATE, HIGHEST_RATE, out=rates)
-                sim.tally("death rates were held between 0 and 2", beyond, rates.size)
+                sim.tally("death rates were held between 0 and 2", _clip(rates), rates.size)
                 yield rates
 
         fitted = np.maximum(to_rates(model.fitted, power), _LOWEST_RATE)
@@ -105,3 +101,15 @@ class FunctionalMortality(TwoSexOptions, AgeRangeOptions):
             terms = max(3 + round((terms - 3) * np.ptp(x[fitted]) / np.ptp(x)), FEWEST_AGES)
             rates, exposure, x = rates[:, fitted], exposure[:, fitted], x[fitted]
         return Rates(fitted, data.years, rates, exposure, counted, x, terms, rising_from)
+
+
+def _clip(rates: Floats) -> int:
+    """Hold rates [sex, age, path] within their limits, in place, and count those that were not."""
+    count = 0
+    # Few ages have any, so the others are only read.
+    beyond = (rates.min(axis=-1) < _LOWEST_RATE) | (rates.max(axis=-1) > HIGHEST_RATE)
+    for sex, age in np.argwhere(beyond):
+        row = rates[sex, age]
+        count += np.count_nonzero((row < _LOWEST_RATE) | (row > HIGHEST_RATE))
+        np.clip(row, _LOWEST_RATE, HIGHEST_RATE, out=row)
+    return int(count)

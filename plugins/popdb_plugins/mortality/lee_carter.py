@@ -128,8 +128,9 @@ class LeeCarter(AgeRangeOptions):
         fit = Fit(data.years[-1], data.ages, simulate, parameters)
         if bootstrap:
             refit = partial(estimate, note=unrecorded, near=(b, k))
-            options = self.drift, self.jump_off, self.parameter_uncertainty
-            refitted = BootstrappedFit(bootstrap, refit, b, k, walk, *options)
+            refitted = BootstrappedFit(
+                bootstrap, refit, b, k, walk, self.drift, self.jump_off, self.parameter_uncertainty
+            )
             fit = replace(fit, simulate=refitted.simulate)
         return ages.whole_table(fit)
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from popdb import Floats, Parameter, Simulation
 from popdb.stats import Arma
+from popdb_plugins.common.functional.resampling import add_drawn_years
 from popdb_plugins.common.functional.score_series import Method, Scores
 from popdb_plugins.common.functional.shared_options import Options
 from popdb_plugins.common.functional.smoothed_curves import Curves
@@ -148,9 +149,10 @@ class FunctionalModel:
         mean_error = sim.stream("mean").standard_normal(sim.paths)
         bootstrap = sim.stream("errors")
         for expected, centre, *own in zip(self.expected(steps), centres, *scores, strict=True):
-            drawn = bootstrap.choice(len(self.weights), sim.paths, p=self.weights)
-            curves = (errors + expected[..., None]).take(drawn, axis=-1)
-            curves += loadings @ np.vstack([np.vstack(own) - centre, mean_error])
+            departures = np.vstack([*own, mean_error])
+            departures[:-1] -= centre
+            curves = loadings @ departures
+            add_drawn_years(curves, errors + expected[..., None], self.weights, bootstrap)
             yield curves
 
     def parameters(self) -> list[Parameter]:
