@@ -23,6 +23,16 @@ from popdb.text_files import read_bytes
 
 P = TypeVar("P", bound=type[Plugin])
 
+_BUNDLED_LATER = {
+    "mortality": {"apc", "learned", "m6", "m7", "plat", "renshaw-haberman"},
+    "fertility": {"learned"},
+    "migration": {"learned"},
+    "adjustment": {"central", "shock", "switch"},
+    "indicator": {"annuity", "portfolio", "publication"},
+    "reader": {"pc-axis", "wpp"},
+}
+"""Names that were free in an earlier release, so that users' plugins may already have them."""
+
 
 @dataclass(frozen=True)
 class Entry:
@@ -30,6 +40,17 @@ class Entry:
     package: str
     version: str
     installed: bool = True
+
+    @property
+    def gives_way(self) -> bool:
+        """To anyone else's plugin of its name, or reader of its format."""
+        later = _BUNDLED_LATER.get(self.plugin.kind, ())
+        return self.package == "popdb" and self.plugin.name in later
+
+
+def preferred(rivals: list[Entry]) -> list[Entry]:
+    """Among plugins of one name, or readers of one file. More than one left is a clash."""
+    return [entry for entry in rivals if not entry.gives_way] or rivals
 
 
 class _Package(NamedTuple):
@@ -134,14 +155,15 @@ class Registry:
         for plugin in plugins:
             _validate(plugin)
         for plugin in plugins:
-            taken = [entry for entry in self.named(plugin.kind, plugin.name) if entry.installed]
-            if taken:
+            installed = [each for each in self._rivals(plugin.kind, plugin.name) if each.installed]
+            if taken := [entry for entry in installed if not entry.gives_way]:
                 raise PluginError(
                     f"The {plugin.kind} plugin '{plugin.name}' of {source} has the name of one "
                     f"in the package {taken[0].package}. Give it another name"
                 )
             # A notebook cell that is run again replaces its class.
-            self._entries[plugin.kind, plugin.name] = [Entry(plugin, source, version, False)]
+            entry = Entry(plugin, source, version, installed=False)
+            self._entries[plugin.kind, plugin.name] = [*installed, entry]
 
     def entries(self, kind: str | None = None) -> list[Entry]:
         """Slower than `named`, since it imports them all."""
@@ -149,20 +171,24 @@ class Registry:
         for each in kinds:
             self._request(each, None)
         keys = [key for each in kinds for key in sorted(self._entries) if key[0] == each]
-        return [entry for key in keys for entry in self._entries[key]]
+        return [entry for key in keys for entry in preferred(self._entries[key])]
 
     def named(self, kind: str, name: str) -> list[Entry]:
         """More than one is a clash."""
+        return preferred(self._rivals(kind, name))
+
+    def _rivals(self, kind: str, name: str) -> list[Entry]:
         if (kind, name) not in self._entries:
             self._request(kind, name)
         return self._entries.get((kind, name), [])
 
     def entry_of(self, plugin: type[Plugin]) -> Entry | None:
-        known = self.named(kind_of(plugin) or "", str(getattr(plugin, "name", "")))
+        known = self._rivals(kind_of(plugin) or "", str(getattr(plugin, "name", "")))
         return next((entry for entry in known if entry.plugin is plugin), None)
 
     def clashes(self) -> list[str]:
-        return [_clash(entries) for entries in self._entries.values() if len(entries) > 1]
+        left = map(preferred, self._entries.values())
+        return [_clash(entries) for entries in left if len(entries) > 1]
 
     def find(self, kind: str, name: str) -> Entry:
         entries = self.named(kind, name.lower())
