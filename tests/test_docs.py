@@ -23,7 +23,23 @@ SLOW = {"papers.md", "accuracy.md"}
 
 
 def runnable(page):
-    return [f for f in FENCE.findall(page.read_text()) if f[1] or f[0] in ("sh", "sql", "python")]
+    fences = FENCE.findall(page.read_text("utf-8"))
+    return [fence for fence in fences if fence[1] or fence[0] in ("sh", "sql", "python")]
+
+
+def prose(page):
+    return FENCE.sub("", page.read_text("utf-8"))
+
+
+def links(page):
+    found = re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose(page))
+    return [(page.parent / (path or page.name), anchor) for path, anchor in found]
+
+
+def anchors(page):
+    """As GitHub makes them from the headings."""
+    headings = re.findall(r"^#+ (.+)", prose(page), re.M)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
 def named(page):
@@ -42,7 +58,7 @@ def test_page_runs(page, db):
     scope = {"__name__": "__main__"}
     for language, title, body in runnable(page):
         if title:
-            Path(title).write_text(body)
+            Path(title).write_text(body, "utf-8")
         elif language == "python":
             exec(body, scope)
         elif language == "sql":
@@ -73,5 +89,13 @@ def test_the_tutorial_has_at_most_thirty_lines():
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_links_lead_somewhere(page):
-    links = re.findall(r"\]\((?!https?:)([^)#]+)[^)]*\)", FENCE.sub("", page.read_text()))
-    assert [link for link in links if not (page.parent / link).exists()] == []
+    for target, anchor in links(page):
+        assert target.exists()
+        if anchor:
+            assert anchor in anchors(target), target
+
+
+def test_every_page_is_in_an_index():
+    indexes = (ROOT / "README.md", ROOT / "docs/models.md")
+    listed = {target for index in indexes for target, _ in links(index)}
+    assert set(PAGES) - listed == {ROOT / "README.md"}
