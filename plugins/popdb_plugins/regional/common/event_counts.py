@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from popdb import Floats, Series
-from popdb_plugins.regional.common.past import Past, per
+from popdb_plugins.common.division import divide
+from popdb_plugins.regional.common.past import Past
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +30,7 @@ class EventCounts:
         known = np.isfinite(observed) & past.before.any(axis=(2, 3), keepdims=True)
         # The groups can differ by year, and several can lie within the open age.
         used = np.any(known, axis=(1, 2), keepdims=True)[:, 0, 0, :, None] * groups
-        expected = standard @ per(used, used.sum(axis=1, keepdims=True)).mT[:, None]
+        expected = standard @ divide(used, used.sum(axis=1, keepdims=True)).mT[:, None]
         if observed.shape[2] < expected.shape[2]:
             expected = expected.sum(axis=2, keepdims=True)
         observed, expected = np.where(known, observed, 0), np.where(known, expected, 0)

@@ -174,7 +174,7 @@ def _breaks(
     own = np.maximum(_median(np.abs(off), axis=0) / 0.675, usual * unit)
     off = np.nan_to_num(off)
     jumps = off**2 > (_JUMP_SDS * own) ** 2 + _JUMP_SDS**2 * extra
-    return jumps, extra + jumps * off**2
+    return jumps, extra + np.where(jumps, off**2, 0)
 
 
 def _median(values: Floats, axis: int) -> Floats:

@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 
 from popdb import Floats
+from popdb_plugins.common.division import divide
 from popdb_plugins.regional.common.mobility import to_ages
-from popdb_plugins.regional.common.past import per
 
 _HIGHEST_RATE = 0.95
 
@@ -23,29 +23,40 @@ class MigrantPool:
     """[region, sex, age]: arrivals, at the size that the region had at the start."""
 
     @classmethod
-    def of(cls, net: Floats, turnover: Floats | float, usual: Floats) -> Self:
+    def of(cls, net: Floats, turnover: Floats | float, usual: Floats, ages: int) -> Self:
         """From rates of `net` migration, and of the `turnover` that cancels out, for a population
-        with the `usual` ages."""
+        with the `usual` ages. It has the run's number of `ages`."""
         leaving = np.minimum(turnover + np.maximum(-net, 0), _HIGHEST_RATE)
         arriving = (turnover + np.maximum(net, 0)) * usual
         # Smoothing leaves the two sides a little apart. Both are taken to their mean.
         out, into = (leaving * usual).sum(axis=0), arriving.sum(axis=0)
-        leaving = np.minimum(leaving * per((out + into) / 2, out), _HIGHEST_RATE) * (into > 0)
-        return cls(leaving, per(arriving, into))
+        leaving = np.minimum(leaving * divide((out + into) / 2, out), _HIGHEST_RATE)
+        leaving = np.where(into > 0, leaving, 0)
+        return cls(to_ages(leaving, ages), to_ages(divide(arriving, into), ages))
 
-    def at(self, ages: int, dtype: np.dtype) -> Self:
-        """For a run's ages and precision."""
-        arrays = (self.leaving, self.attraction)
-        return type(self)(*(np.ascontiguousarray(to_ages(each, ages), dtype) for each in arrays))
+    def in_single_precision(self) -> Self:
+        return type(self)(self.leaving.astype(np.float32), self.attraction.astype(np.float32))
 
-    def move(self, people: Floats, growth: Floats, spare: Floats) -> None:
-        """Change `people` [region, sex, age, path] in place; `spare` is an array like it.
+    def move(self, people: Floats, growth: Floats, national: Floats, batches: list[slice]) -> None:
+        """Move `people` [region, sex, age, path] in place, and scale them to the `national` ones.
 
         `growth` [region, path] is each region's share of the nation over that at the start.
         """
-        pool = np.einsum("rsa,rsap->sap", self.leaving, people)
-        people *= (1 - self.leaving)[..., None]
-        pool /= np.maximum(np.tensordot(self.attraction, growth, (0, 0)), 1e-20)
-        np.multiply(self.attraction[..., None], pool, out=spare)
-        spare *= growth[:, None, None]
-        people += spare
+        weights = np.stack([self.leaving, 1 - self.leaving], axis=-2).transpose(1, 3, 2, 0)
+        pool, staying = np.moveaxis(weights @ by_cohort(people), 2, 0)
+        attraction = np.tensordot(self.attraction, growth, (0, 0))
+        per_attraction = pool / np.maximum(attraction, 1e-20)
+        total = staying + per_attraction * attraction
+        scale = (national / np.maximum(total, 1e-20)).astype(people.dtype)
+        for batch in batches:
+            arriving = self.attraction[batch, ..., None] * growth[batch, None, None]
+            arriving *= per_attraction
+            own = people[batch]
+            own *= 1 - self.leaving[batch, ..., None]
+            own += arriving
+            own *= scale
+
+
+def by_cohort(people: Floats) -> Floats:
+    """A view [sex, age, region, path]."""
+    return people.transpose(1, 2, 0, 3)

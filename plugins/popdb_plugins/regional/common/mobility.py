@@ -33,6 +33,6 @@ def responsiveness(ages: int) -> Floats:
     return schedule(ages) + CONSTANTS.settled_mobility
 
 
-def to_ages(values: Floats, ages: int) -> Floats:
-    """Values [..., age] carried on to more ages, at that of their open group."""
-    return values[..., np.minimum(np.arange(ages), values.shape[-1] - 1)]
+def to_ages(values: Floats, ages: int, axis: int = -1) -> Floats:
+    """Values by age carried on to more ages, at that of their open group."""
+    return values.take(np.arange(ages), axis=axis, mode="clip")

@@ -7,10 +7,11 @@ from typing import Self
 import numpy as np
 
 from popdb import SEXES, Floats, History, RegionalData, Series, short_list
-from popdb.demography import close_rates, fold_rates
+from popdb.demography import close_rates, cohorts, fold_rates
+from popdb_plugins.common.division import divide
 from popdb_plugins.regional.common.constants import CONSTANTS
 from popdb_plugins.regional.common.event_counts import EventCounts, age_groups, in_past
-from popdb_plugins.regional.common.past import Past, aged, per
+from popdb_plugins.regional.common.past import Past
 
 _HALF_LIFE = 4
 _AGE_BANDWIDTH = {"mortality": 8, "fertility": 2}
@@ -41,16 +42,15 @@ class NaturalChange:
 
         mortality = np.ones(past.before.shape[1:])
         if deaths := in_past(data.counts("deaths"), past):
-            dying = past.exposure * death_rates
             counts = _scaled(deaths, past.exposure, death_rates, lambda y: rates_in(y)[0], past)
             _note_lacking(counts, "deaths", "mortality", data, history)
-            mortality = _relative(counts, dying, past, "mortality")
+            mortality = _relative(counts, past.exposure * death_rates, past, "mortality")
         else:
             history.note(
                 "the regions have no deaths in the fitted years, and get the nation's mortality"
             )
         # The women are those of the projection, where the year's migrants come after its births.
-        women = (past.before + aged(past.before))[:, :, :1] / 2
+        women = (past.before + _a_year_on(past.before))[:, :, :1] / 2
         childbearing = women * birth_rates
         births = in_past(_births(data, past), past)
         if births is None:
@@ -64,26 +64,31 @@ class NaturalChange:
         fertility = _relative(counts, childbearing, past, "fertility")
         change, error = _latest_fertility(counts, past)
 
-        expected = aged(past.before * np.exp(-death_rates * (mortality - 1)))
+        expected = _a_year_on(past.before * np.exp(-death_rates * (mortality - 1)))
         expected[..., 0] = (childbearing * fertility).sum(axis=-1)
-        expected *= per(past.after.sum(axis=1), expected.sum(axis=1))[:, None]
+        expected *= divide(past.after.sum(axis=1), expected.sum(axis=1))[:, None]
         return cls(mortality, fertility[:, 0] * change[:, None], error, expected)
+
+
+def _a_year_on(people: Floats) -> Floats:
+    """Of [..., age], with nobody at age 0."""
+    return cohorts(people.reshape(-1, people.shape[-1])).reshape(people.shape)
 
 
 def _national_rates(history: History, ages: int) -> tuple[Floats, Floats]:
     """Death rates [sex, age] and fertility [age]. They only weight the ages, so typical ones will
     do where the run's models are fitted to another dataset."""
     x = np.arange(ages)
-    dying = np.tile(3e-4 + 3e-5 * np.exp(0.095 * x), (len(SEXES), 1))
-    bearing = np.exp(-(((x - 29) / 6) ** 2) / 2) * ((x >= 15) & (x < 50)) / 8
-    return _observed_rates(history, dying, bearing)
+    death_rates = np.tile(3e-4 + 3e-5 * np.exp(0.095 * x), (len(SEXES), 1))
+    birth_rates = np.where((x >= 15) & (x < 50), np.exp(-(((x - 29) / 6) ** 2) / 2) / 8, 0)
+    return _observed_rates(history, death_rates, birth_rates)
 
 
 def _observed_rates(
-    history: History, dying: Floats, bearing: Floats, year: int | None = None
+    history: History, death_rates: Floats, birth_rates: Floats, year: int | None = None
 ) -> tuple[Floats, Floats]:
     """Those nearest to `year`, or the mean of the last five years; failing that, those given."""
-    x = np.arange(len(bearing))
+    x = np.arange(len(birth_rates))
 
     def chosen(series: Series) -> Floats:
         if year is None:
@@ -93,12 +98,12 @@ def _observed_rates(
     if history.has("death_rate") and (series := history.series("death_rate")).whole_of_life:
         recent = fold_rates(close_rates(chosen(series)), x[-1])
         if (known := np.isfinite(recent).all(axis=(0, 1))).any():
-            dying = np.minimum(recent[..., known].mean(axis=-1), 1)
+            death_rates = np.minimum(recent[..., known].mean(axis=-1), 1)
     if history.has("fertility_rate") and (series := history.series("fertility_rate")).by_age:
         recent = np.nan_to_num(chosen(series)[0]).mean(axis=-1)
         if recent.any():
-            bearing = np.interp(x, series.ages, recent, left=0, right=0)
-    return dying, bearing
+            birth_rates = np.interp(x, series.ages, recent, left=0, right=0)
+    return death_rates, birth_rates
 
 
 def _births(data: RegionalData, past: Past) -> Series | None:
@@ -130,12 +135,12 @@ def _scaled(
     scaled to each year's: those of all the regions, or if some have none, of the nation's rates."""
     counts = EventCounts.of(events, people * latest, past)
     whole = (counts.known == past.before.any(axis=(2, 3))).all(axis=1)
-    scale = per(counts.observed.sum(axis=1), counts.expected.sum(axis=1))
+    scale = divide(counts.observed.sum(axis=1), counts.expected.sum(axis=1))
     counts.expected[whole] *= scale[whole, None]
     for at in np.flatnonzero(~whole & counts.known.any(axis=1)):
         everyone = people[at].sum(axis=0)
         then, now = ((everyone * rates).sum() for rates in (rates_in(past.years[at]), latest))
-        counts.expected[at] *= per(then, now, 1)
+        counts.expected[at] *= divide(then, now, 1)
     return counts
 
 
@@ -150,19 +155,21 @@ def _note_lacking(
 
 
 def _weights(counts: EventCounts, past: Past) -> Floats:
-    weights = past.weights(_HALF_LIFE) * counts.known.any(axis=1)
-    return per(weights, weights.max(keepdims=True))
+    weights = np.where(counts.known.any(axis=1), past.weights(_HALF_LIFE), 0)
+    return divide(weights, weights.max(keepdims=True))
 
 
 def _level(counts: EventCounts, past: Past, what: str) -> tuple[Floats, float]:
     """Observed over expected events [region], and the variance of its gamma prior, which is what
     chance leaves of the regions' spread (Clayton and Kaldor 1987)."""
     weights = _weights(counts, past)
-    seen, due = (weights @ each.sum(axis=(2, 3)) for each in (counts.observed, counts.expected))
-    reliability = due / (due + _PRIOR_SD[what] ** -2)
-    excess = reliability @ per((seen - due) ** 2 - due, due**2)
+    observed, expected = (
+        weights @ each.sum(axis=(2, 3)) for each in (counts.observed, counts.expected)
+    )
+    reliability = expected / (expected + _PRIOR_SD[what] ** -2)
+    excess = reliability @ divide((observed - expected) ** 2 - expected, expected**2)
     variance = max((excess + 3 * _PRIOR_SD[what] ** 2) / (reliability.sum() + 3), 1e-4)
-    return (seen + 1 / variance) / (due + 1 / variance), variance
+    return (observed + 1 / variance) / (expected + 1 / variance), variance
 
 
 def _latest_fertility(counts: EventCounts, past: Past) -> tuple[Floats, Floats]:
@@ -174,10 +181,9 @@ def _latest_fertility(counts: EventCounts, past: Past) -> tuple[Floats, Floats]:
     usual, prior = _level(counts, past, "fertility")
     level, variance = np.ones(len(usual)), np.full(len(usual), prior)
     innovation = CONSTANTS.fertility_sd**2 * (1 - CONSTANTS.fertility_ar**2)
-    seen, due = (each.sum(axis=(2, 3)) for each in (counts.observed, counts.expected))
-    for gap, births, expected in zip(
-        np.diff(past.years, prepend=past.years[0]), seen, due, strict=True
-    ):
+    gaps = np.diff(past.years, prepend=past.years[0])
+    totals = counts.observed.sum(axis=(2, 3)), counts.expected.sum(axis=(2, 3))
+    for gap, births, expected in zip(gaps, *totals, strict=True):
         precision = 1 / np.minimum(variance + gap * innovation, prior)
         level = (precision * level + births) / (precision + expected)
         variance = 1 / (precision + expected)
@@ -198,5 +204,5 @@ def _relative(counts: EventCounts, standard: Floats, past: Past, what: str) -> F
     by_age = (observed @ kernel + prior * level) / (expected @ kernel + prior)
     # The ages together must still give the level.
     recent = np.tensordot(past.weights(_HALF_LIFE), standard, 1)
-    mean = per((by_age * recent).sum(axis=(1, 2)), recent.sum(axis=(1, 2)), 1)[:, None, None]
+    mean = divide((by_age * recent).sum(axis=(1, 2)), recent.sum(axis=(1, 2)), 1)[:, None, None]
     return np.broadcast_to(by_age * level / mean, recent.shape)

@@ -3,9 +3,9 @@
 import numpy as np
 
 from popdb import Floats, Ints
+from popdb_plugins.common.division import divide
 from popdb_plugins.regional.common.constants import CONSTANTS
 from popdb_plugins.regional.common.mobility import responsiveness, schedule
-from popdb_plugins.regional.common.past import per
 
 _MOST_PEERS = 400
 """Areas are compared with at most so many others, so that the time stays linear."""
@@ -20,13 +20,14 @@ def net_rates(observed: Floats, expected: Floats, people: Floats) -> Floats:
     ages = observed.shape[-1]
     shape = responsiveness(ages)
     net = observed - expected
-    level = per(net.sum(axis=(1, 2)), (expected * shape).sum(axis=(1, 2)))
+    level = divide(net.sum(axis=(1, 2)), (expected * shape).sum(axis=(1, 2)))
     overall = level[:, None, None] * shape
     kernel = age_kernel(ages)
     rest, exposure = (net - overall * expected) @ kernel, expected @ kernel
 
     # Chance grows with the number who move or die.
-    noise = (schedule(ages) + 0.02) / 0.1 + 0.5 * (np.arange(ages) >= 75)
+    noise = (schedule(ages) + 0.02) / 0.1
+    noise[75:] += 0.5
     noise[0] = 10
     prior = CONSTANTS.prior_person_years * noise
     peers, similarity = _similar(people, level)
@@ -36,7 +37,7 @@ def net_rates(observed: Floats, expected: Floats, people: Floats) -> Floats:
     both = rest.sum(axis=1, keepdims=True) + prior * alike_both
     both /= exposure.sum(axis=1, keepdims=True) + prior
     pattern = (rest + prior * (both + alike - alike_both)) / (exposure + prior)
-    added = per((pattern * expected).sum(axis=(1, 2)), (expected * shape).sum(axis=(1, 2)))
+    added = divide((pattern * expected).sum(axis=(1, 2)), (expected * shape).sum(axis=(1, 2)))
     return overall + pattern - added[:, None, None] * shape
 
 
@@ -52,9 +53,10 @@ def age_kernel(ages: int) -> Floats:
 def _similar(people: Floats, level: Floats) -> tuple[Ints, Floats]:
     """The peers' places, and their weights [region, peer]: by size, age and net migration."""
     sizes = people.sum(axis=(1, 2)) + 1
-    old, young = (people[..., ages].sum(axis=(1, 2)) / sizes for ages in np.s_[65:, 19:26])
+    old = people[..., 65:].sum(axis=(1, 2)) / sizes
+    young = people[..., 19:26].sum(axis=(1, 2)) / sizes
     features = np.column_stack([np.log(sizes), old, young, level])
-    features = per(features - features.mean(axis=0), features.std(axis=0))
+    features = divide(features - features.mean(axis=0), features.std(axis=0))
     peers = np.argsort(sizes, kind="stable")[:: -(-len(sizes) // _MOST_PEERS)]
     distance = ((features[:, None] - features[peers]) ** 2).sum(axis=-1)
     # A large peer is better measured, but no more alike. An area unlike any has no peers.

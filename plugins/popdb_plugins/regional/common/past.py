@@ -1,6 +1,7 @@
 """The regions' past as single years of change, whatever the dates at which they were counted."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 from typing import Self
 
@@ -8,6 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from popdb import Floats, History, Ints, RegionalData, spans
+from popdb.demography import fold
+from popdb_plugins.common.division import divide
 from popdb_plugins.regional.common.constants import CONSTANTS
 
 _OPEN_AGE = 90
@@ -22,6 +25,8 @@ class Past:
     before: Floats
     after: Floats
     """At the start and the end of each year."""
+    start: Floats
+    """[region, sex, age] at the start of the forecast."""
     periods: list[range]
     """The years between one count and the next. Empty if there is only one count."""
     growth: Floats
@@ -29,14 +34,14 @@ class Past:
 
     @classmethod
     def of(cls, data: RegionalData, history: History) -> Self:
-        people = np.moveaxis(data.population, -1, 0)
-        people = np.add.reduceat(people, np.arange(min(people.shape[-1], _OPEN_AGE + 1)), axis=-1)
+        people = counted_people(data)
+        start = _folded(data.start, people.shape[-1] - 1)
         periods, filled, growth = [], [], []
         for (first, last), (one, other) in zip(pairwise(data.years), pairwise(people), strict=True):
             # Offices write 0 for an area in the years when it did not exist.
-            counted = np.minimum(*(x.sum(axis=(1, 2), keepdims=True) for x in (one, other))) > 0
+            counted = (one.sum(axis=(1, 2)) > 0) & (other.sum(axis=(1, 2)) > 0)
             if data.fitted(np.arange(first, last)).all() and counted.sum() > 1:
-                one, other = np.where(counted, one, 0), np.where(counted, other, 0)
+                one, other = (np.where(counted[:, None, None], each, 0) for each in (one, other))
                 periods.append(range(first, last))
                 filled.append(_between(one, other, last - first))
                 growth.append((_log_share(other) - _log_share(one)) / (last - first))
@@ -50,23 +55,25 @@ class Past:
             # It stands for the last few years too, so that their events can be used.
             years = data.years[-1] + np.arange(-5, 0)
             only = np.broadcast_to(people[-1], (len(years), *people.shape[1:]))
-            return cls(years, only, only, [], np.empty((0, len(data.names))))
+            return cls(years, only, only, start, [], np.empty((0, len(data.names))))
         if skipped := [year for period in periods for year in period[1:]]:
             history.note(f"the regions' people in {spans(skipped)} are interpolated along cohorts")
-        before, after = (np.concatenate([each[part] for each in filled]) for part in np.s_[:-1, 1:])
-        return cls(np.concatenate(periods), before, after, periods, np.array(growth))
+        before = np.concatenate([each[:-1] for each in filled])
+        after = np.concatenate([each[1:] for each in filled])
+        return cls(np.concatenate(periods), before, after, start, periods, np.array(growth))
 
     @property
     def ages(self) -> int:
         return self.before.shape[-1]
 
-    @property
+    @cached_property
     def exposure(self) -> Floats:
         return (self.before + self.after) / 2
 
     def without(self, left_out: NDArray[np.bool_]) -> Self:
         """As if they were not counted. `left_out` is [year, region]; each year is a period."""
-        before, after = (each * ~left_out[..., None, None] for each in (self.before, self.after))
+        before, after = self.before.copy(), self.after.copy()
+        before[left_out] = after[left_out] = 0
         growth = np.where(left_out, np.nan, self.growth)
         return replace(self, before=before, after=after, growth=growth)
 
@@ -81,17 +88,15 @@ class Past:
         return np.where(np.isfinite(self.growth), np.reshape(means, self.growth.shape), np.nan)
 
 
-def aged(people: Floats) -> Floats:
-    """[..., age] a year on, with nobody at age 0."""
-    result = np.zeros(people.shape)
-    result[..., 1:] = people[..., :-1]
-    result[..., -1] += people[..., -1]
-    return result
+def counted_people(data: RegionalData) -> Floats:
+    """[year, region, sex, age] in the years of the counts, with the past's open age."""
+    people = np.moveaxis(data.population, -1, 0)
+    return _folded(people, min(people.shape[-1] - 1, _OPEN_AGE))
 
 
-def per(above: Floats, below: Floats, otherwise: float = 0) -> Floats:
-    """A ratio, with a stand-in where there is nothing to divide by."""
-    return np.where(below > 0, above / np.where(below > 0, below, 1), otherwise)
+def _folded(people: Floats, open_age: int) -> Floats:
+    """Of [..., age]."""
+    return fold(people.reshape(-1, people.shape[-1]), open_age).reshape(*people.shape[:-1], -1)
 
 
 def _log_share(people: Floats) -> Floats:
@@ -108,7 +113,7 @@ def _between(one: Floats, other: Floats, years: int) -> Floats:
     """
     if years == 1:
         return np.stack([one, other])
-    first, last = per(one, one.sum(axis=0)), per(other, other.sum(axis=0))
+    first, last = divide(one, one.sum(axis=0)), divide(other, other.sum(axis=0))
     part = np.linspace(0, 1, years + 1)[:, None, None, None]
     age, top = np.arange(one.shape[-1]), one.shape[-1] - 1
     gained = np.zeros(one.shape)
@@ -122,7 +127,7 @@ def _between(one: Floats, other: Floats, years: int) -> Floats:
         shares[[0, -1]] = first, last
         people = shares * ((1 - part) * one + part * other).sum(axis=1, keepdims=True)
         # Chance in a few people must not pass for an age pattern.
-        few = per(np.array(20.0), one.sum(axis=0)[..., 1:] + 1)
+        few = divide(np.array(20.0), one.sum(axis=0)[..., 1:] + 1)
         change = (shares[1:, ..., 1:].sum(axis=0) + few) / (shares[:-1, ..., :-1].sum(axis=0) + few)
         gained[..., 1:] = np.log(np.maximum(change, 1e-3)).cumsum(axis=-1)
     return people

@@ -1,18 +1,22 @@
 """The year's step that the regional models share, for one block of paths."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from popdb import Floats, Ints, RegionalOutcome, RegionalStep
 from popdb_plugins.regional.common.constants import CONSTANTS
 from popdb_plugins.regional.common.local_trend import LocalTrend
-from popdb_plugins.regional.common.migrant_pool import MigrantPool
+from popdb_plugins.regional.common.migrant_pool import MigrantPool, by_cohort
 from popdb_plugins.regional.common.mobility import responsiveness
 
 _LEAST_FACTOR, _GREATEST_FACTOR = 0.2, 3
 """The most by which a year's trend may shrink or swell a cohort."""
+_VALUES_AT_ONCE = 200_000
+"""Regions are changed a few at a time, so that the intermediate arrays stay in the cache."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,31 +47,38 @@ class Estimates:
     """Whose deviations the paths take."""
     uncertainty: float
 
+    @cached_property
+    def in_single_precision(self) -> Self:
+        """For a large run. It is made once, for all years and blocks."""
+        flows = None if self.flows is None else self.flows.astype(np.float32)
+        return replace(self, flows=flows, pool=self.pool.in_single_precision())
+
 
 class Projection:
     def __init__(self, estimates: Estimates, paths: int, rng: np.random.Generator) -> None:
         self._fit, self._rng = estimates, rng
         regions, _, ages = estimates.mortality.shape
+        size = max(_VALUES_AT_ONCE // (estimates.mortality[0].size * paths), 1)
+        self._batches = [slice(first, first + size) for first in range(0, regions, size)]
         self._deviations = estimates.trend.deviations(paths, rng, estimates.parents)
         self._patterns = _age_patterns(ages)
         self._tilts = rng.standard_normal((regions, len(self._patterns) - 1, paths))
         self._log_fertility = self._normal(estimates.fertility_error[:, None], (regions, paths))
 
     def __call__(self, step: RegionalStep) -> RegionalOutcome:
-        fit, dtype = self._fit, step.population.dtype
+        dtype = step.population.dtype
+        fit = self._fit.in_single_precision if dtype == np.float32 else self._fit
         sizes = _weighted(np.ones((1, step.population.shape[2]), dtype), step.population)[:, 0]
         shares = sizes / np.maximum(sizes.sum(axis=0), 1e-20)
         people, births, deaths = self._survive_and_bear(step)
-        spare = np.empty_like(people)
         if fit.flows is not None:
-            np.matmul(fit.flows.astype(dtype), _by_cohort(people), out=_by_cohort(spare))
-            people, spare = spare, people
+            for probabilities, cohorts in zip(fit.flows, by_cohort(people), strict=True):
+                cohorts[:] = probabilities @ cohorts
         growth = (shares / np.maximum(fit.shares, 1e-12)[:, None]).astype(dtype)
-        fit.pool.at(people.shape[2], dtype).move(people, growth, spare)
-        people *= (step.national / np.maximum(people.sum(axis=0), 1e-20)).astype(dtype)
-        self._follow_trend(step, people, shares)
+        fit.pool.move(people, growth, step.national, self._batches)
+        self._add_migrants(step, people, self._trend_weights(step, people, shares))
         if fit.uncertainty:
-            self._add_chance(step, people, spare)
+            self._add_chance(step, people)
         return RegionalOutcome(people, births, deaths)
 
     def _normal(self, sd: Floats | float, shape: tuple[int, ...]) -> Floats:
@@ -103,8 +114,8 @@ class Projection:
         people[:, :, 0] = births
         return people, births, deaths
 
-    def _follow_trend(self, step: RegionalStep, people: Floats, shares: Floats) -> None:
-        """Add or remove migrants, so that each region's total follows its local trend."""
+    def _trend_weights(self, step: RegionalStep, people: Floats, shares: Floats) -> Floats:
+        """[region, pattern, path]: the migrants by which each total follows its local trend."""
         fit, horizon = self._fit, step.year - self._fit.start
         patterns = self._patterns.astype(people.dtype)
         sums = _weighted(np.vstack([np.ones_like(patterns[0]), patterns]), people)
@@ -124,17 +135,21 @@ class Projection:
         tilts = tilt_sd[:, None, None] * self._tilts
         lacking = totals * np.expm1(change.clip(-1, 1)) - (tilts * responsive[:, 1:]).sum(axis=1)
         overall = lacking / np.maximum(responsive[:, 0], 1e-20)
-        weights = np.concatenate([overall[:, None], tilts], axis=1).astype(people.dtype)
-        factors = patterns.T @ weights
-        factors += 1
-        capped = 0
-        if factors.min() < _LEAST_FACTOR or factors.max() > _GREATEST_FACTOR:
-            capped = ((factors < _LEAST_FACTOR) | (factors > _GREATEST_FACTOR)).sum()
-            factors.clip(_LEAST_FACTOR, _GREATEST_FACTOR, out=factors)
-        step.tally("a local trend's effect on a cohort was capped; cohorts", capped, factors.size)
-        people *= factors[:, None]
+        return np.concatenate([overall[:, None], tilts], axis=1).astype(people.dtype)
 
-    def _add_chance(self, step: RegionalStep, people: Floats, spare: Floats) -> None:
+    def _add_migrants(self, step: RegionalStep, people: Floats, weights: Floats) -> None:
+        patterns, capped = self._patterns.T.astype(people.dtype), 0
+        for batch in self._batches:
+            factors = patterns @ weights[batch]
+            factors += 1
+            if factors.min() < _LEAST_FACTOR or factors.max() > _GREATEST_FACTOR:
+                capped += ((factors < _LEAST_FACTOR) | (factors > _GREATEST_FACTOR)).sum()
+                factors.clip(_LEAST_FACTOR, _GREATEST_FACTOR, out=factors)
+            people[batch] *= factors[:, None]
+        text = "a local trend's effect on a cohort was capped; cohorts"
+        step.tally(text, capped, people[:, 0].size)
+
+    def _add_chance(self, step: RegionalStep, people: Floats) -> None:
         """Each cohort gains or loses by the chance in its moves and deaths.
 
         The noise is uniform, which is many times faster to draw than binomial, and sums over ages
@@ -142,19 +157,18 @@ class Projection:
         """
         dying = -np.expm1(-step.death_rates.mean(axis=-1))
         variance = self._fit.uncertainty**2 * (self._fit.gross_rates + dying * (1 - dying))
-        reach = np.multiply(people, (3 * variance).astype(people.dtype)[..., None], out=spare)
-        np.sqrt(reach, out=reach)
-        np.minimum(reach, people, out=reach)
+        squared_reach = (3 * variance).astype(people.dtype)[..., None]
         bits = self._rng.bit_generator.random_raw(-(-people.size // 8))
-        # Odd numbers from -127 to 127, whose mean is exactly 0.
-        reach *= (bits.view(np.int8)[: people.size] | 1).reshape(people.shape)
-        reach *= 1 / 128
-        people += reach
-
-
-def _by_cohort(people: Floats) -> Floats:
-    """A view [sex, age, region, path]."""
-    return people.transpose(1, 2, 0, 3)
+        draws = bits.view(np.int8)[: people.size].reshape(people.shape)
+        for batch in self._batches:
+            own = people[batch]
+            noise = own * squared_reach[batch]
+            np.sqrt(noise, out=noise)
+            np.minimum(noise, own, out=noise)
+            # Odd numbers from -127 to 127, whose mean is exactly 0.
+            noise *= draws[batch] | 1
+            noise *= 1 / 128
+            own += noise
 
 
 def _weighted(weights: Floats, people: Floats) -> Floats:

@@ -19,13 +19,14 @@ from popdb import (
     option,
     short_list,
 )
+from popdb_plugins.common.division import divide
 from popdb_plugins.regional.common import mobility
 from popdb_plugins.regional.common.constants import CONSTANTS
 from popdb_plugins.regional.common.local_trend import LocalTrend
 from popdb_plugins.regional.common.migrant_pool import MigrantPool
 from popdb_plugins.regional.common.natural_change import NaturalChange
 from popdb_plugins.regional.common.net_rates import net_rates
-from popdb_plugins.regional.common.past import Past, per
+from popdb_plugins.regional.common.past import Past
 from popdb_plugins.regional.common.projection import Estimates, Projection
 
 _BORDER_JUMP = 0.03
@@ -79,10 +80,14 @@ class SharedModel(RegionalModel):
         gross = self.gross_migration(data, past, history)
         net, usual = _unexplained(data, past, natural, gross.flows)
         if not past.periods and gross.net is not None:
-            net, fitted = gross.net, _recorded_rates(gross, usual)
+            net, fitted = gross.net, _recorded_rates(gross.net, gross.flows, usual)
             migration_trend = replace(migration_trend, state=np.outer(fitted, [1, 0]))
         elif self.follows_share_trend and fading:
             share_trend = fit_trend(past.growth)
+
+        def change_in_migration(horizon: int) -> Floats:
+            return migration_trend.expected(horizon) - fitted if fading else np.zeros(len(sizes))
+
         estimates = Estimates(
             start=history.start,
             shares=np.maximum(sizes, 1) / sizes.sum(),
@@ -91,10 +96,10 @@ class SharedModel(RegionalModel):
             fertility=mobility.to_ages(natural.fertility, ages),
             fertility_error=natural.fertility_error,
             persistence=CONSTANTS.lasting_ar if fading else 1,
-            flows=_at_ages(gross.flows, ages),
-            pool=MigrantPool.of(net, gross.turnover, usual),
+            flows=None if gross.flows is None else mobility.to_ages(gross.flows, ages, axis=1),
+            pool=MigrantPool.of(net, gross.turnover, usual, ages),
             gross_rates=gross_rates * migration_trend.dispersion,
-            change_in_migration=lambda years: fading * (migration_trend.expected(years) - fitted),
+            change_in_migration=change_in_migration,
             share_trend=share_trend,
             trend=share_trend or migration_trend,
             uncertainty=self.uncertainty,
@@ -114,12 +119,11 @@ def _unexplained(
     observed, expected = (np.tensordot(weights, each, 1) for each in (past.after, natural.expected))
     expected = _moved(expected, flows)
     sizes = data.start.sum(axis=(1, 2), keepdims=True)
-    latest = np.add.reduceat(data.start, np.arange(past.ages), axis=-1)
     # A region that is new has only its present ages to go by. An empty one, which a planner may
     # fill, stands as one person with the nation's ages: it must draw migrants as well as lose them.
-    latest = np.where(sizes > 0, latest, latest.sum(axis=0))
+    latest = np.where(sizes > 0, past.start, past.start.sum(axis=0))
     usual = np.where(expected.any(axis=(1, 2), keepdims=True), expected, latest)
-    usual = usual * per(np.maximum(sizes, 1), usual.sum(axis=(1, 2), keepdims=True))
+    usual = usual * divide(np.maximum(sizes, 1), usual.sum(axis=(1, 2), keepdims=True))
     return net_rates(observed, expected, data.start), usual
 
 
@@ -127,7 +131,7 @@ def _residual_rates(past: Past, natural: NaturalChange) -> tuple[Floats, Floats]
     """Net migrants per person, less the nation's: [year, region], and their fitted mean."""
     migrants = (past.after - natural.expected).sum(axis=(2, 3))
     people = past.exposure.sum(axis=(2, 3))
-    return per(migrants, people), per(past.weights() @ migrants, past.weights() @ people)
+    return divide(migrants, people), divide(past.weights() @ migrants, past.weights() @ people)
 
 
 def _new_borders(
@@ -138,22 +142,18 @@ def _new_borders(
     if not trend.jumps.any():
         return np.zeros(residual.shape, dtype=bool)
     migrants = past.after - natural.expected
-    old = per(*(each[..., 60:].sum(axis=(2, 3)) for each in (migrants, past.exposure)))
+    old = divide(*(each[..., 60:].sum(axis=(2, 3)) for each in (migrants, past.exposure)))
     return trend.jumps & (np.abs(residual) > _BORDER_JUMP) & (old * residual > residual**2 / 2)
 
 
-def _recorded_rates(gross: GrossMigration, usual: Floats) -> Floats:
+def _recorded_rates(net: Floats, flows: Floats | None, usual: Floats) -> Floats:
     """[region]: net migrants per person."""
-    migrants = _moved(usual, gross.flows) - usual + usual * (0 if gross.net is None else gross.net)
-    return per(migrants.sum(axis=(1, 2)), usual.sum(axis=(1, 2)))
+    migrants = _moved(usual, flows) - usual + usual * net
+    return divide(migrants.sum(axis=(1, 2)), usual.sum(axis=(1, 2)))
 
 
 def _moved(people: Floats, flows: Floats | None) -> Floats:
     return people if flows is None else np.einsum("sado,osa->dsa", flows, people)
-
-
-def _at_ages(flows: Floats | None, ages: int) -> Floats | None:
-    return None if flows is None else flows[:, np.minimum(np.arange(ages), flows.shape[1] - 1)]
 
 
 def _parent_numbers(data: RegionalData) -> Ints:

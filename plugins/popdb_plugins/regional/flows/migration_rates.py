@@ -3,9 +3,10 @@
 import numpy as np
 
 from popdb import SEXES, Floats, History, Ints, Moves, RegionalData, spans
+from popdb_plugins.common.division import divide
 from popdb_plugins.regional.common import mobility
 from popdb_plugins.regional.common.net_rates import age_kernel
-from popdb_plugins.regional.common.past import Past, per
+from popdb_plugins.regional.common.past import Past, counted_people
 
 _PRIOR_MOVES = 10
 """At which an age's own moves count as much as the schedule that it borrows."""
@@ -22,7 +23,7 @@ def migration_rates(moves: Moves, data: RegionalData, past: Past, history: Histo
     moves = moves.select(moves.years == length)
     firsts = np.unique(moves.year)
     weights = past.weights(years=firsts)
-    people = _people(data, firsts.astype(float) + length / 2, past.ages, history)
+    people = _people(data, firsts.astype(float) + length / 2, history)
     exposure = length * np.einsum("t,tosa->sao", weights, people)
     # A transition's age is that at the end of the period; a move's is that when it was made.
     shift = (1 - length) / 2 if moves.variable == "transitions" else 0.5
@@ -40,16 +41,16 @@ def probabilities(rates: Floats) -> Floats:
     return moved / moved.sum(axis=-2, keepdims=True)
 
 
-def _people(data: RegionalData, dates: Floats, ages: int, history: History) -> Floats:
+def _people(data: RegionalData, dates: Floats, history: History) -> Floats:
     """[date, region, sex, age], between each region's counts, or else at the nearest."""
-    people = np.add.reduceat(data.population, np.arange(ages), axis=2)
+    people = counted_people(data)
     if (early := dates[dates < data.years[0] - 1]).size:
         history.note(f"the moves of {spans(early)} are set against the people of {data.years[0]}")
-    result = np.empty((len(dates), *people.shape[:-1]))
-    for region, own in enumerate(people):
-        counted = np.isfinite(own[0, 0])
+    result = np.empty((len(dates), *people.shape[1:]))
+    for region, own in enumerate(people.swapaxes(0, 1)):
+        counted = np.isfinite(own[:, 0, 0])
         shares = [np.interp(dates, data.years[counted], row) for row in np.eye(counted.sum())]
-        result[:, region] = np.einsum("yt,say->tsa", shares, own[..., counted])
+        result[:, region] = np.einsum("yt,ysa->tsa", shares, own[counted])
     return result
 
 
@@ -82,27 +83,26 @@ def _cover(first: float, last: float, shift: float, ages: int) -> tuple[Ints, Fl
 def _smoothed(counts: Floats, exposure: Floats) -> Floats:
     kernel = age_kernel(counts.shape[1])
 
-    def ratio(expected: Floats, summed: tuple[int, ...]) -> Floats:
+    def ratio(modelled: Floats, summed: tuple[int, ...]) -> Floats:
         """Observed over expected moves at nearby ages, drawn toward 1."""
-        seen, due = (
+        observed, expected = (
             np.einsum(
                 "sa...,ab->sb...", each.sum(axis=summed, keepdims=True), kernel, optimize=True
             )
-            for each in (counts, expected)
+            for each in (counts, modelled)
         )
-        return (seen + _PRIOR_MOVES) / (due + _PRIOR_MOVES)
+        return (observed + _PRIOR_MOVES) / (expected + _PRIOR_MOVES)
 
     def with_own_totals(rates: Floats) -> Floats:
-        return rates * per(counts.sum(axis=(0, 1)), (rates * at_risk).sum(axis=(0, 1)))
+        return rates * divide(counts.sum(axis=(0, 1)), (rates * at_risk).sum(axis=(0, 1)))
 
     at_risk = exposure[:, :, None]
     rates = with_own_totals(
         mobility.schedule(counts.shape[1])[:, None, None] * np.ones(counts.shape)
     )
     # Ages that the table lacks, as a census does those born since the last, keep the schedule.
-    covered = counts.any(axis=(2, 3), keepdims=True)
-    covered |= covered.cumsum(axis=1) > 0
-    at_risk = at_risk * covered
+    covered = counts.any(axis=(2, 3), keepdims=True).cumsum(axis=1) > 0
+    at_risk = np.where(covered, at_risk, 0)
     for summed in ((2, 3), (2,), (3,), ()):
         rates = with_own_totals(rates)
         rates = rates * ratio(rates * at_risk, summed)
@@ -113,8 +113,8 @@ def _within_a_year(transitions: Floats, length: int) -> Floats:
     """The rates of moving that give those yearly `transitions` over a period of years. They are
     higher, since a census misses those who moved on or came back."""
     wanted = length * transitions
-    wanted *= np.minimum(per(np.array(0.8), wanted.sum(axis=-2, keepdims=True)), 1)
+    wanted *= np.minimum(divide(np.array(0.8), wanted.sum(axis=-2, keepdims=True)), 1)
     rates = wanted / length
     for _ in range(_SCALINGS):
-        rates = rates * per(wanted, probabilities(length * rates), 1).clip(0.5, 1.15)
+        rates = rates * divide(wanted, probabilities(length * rates), 1).clip(0.5, 1.15)
     return rates
