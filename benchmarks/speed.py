@@ -1,6 +1,6 @@
 """Time whole popdb processes against a baseline script that is timed in the same run.
 
-    python benchmarks/speed.py BASELINE.py FOLDER [--repeat 3] [--only TEXT]
+    python benchmarks/speed.py BASELINE.py FOLDER [--repeat 3] [--only TEXT] [--first N]
 
 FOLDER holds one country's HMD and HFD files. BASELINE.py takes a number of paths, and does the
 bare arithmetic of a forecast in NumPy on one thread. Prints a Markdown table.
@@ -21,7 +21,6 @@ from pathlib import Path
 POPDB = [sys.executable, "-m", "popdb"]
 CLASSIC = {"mortality": "lee-carter", "fertility": "lee", "migration": "net-ar"}
 FUNCTIONAL = dict.fromkeys(CLASSIC, "functional") | {"projector": "poisson"}
-FIRST = "`lee-carter`, `lee`, `net-ar`, `cohort`; 10,000 paths"
 SWAPS = {
     "mortality": [
         *("auto", "functional", "heligman-pollard", "panel-ou", "li-lee", "cbd", "frozen", "table"),
@@ -55,13 +54,15 @@ def run(paths: int = 10_000, *more: str, **models: str) -> list[str]:
 
 
 def jobs(start: int, scratch: Path) -> Iterator[Job]:
-    yield Job(FIRST, run(), 1.0)
-    yield Job("`functional` three times, `poisson`; 10,000 paths", run(**FUNCTIONAL), 2.5)
-    yield Job("the same, 1,000 paths", run(1000, **FUNCTIONAL), 0.7)
-    yield Job("`auto` three times; 10,000 paths", run(**dict.fromkeys(CLASSIC, "auto")), 2.5)
+    yield Job("the default run, 1,000 paths", ["run", "country"], 0.3)
+    yield Job("the default models, 10,000 paths", ["run", "country", "--paths", "10000"], 0.7)
+    yield Job("classic: `lee-carter`, `lee`, `net-ar`; 10,000 paths", run(), 0.7)
+    yield Job("`functional` three times, `poisson`; 10,000 paths", run(**FUNCTIONAL), 1.1)
+    yield Job("`functional` three times, `poisson`; 1,000 paths", run(1000, **FUNCTIONAL), 0.5)
     others = [word for kind in CLASSIC for m in ("functional", "auto") for word in (f"--{kind}", m)]
-    yield Job("a 3 x 3 x 3 grid, 1,000 paths", run(1000, *others), 2.5)
-    yield Job("that grid with `--workers 2`", run(1000, *others, "--workers", "2"), 2.5)
+    yield Job("a 3 x 3 x 3 grid, 1,000 paths", run(1000, *others), 1.5)
+    yield Job("`popdb --help`", ["--help"], 0.05)
+    yield Job("the grid with `--workers 2`", run(1000, *others, "--workers", "2"), 1.5)
     slowest = {
         "mortality": ("heligman-pollard", "panel-ou"),
         "fertility": ("gamma", "functional"),
@@ -69,11 +70,10 @@ def jobs(start: int, scratch: Path) -> Iterator[Job]:
     }
     others = [word for kind, each in slowest.items() for m in each for word in (f"--{kind}", m)]
     yield Job("a 3 x 3 x 3 grid with the slowest models", run(1000, *others), 2.5)
-    yield Job("the first job, 100,000 paths", run(100_000), None, False)
+    yield Job("classic, 100,000 paths", run(100_000), None, False)
     for years in (25, 100):
         words = run(100_000, "--end", str(start + years))
-        yield Job(f"the first job, 100,000 paths, {years} years", words, None, False)
-    yield Job("`popdb --help`", ["--help"], 0.05)
+        yield Job(f"classic, 100,000 paths, {years} years", words, None, False)
     series = "run = 'run 250' AND variable = 'population' AND sex = 'total' AND age IS NULL"
     yield Job(
         "one series by `popdb sql`, from 500 runs", ["sql", f"FROM forecasts WHERE {series}"], 0.15
@@ -83,7 +83,7 @@ def jobs(start: int, scratch: Path) -> Iterator[Job]:
         yield Job(f"`popdb {command}` of a default run", words, 0.5, before=["run", "country"])
     for kind, models in SWAPS.items():
         for model in models:
-            yield Job(f"the first job with {kind} `{model}`", run(**{kind: model}), 2.5, False)
+            yield Job(f"classic with {kind} `{model}`", run(**{kind: model}), 2.5, False)
 
 
 def measure(command: Sequence[str | Path]) -> tuple[float, float]:
@@ -140,6 +140,7 @@ def main() -> None:
         "--repeat", type=int, default=3, help="tries of the main jobs; the best counts"
     )
     parser.add_argument("--only", default="", help="just the jobs whose titles have this text")
+    parser.add_argument("--first", type=int, help="just so many jobs, from the top")
     given = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         empty, db = Path(scratch, "empty.duckdb"), Path(scratch, "job.duckdb")
@@ -155,7 +156,8 @@ def main() -> None:
         print(
             "| job | seconds | baselines | goal | peak GB | stored MB |\n|---|--:|--:|--:|--:|--:|"
         )
-        for job in (each for each in jobs(start, Path(scratch)) if given.only in each.title):
+        chosen = [each for each in jobs(start, Path(scratch)) if given.only in each.title]
+        for job in chosen[: given.first]:
             tries = []
             for attempt in range(given.repeat if job.repeated else 1):
                 if attempt == 0 or job.words[0] == "run":
