@@ -37,6 +37,14 @@ def test_they_are_those_of_the_kept_paths(runs, age):
     assert (first["upper_90"], first["chance_positive"], first["chance_negative"]) == (0, 0, 0)
 
 
+def test_the_67_per_cent_interval_is_that_of_two_thirds_as_stored(runs):
+    asked = {"variables": "population", "years": 2032, "interval": 67}
+    (row,) = differences(runs, "base", "high", **asked).to_dict("records")
+    high, base = (paths(runs, run, "population").loc[2032] for run in ("high", "base"))
+    expected = np.quantile(high - base, [1 / 6, 5 / 6])
+    np.testing.assert_allclose([row["lower_67"], row["upper_67"]], expected, rtol=1e-5)
+
+
 @pytest.mark.slow
 def test_a_grid_is_simulated_again(runs):
     models = MODELS | {"migration": ["net-ar", ARRIVAL]}

@@ -14,7 +14,8 @@ from popdb.data.completion.open_group import OPEN_AGE
 from popdb.data.dataset import Dataset
 from popdb.errors import PopdbError
 from popdb.notes import spans
-from popdb.reporting.life_tables import INTERVALS, summary_table
+from popdb.reporting.intervals import require_interval
+from popdb.reporting.life_tables import summary_table
 from popdb.reporting.observed_rates import ObservedRates
 from popdb.store.database import Database
 from popdb.store.datasets import load_dataset
@@ -41,8 +42,8 @@ def life_table(
     """
     if (year is None) == (cohort is None):
         raise PopdbError("Give either --year, or a year of birth as --cohort.")
-    if interval is not None and interval not in INTERVALS:
-        raise PopdbError(f"There is no {interval}% interval. Choose from {tuple(INTERVALS)}.")
+    if interval is not None:
+        require_interval(interval)
     database, year, cohort = Database(db), native(year), native(cohort)
     if observed or _is_only_a_dataset(database, run):
         whole = completed(load_dataset(database, str(run)), "mortality")

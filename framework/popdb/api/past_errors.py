@@ -27,7 +27,7 @@ def past_errors(
     from popdb.reporting import past_errors as errors
 
     database = Database(db)
-    selection = Selection(database, [find_run(database, run)["run_id"]])
+    selection = Selection(database, [find_run(database, run)])
     table = errors.bands(
         selection, UserTable.read(forecasts, errors.COLUMNS), interval, log.warning
     )

@@ -46,7 +46,7 @@ def paths(
     with database.read():
         row = find_run(database, run)
         about = _about(database, row, variable)
-        selection = Selection(database, [row["run_id"]])
+        selection = Selection(database, [row])
         groups = chosen_groups(selection, variable, group)
         simulated = variable == "death_rate" and groups is None
         axes = chosen_axes(

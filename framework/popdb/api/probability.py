@@ -34,7 +34,7 @@ def probability(
     counts as between them. `throughout` is the share that has held in every row so far.
     """
     database = Database(db)
-    selection = Selection(database, [find_run(database, run)["run_id"]])
+    selection = Selection(database, [find_run(database, run)])
     (measure,) = selection.choose([variable], sex, age, group)
     if (variants is None) == (above is None and below is None):
         raise PopdbError("Give a limit with --above, --below or both, or else --variants.")

@@ -42,7 +42,7 @@ def quantile(
     database = Database(db)
     row = find_run(database, run)
     frames = []
-    for measure in Selection(database, [row["run_id"]]).choose([variable], sex, age, group):
+    for measure in Selection(database, [row]).choose([variable], sex, age, group):
         values = _in_years(series_paths(database, row, measure), variable, as_list(years))
         for level in wanted:
             estimate = quantile_estimate(values.to_numpy(), level)

@@ -24,7 +24,8 @@ def print_areas(figures: "pd.DataFrame", width: int, every_year: bool) -> None:
         click.echo()
         print_rows([tables[0].headings[0], *map(str, years)], rows)
         return
-    for year in years if every_year else years[-1:]:
+    shown = years if every_year else years[-1:]
+    for year in shown:
         table = area_table(figures, year, width)
         click.echo()
         rows = [[label, *map(str, cells)] for label, cells in table.rows.items()]

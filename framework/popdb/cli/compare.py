@@ -6,7 +6,7 @@ import popdb
 from popdb.cli.area_tables import print_areas
 from popdb.cli.flags import format_option, series_options
 from popdb.cli.output import print_frame, print_rows
-from popdb.cli.show import interval_cells, marked, print_assumptions
+from popdb.cli.show import print_assumptions
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -107,7 +107,7 @@ def _print_differences_if_at_hand(
 
 
 def _print_differences(table: "pd.DataFrame", width: int) -> None:
-    from popdb.reporting.number_format import Scale
+    from popdb.reporting.figure_tables import difference_tables
 
     table = table[table["shared"] != "none"]
     if table.empty:
@@ -116,30 +116,9 @@ def _print_differences(table: "pd.DataFrame", width: int) -> None:
     baselines = set(table["baseline"])
     baseline = baselines.pop() if len(baselines) == 1 else "its baseline"
     click.echo(f"Each run less {baseline}, path by path: medians with {width}% intervals.")
-    for title, cells in table.groupby("title", sort=False):
-        limits = cells[[f"lower_{width}", f"upper_{width}"]].to_numpy().ravel()
-        scale, years = Scale.of(cells["unit"].iloc[0], limits), sorted(set(cells["year"]))
-        if cells["unit"].iloc[0].startswith("years"):
-            scale = Scale(1, 2, "")
-        rows = []
-        for _, run in cells.groupby("run_id", sort=False):
-            last = run.iloc[-1]
-            label = last["label"] + (" (partly paired)" if last["shared"] == "part" else "")
-            chances = [
-                _chance(last[f"chance_{sign}"]) if last["year"] == years[-1] else ""
-                for sign in ("positive", "negative")
-            ]
-            rows.append([label, *interval_cells(run, years, scale, width), *chances])
+    for each in difference_tables(table, width):
         click.echo()
-        chances = [f"higher in {years[-1]}", "lower"]
-        print_rows([scale.heading(title), *map(str, years), *chances], rows)
-
-
-def _chance(share: float) -> str:
-    """0% and 100% are kept for no path and every path."""
-    if 0 < share < 0.01:
-        return "<1%"
-    return ">99%" if 0.99 < share < 1 else f"{share:.0%}"
+        print_rows(*each)
 
 
 def _has_fits_to_compare(selection: "Selection", sex: str | None) -> bool:
@@ -167,19 +146,12 @@ def _print_fit(table: "pd.DataFrame") -> None:
 
 
 def _print_figures(figures: "pd.DataFrame", width: int) -> None:
-    from popdb.reporting.number_format import Scale
+    from popdb.reporting.figure_tables import comparison_tables
 
     click.echo(f"\nMedians with {width}% intervals. The baseline is {figures['label'].iloc[0]}.")
-    for title, cells in figures.groupby("title", sort=False):
-        scale, years = Scale.of(cells["unit"].iloc[0], cells["median"]), sorted(set(cells["year"]))
-        rows = []
-        for _, run in cells.groupby("run_id", sort=False):
-            gaps = run[run["year"] == years[-1]]["difference"].dropna()
-            gap = scale.text(gaps.iloc[0], signed=True) if len(gaps) else ""
-            label = marked(run["label"].iloc[0], run)
-            rows.append([label, *interval_cells(run, years, scale, width), gap])
+    for each in comparison_tables(figures, width, with_gaps=True):
         click.echo()
-        print_rows([scale.heading(title), *map(str, years), f"less baseline, {years[-1]}"], rows)
+        print_rows(*each)
 
 
 def _print_spread(spread: "pd.DataFrame", every_year: bool) -> None:

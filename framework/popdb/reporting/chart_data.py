@@ -9,13 +9,14 @@ from numpy.typing import ArrayLike
 
 from popdb.arrays import SEXES
 from popdb.reporting.components_of_change import change_tables
+from popdb.reporting.intervals import BANDS
 from popdb.reporting.measure_choice import Measure, by_variable
 from popdb.reporting.number_format import Scale
+from popdb.reporting.observed_history import charted
 from popdb.reporting.plain_words import meaning
 from popdb.reporting.run_selection import Selection
+from popdb.store.lookup import Row
 
-_STATISTICS = ["lower_95", "lower_80", "median", "upper_80", "upper_95"]
-_YEARS_OF_HISTORY = 50
 _MOST_PYRAMIDS, _MOST_BRIEF_PYRAMIDS = 600, 6
 """Runs times years. Beyond it, years are skipped to keep the file to a few megabytes."""
 
@@ -82,22 +83,15 @@ def _measures(selection: Selection, measures: Sequence[Measure]) -> list[dict[st
     # As arrays, since slicing a data frame for each series would take longer than all the rest.
     table = selection.figures(measures)
     ids, stored_years = table["run_id"].to_numpy(), table["year"].to_numpy()
-    bands = table[_STATISTICS].to_numpy(float)
+    bands = table[list(BANDS)].to_numpy(float)
     for index, rows in table.groupby("measure").indices.items():
         measure = measures[index]
-        scale = Scale.of(measure.unit, bands[rows, _STATISTICS.index("median")])
+        scale = Scale.of(measure.unit, bands[rows, BANDS.index("median")])
         runs, histories = {}, []
         for run_id in np.unique(ids[rows]).tolist():
             cells = rows[ids[rows] == run_id]
             run = selection.runs[position[run_id]]
-            years, values = selection.history(run, measure)
-            past = [
-                [year, value]
-                for year, value in zip(
-                    years, _rounded(np.multiply(values, scale.factor)), strict=True
-                )
-                if run["start_year"] - _YEARS_OF_HISTORY <= year <= run["end_year"]
-            ]
+            past = _past(selection, run, measure, scale.factor)
             if past not in histories:
                 histories.append(past)
             runs[position[run_id]] = {
@@ -123,6 +117,14 @@ def _measures(selection: Selection, measures: Sequence[Measure]) -> list[dict[st
             }
         )
     return listed
+
+
+def _past(selection: Selection, run: Row, measure: Measure, factor: float) -> list[list[float]]:
+    """Pairs of a year and its observed value."""
+    years, values = map(np.array, selection.history(run, measure))
+    shown = charted(run, years)
+    pairs = zip(years[shown].tolist(), _rounded(values[shown] * factor), strict=True)
+    return [list(pair) for pair in pairs]
 
 
 def _assumed_in_part(selection: Selection, run_id: int, measure: Measure) -> str:
@@ -155,7 +157,7 @@ def _pyramids(selection: Selection, most: int) -> dict[int, dict[int, Any]]:
     }
     rows = selection.figures(measures, sorted(years)).sort_values("age")
     found: dict[int, dict[int, Any]] = {}
-    counts = rows[_STATISTICS[1:4]].to_numpy().round()
+    counts = rows[list(BANDS[1:4])].to_numpy().round()
     for (run_id, year, sex), places in rows.groupby(["run_id", "year", "sex"]).indices.items():
         by_year = found.setdefault(selection.ids.index(run_id), {})
         limits = [_rounded(column, 4) for column in counts[places].T]

@@ -11,6 +11,7 @@ from matplotlib import rc_context
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from popdb.reporting.output_file import file_type, replacing
 from popdb.reporting.run_selection import Selection
@@ -56,6 +57,11 @@ def panels(count: int, height: float = 3.1) -> tuple[Figure, list[Axes]]:
     size = (7.5, height + 1.7) if count == 1 else (4.3 * columns, height * rows + 1)
     figure = Figure(figsize=size, layout="constrained")
     return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
+
+
+def whole_number_ticks(axes: Axes, most: int = 6) -> None:
+    """For an x axis of years or ages."""
+    axes.xaxis.set_major_locator(MaxNLocator(most, integer=True, steps=[1, 2, 5, 10]))
 
 
 def set_legend_label(artist: Artist, label: str) -> None:

@@ -11,14 +11,21 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from popdb.arrays import SEXES
 from popdb.errors import PopdbError
-from popdb.reporting.chart_layout import COLOURS, GREY, INK, Chart, set_legend_label
-from popdb.reporting.measure_choice import Measure
+from popdb.reporting.chart_layout import (
+    COLOURS,
+    GREY,
+    INK,
+    Chart,
+    set_legend_label,
+    whole_number_ticks,
+)
+from popdb.reporting.measure_choice import Measure, sex_suffix
 from popdb.reporting.number_format import Scale
+from popdb.reporting.observed_history import charted
 from popdb.reporting.run_selection import Selection
 from popdb.store.lookup import Row
 
 _BANDS = {95: "#dbebf4", 80: "#abd0e6", 50: "#78b4d6"}
-_YEARS_OF_HISTORY = 50
 _MOST_BANDS = 4
 
 
@@ -103,7 +110,7 @@ def fan(selection: Selection, measures: Sequence[Measure]) -> Chart:
         )
         if measure.variable == "chance_of_decline":
             axes.set_ylim(-2, 102)
-        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+        whole_number_ticks(axes)
 
     panels = [partial(draw, index) for index in range(len(measures))]
     return Chart(panels, _caption(selection, measures))
@@ -114,7 +121,7 @@ def _draw_history(
 ) -> None:
     """The observed years, with dots across any gap to the run's first."""
     years, values = map(np.array, selection.history(run, measure))
-    shown = (years >= run["start_year"] - _YEARS_OF_HISTORY) & (years <= run["end_year"])
+    shown = charted(run, years)
     if not shown.any():
         return
     # Reindexed, so that the line breaks where years are missing.
@@ -139,9 +146,10 @@ def _by_age(
     sexes: Sequence[str],
     group: str | None = None,
 ) -> tuple[pd.DataFrame, list[Measure]]:
+    offered = selection.measures if group is None else selection.measures_of(group)
     measures = [
         each
-        for each in (selection.measures if group is None else selection.measures_of(group))
+        for each in offered
         if each.variable == variable and each.age is not None and each.group == group
     ]
     if not measures and group is not None:
@@ -200,27 +208,29 @@ def schedule(
         rows, measures = _by_age(selection, variable, years, [sex] if sex else SEXES)
         for _, cells in rows.groupby(["year", "sex"]):
             views.append((measures[cells["measure"].iloc[-1]], cells))
-    first_run = selection.runs[0]
 
     def draw(measure: Measure, cells: pd.DataFrame, axes: Axes) -> None:
         _draw_runs(axes, selection, measure, cells, "age", 1)
         year, own = cells["year"].iloc[0], cells["sex"].iloc[0]
-        observed = pd.DataFrame(
-            {"age": each.age, "year": when, "value": value}
-            for each in selection.measures
-            if (each.variable, each.sex, each.group) == (measure.variable, own, None)
-            for when, value in zip(*selection.history(first_run, each), strict=True)
-            if each.age is not None and when < first_run["start_year"]
-        )
+        observed = _observed_by_age(selection, measure.variable, own)
         if len(observed):
             last = observed[observed["year"] == observed["year"].max()]
             (dots,) = axes.plot(last["age"], last["value"], ".", color=INK, ms=3.5, zorder=4)
             set_legend_label(dots, f"Observed in {last['year'].iloc[0]}")
-        who = {"female": ", women", "male": ", men"}.get(own, "")
-        title = f"{measure.name} in {year}{who}{_assumed_suffix(selection, measure)}"
+        title = f"{measure.name} in {year}{sex_suffix(own)}{_assumed_suffix(selection, measure)}"
         axes.set(title=title, xlabel="age", ylabel=measure.unit)
         if measure.variable == "death_rate":
             axes.set_yscale("log", nonpositive="mask")
 
     caption = _caption(selection, [measure for measure, _ in views])
     return Chart([partial(draw, *view) for view in views], caption)
+
+
+def _observed_by_age(selection: Selection, variable: str, sex: str) -> pd.DataFrame:
+    """The age, year and value of what was observed before the first run's start."""
+    run, rows = selection.runs[0], []
+    for each in selection.measures:
+        if (each.variable, each.sex, each.group) == (variable, sex, None) and each.age is not None:
+            history = zip(*selection.history(run, each), strict=True)
+            rows += [(each.age, year, value) for year, value in history if year < run["start_year"]]
+    return pd.DataFrame(rows, columns=["age", "year", "value"])

@@ -13,12 +13,11 @@ from popdb.arrays import Floats
 from popdb.errors import PopdbError
 from popdb.plugin.expression import write
 from popdb.plugin.long_values import shortened
+from popdb.reporting.intervals import require_interval
 from popdb.reporting.measure_choice import Measure
 from popdb.reporting.run_selection import KINDS, Selection
 from popdb.store.lookup import Row, is_sum
 from popdb.store.sets import in_set
-
-INTERVALS = (50, 67, 80, 90, 95)
 
 
 def figures(
@@ -57,11 +56,6 @@ def figures(
         for run_id, index, year in zip(rows["run_id"], rows["measure"], rows["year"], strict=True)
     ]
     return table
-
-
-def require_interval(interval: int) -> None:
-    if interval not in INTERVALS:
-        raise PopdbError(f"No {interval}% interval is stored. Choose from {INTERVALS}.")
 
 
 def in_order(selection: Selection, table: pd.DataFrame, sort: str | None) -> pd.DataFrame:

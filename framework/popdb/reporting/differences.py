@@ -11,7 +11,8 @@ import pyarrow.compute as pc
 
 from popdb.arrays import SEXES, Floats
 from popdb.errors import PopdbError
-from popdb.reporting.comparison import labelled, require_interval
+from popdb.reporting.comparison import labelled
+from popdb.reporting.intervals import TAILS, require_interval
 from popdb.reporting.measure_choice import Measure
 from popdb.reporting.pairing import LEVELS, Pairing, measured_pairing, why_unpaired
 from popdb.reporting.run_selection import Selection
@@ -27,7 +28,7 @@ _ROUNDING = 1e-12
 
 def pairs(selection: Selection) -> list[tuple[Row, Row]]:
     """Each run with its baseline: the first, or in a set the first of its own area."""
-    blocks = [selection] if not selection.has_set else list(selection.areas.values())
+    blocks = list(selection.areas.values()) if selection.has_set else [selection]
     return [(run, block.runs[0]) for block in blocks for run in block.runs[1:]]
 
 
@@ -44,8 +45,8 @@ def differences(
         raise PopdbError(
             "A difference takes two runs, or two sets of the same datasets. Name both."
         )
-    telling = _telling(selection, measures)
-    wanted, known = list(dict.fromkeys([*measures, *telling])), dict[int, Paths]()
+    for_pairing = _pairing_series(selection, measures)
+    wanted, known = list(dict.fromkeys([*measures, *for_pairing])), dict[int, Paths]()
 
     def paths(run: Row) -> Paths:
         if run["run_id"] not in known:
@@ -59,7 +60,7 @@ def differences(
             pairing, found = Pairing("none", reason), _blank(measures, years)
         else:
             both = paths(run), paths(baseline)
-            pairing = _pairing(run, baseline, telling, *both)
+            pairing = _pairing(run, baseline, for_pairing, *both)
             found = _summaries(measures, *both, interval)
         names = {
             "run_id": run["run_id"],
@@ -96,7 +97,7 @@ def _blank(measures: Sequence[Measure], years: Sequence[int]) -> Iterator[dict[s
 def _summaries(
     measures: Sequence[Measure], own: Paths, base: Paths, interval: int
 ) -> Iterator[dict[str, Any]]:
-    tail = (100 - interval) / 200
+    tail = TAILS[interval]
     for at, measure in enumerate(measures):
         for year, (one, other) in _common(own[measure], base[measure]).items():
             gap = one - other
@@ -124,7 +125,7 @@ def _common(one: Mapping[int, Floats], other: Mapping[int, Floats]) -> dict[int,
     return found
 
 
-def _telling(selection: Selection, measures: Sequence[Measure]) -> list[Measure]:
+def _pairing_series(selection: Selection, measures: Sequence[Measure]) -> list[Measure]:
     """The series that show whether draws are alike: each component's level, and births."""
     groups = {each.group for each in measures if each.group}
     return [
@@ -136,10 +137,10 @@ def _telling(selection: Selection, measures: Sequence[Measure]) -> list[Measure]
 
 
 def _pairing(
-    run: Row, baseline: Row, telling: Sequence[Measure], own: Paths, base: Paths
+    run: Row, baseline: Row, for_pairing: Sequence[Measure], own: Paths, base: Paths
 ) -> Pairing:
     found: dict[tuple[str, bool], Floats] = {}
-    for each in telling:
+    for each in for_pairing:
         if common := _common(own[each], base[each]):
             found.setdefault((each.variable, bool(each.group)), np.stack(list(common.values())))
     shares = None
@@ -204,12 +205,12 @@ def _paths(tables: Tables, measure: Measure, years: Sequence[int]) -> dict[int, 
 def cautions(table: pd.DataFrame) -> list[str]:
     """A sentence for each reason why some runs' paths are not wholly paired."""
     texts = []
-    for (shared, reason), rows in table.dropna(subset="reason").groupby(
-        ["shared", "reason"], sort=False
-    ):
+    doubtful = table.dropna(subset="reason")
+    for (shared, reason), rows in doubtful.groupby(["shared", "reason"], sort=False):
         first, others = rows.iloc[0], rows["run_id"].nunique() - 1
         who = f"{first['run']} and {first['baseline']}"
-        who += f" (and {others} more such pair{'s' if others > 1 else ''})" if others else ""
+        if others:
+            who += f" (and {others} more such pair{'s' if others > 1 else ''})"
         if shared == "none":
             texts.append(
                 f"{who} do not share their random numbers, so there is no difference path by "

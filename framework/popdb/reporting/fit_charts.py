@@ -7,7 +7,6 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator
 
 from popdb.errors import PopdbError
 from popdb.reporting import fit_parameters
@@ -17,6 +16,7 @@ from popdb.reporting.chart_layout import (
     add_title_and_legend,
     panels,
     set_legend_label,
+    whole_number_ticks,
 )
 from popdb.reporting.run_selection import Selection
 
@@ -45,7 +45,7 @@ def parameters(selection: Selection, component: str | None, names: Sequence[str]
         x = next((name for name in ("age", "cohort") if cells[name].notna().all()), "year")
         _draw_parameter(axes, cells, x)
         axes.set(title=f"{kind}, {model}: {parameter}", xlabel=x)
-        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+        whole_number_ticks(axes)
     dashed = any(line.get_linestyle() == "--" for axes in grid for line in axes.lines)
     return add_title_and_legend(figure, selection, "Dashed lines are males." if dashed else "")
 
@@ -105,7 +105,7 @@ def residuals(selection: Selection, component: str | None) -> Figure:
         figure.colorbar(mesh, extend="both")
         words = [kind, fit_parameters.fit_name(fit, model), term, sex]
         axes.set(title=", ".join(filter(None, words)), xlabel="year", ylabel="age", facecolor="0.6")
-        axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
+        whole_number_ticks(axes, 5)
         axes.grid(False)
     caption = (
         "Observed less fitted, on the model's scale: red is above the fit, and grey has no value."
@@ -137,7 +137,7 @@ def cohorts(selection: Selection, component: str | None) -> Figure:
         axes.axhline(0, color=GREY, lw=0.8)
         name = fit_parameters.fit_name(str(fit), str(model))
         axes.set(title=f"{name}: {parameter}", xlabel="year of birth")
-        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+        whole_number_ticks(axes)
     caption = (
         "Dots are residuals, and lines their means. A run of means on one side of zero is a cohort "
         "effect that the model misses."

@@ -92,8 +92,8 @@ def _polygons(geometry: Any) -> Iterator[list[Floats]]:
         for part in geometry["geometries"]:
             yield from _polygons(part)
     elif kind in ("Polygon", "MultiPolygon"):
-        coordinates = geometry["coordinates"]
-        for rings in [coordinates] if kind == "Polygon" else coordinates:
+        polygons = [geometry["coordinates"]] if kind == "Polygon" else geometry["coordinates"]
+        for rings in polygons:
             yield [_ring(points) for points in rings if len(points)]
 
 

@@ -5,10 +5,10 @@ import pandas as pd
 
 from popdb.arrays import SEXES, Floats
 from popdb.demography import SEX_RATIO_AT_BIRTH, life_table
+from popdb.reporting.intervals import TAILS
 
 RADIX = 100_000
 COLUMNS = ("mx", "qx", "lx", "dx", "Lx", "ex")
-INTERVALS = {50: 0.5, 67: 2 / 3, 80: 0.8, 90: 0.9, 95: 0.95}
 
 
 def summary_table(
@@ -20,7 +20,7 @@ def summary_table(
     """
     levels = {"": 0.5}
     if interval is not None:
-        tail = (1 - INTERVALS[interval]) / 2
+        tail = TAILS[interval]
         levels |= {f"_lower_{interval}": tail, f"_upper_{interval}": 1 - tail}
     frames = []
     for sex in sexes:

@@ -39,8 +39,13 @@ class Measure:
         if self.age is not None:
             at_birth = self.age == 0 and self.name.endswith("expectancy")
             title += " at birth" if at_birth else f" at age {self.age}"
-        title += {"female": ", women", "male": ", men"}.get(self.sex, "")
+        title += sex_suffix(self.sex)
         return f"{title}: {self.group}" if self.group else title
+
+
+def sex_suffix(sex: str) -> str:
+    """What a title adds for one sex."""
+    return {"female": ", women", "male": ", men"}.get(sex, "")
 
 
 def choose_measures(

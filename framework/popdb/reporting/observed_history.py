@@ -4,6 +4,10 @@ import json
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
+import numpy as np
+from numpy.typing import NDArray
+
+from popdb.arrays import Ints
 from popdb.reporting.measure_choice import Measure
 from popdb.reporting.stored_regions import Region
 from popdb.store.database import Database
@@ -13,6 +17,13 @@ if TYPE_CHECKING:
     from popdb.data.dataset import Dataset
     from popdb.engine.results.past_values import Observed
     from popdb.reporting.regional_history import RegionalHistory
+
+_YEARS_CHARTED = 50
+
+
+def charted(run: Row, years: Ints) -> NDArray[np.bool_]:
+    """Which of the observed years a chart of the run shows."""
+    return np.asarray((years >= run["start_year"] - _YEARS_CHARTED) & (years <= run["end_year"]))
 
 
 class ObservedHistory:

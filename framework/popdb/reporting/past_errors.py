@@ -14,6 +14,7 @@ from popdb.engine.results.past_values import observed_variables
 from popdb.engine.results.standard_outputs import group_suffix
 from popdb.errors import PopdbError
 from popdb.plugin.options import Span
+from popdb.reporting.intervals import TAILS
 from popdb.reporting.measure_choice import Measure
 from popdb.reporting.run_selection import Selection
 from popdb.reporting.user_table import UserTable
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 COLUMNS = ("base_year", "year", "variable", "value")
-_TAILS = {67: 1 / 6, 80: 0.1, 95: 0.025}
+_INTERVALS = (67, 80, 95)
 _IMPLAUSIBLE = 5
 """No forecast is typically off by this factor; a unit is."""
 
@@ -31,8 +32,8 @@ _IMPLAUSIBLE = 5
 def bands(
     selection: Selection, forecasts: UserTable, interval: int, note: Callable[[str], None]
 ) -> pd.DataFrame:
-    if interval not in _TAILS:
-        raise PopdbError(f"Choose an --interval from {', '.join(map(str, _TAILS))}.")
+    if interval not in _INTERVALS:
+        raise PopdbError(f"Choose an --interval from {', '.join(map(str, _INTERVALS))}.")
     rows = pd.DataFrame({"year": forecasts.years("year"), "value": forecasts.numbers("value")})
     rows["duration"] = rows["year"] - forecasts.years("base_year")
     rows["observed"] = forecasts.numbers("observed", required=False)
@@ -61,7 +62,7 @@ def bands(
         if relative:
             errors *= 100 / observed.where(observed > 0)
         if errors.notna().any():
-            table = _band(errors.dropna().groupby(cells["duration"]), _TAILS[interval])
+            table = _band(errors.dropna().groupby(cells["duration"]), TAILS[interval])
             limits = _run_limits(selection, measure, group, interval, relative)
             about = {"variable": measure.variable, "sex": measure.sex, "age": measure.age}
             about |= {"title": measure.title, "unit": "%" if relative else measure.unit}

@@ -91,7 +91,7 @@ def capitalised(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
-def listed(items: Sequence[str]) -> str:
+def joined_by_and(items: Sequence[str]) -> str:
     """`a, b and c`."""
     return f"{', '.join(items[:-1])} and {items[-1]}" if len(items) > 1 else "".join(items)
 
@@ -112,10 +112,10 @@ def _adjustment(component: str, table: Mapping[str, Any], brief: bool) -> str:
         phrase = f"then {_value(component, rest.pop('to'), brief)} from {rest.pop('year')}"
     elif name == "target" and (given := [key for key in _TARGETS if key in rest]):
         aims = [f"{_TARGETS[key]} of {_value(component, rest.pop(key), brief)}" for key in given]
-        phrase = f"with {listed(aims)}"
+        phrase = f"with {joined_by_and(aims)}"
     elif name == "shock" and (given := [key for key in ("factor", "add") if key in rest]):
         signs = {"factor": "times", "add": "plus"}
-        phrase = listed(
+        phrase = joined_by_and(
             [f"{signs[key]} {_value(component, rest.pop(key), brief)}" for key in given]
         )
     elif name == "hold" and "year" in rest:
@@ -208,9 +208,11 @@ def _value(component: str, value: Any, brief: bool) -> str:
     if isinstance(value, Mapping | list) and len(value) > _MOST_VALUES:
         return f"{len(value):,} given values"
     if isinstance(value, Mapping):
-        return listed([_entry(key, _value(component, each, brief)) for key, each in value.items()])
+        return joined_by_and(
+            [_entry(key, _value(component, each, brief)) for key, each in value.items()]
+        )
     if isinstance(value, list):
-        return listed([_value(component, each, brief) for each in value]) or "none"
+        return joined_by_and([_value(component, each, brief) for each in value]) or "none"
     if value is None:
         return "none"
     if re.fullmatch(r"-?[1-9]\d{4,}", value):

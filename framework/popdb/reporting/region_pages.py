@@ -9,15 +9,15 @@ import numpy as np
 
 from popdb.arrays import SEXES, Floats
 from popdb.reporting.area_table import Cell
+from popdb.reporting.intervals import BANDS
 from popdb.reporting.measure_choice import Measure
 from popdb.reporting.number_format import Scale
+from popdb.reporting.observed_history import charted
 from popdb.reporting.region_table import region_columns, region_figures
 from popdb.reporting.run_selection import Selection
 from popdb.store.lookup import Row
 
-_BANDS = ("lower_95", "lower_80", "median", "upper_80", "upper_95")
 _NOT_CHARTED = ("population_share", "population_change", "chance_of_decline")
-_YEARS_OF_HISTORY = 50
 _BROAD_AGES = (0, 5, 15, 25, 45, 65, 80)
 """The first of each group in a region's table by age."""
 # To keep the file to a few megabytes, there is less of each area the more there are in all runs.
@@ -133,12 +133,12 @@ def _series(
         run,
         names,
         years,
-        f"list_position($4, variable) - 1 AS variable, {', '.join(_BANDS)}",
+        f"list_position($4, variable) - 1 AS variable, {', '.join(BANDS)}",
         "age IS NULL AND sex = 'total' AND list_contains($4, variable)",
         variables,
     )
-    values = np.full((len(names), len(variables), len(_BANDS), len(years)), np.nan)
-    bands = np.column_stack([rows[name] for name in _BANDS])
+    values = np.full((len(names), len(variables), len(BANDS), len(years)), np.nan)
+    bands = np.column_stack([rows[name] for name in BANDS])
     values[rows["area"], rows["variable"], :, rows["year"]] = bands
     return values
 
@@ -156,13 +156,13 @@ def _by_age(
         run,
         names,
         years,
-        f"list_position($4, sex) - 1 AS sex, age, mean, {', '.join(_BANDS[1:4])}",
+        f"list_position($4, sex) - 1 AS sex, age, mean, {', '.join(BANDS[1:4])}",
         "variable = 'population' AND age IS NOT NULL AND sex <> 'total'",
         list(SEXES),
     )
     ages = int(rows["age"].max()) + 1
     values = np.zeros((len(names), len(years), len(SEXES), 4, ages))
-    statistics = np.column_stack([rows[name] for name in ("mean", *_BANDS[1:4])])
+    statistics = np.column_stack([rows[name] for name in ("mean", *BANDS[1:4])])
     values[rows["area"], rows["year"], rows["sex"], :, rows["age"]] = statistics
     means, limits = values[:, :, :, 0].sum(axis=2), values[:, :, :, 1:]
     later = limits[:, 1:].reshape(len(names), -1, ages)
@@ -204,9 +204,7 @@ def _past(selection: Selection, run: Row, measures: list[Measure]) -> dict[str, 
         for measure in measures:
             if found := history.of(name, measure.variable, "total", None):
                 years, values = found
-                shown = (years >= run["start_year"] - _YEARS_OF_HISTORY) & (
-                    years <= run["end_year"]
-                )
+                shown = charted(run, years)
                 if shown.any():
                     rows = np.array([[years[shown]], [values[shown]]])
                     past[name][measure.variable] = [_packed(each, digits=4) for each in rows]

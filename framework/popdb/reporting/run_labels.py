@@ -5,9 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from popdb.reporting.plain_words import KIND_TITLES, assumption_words, capitalised, model_words
-from popdb.reporting.run_selection import KINDS, Selection
-from popdb.store.lookup import Row
-from popdb.store.sets import in_set
+from popdb.reporting.run_selection import KINDS, Selection, by_grid
 
 _USUAL = ("auto", "cohort")
 """The default models and the default projector, which go without saying."""
@@ -36,11 +34,7 @@ def combination_labels(rows: Sequence[Mapping[str, Any]]) -> list[str]:
 
 
 def _grid_labels(selection: Selection) -> dict[int, str]:
-    grids: dict[tuple[str, int], list[Row]] = {}
-    for run in selection.runs:
-        if run["grid"] and not in_set(run):
-            grids.setdefault((run["grid"], run["grid_version"]), []).append(run)
-    labels = {}
+    grids, labels = by_grid(selection.runs), {}
     for (grid, version), members in grids.items():
         name = f"{grid}, version {version}" if sum(key[0] == grid for key in grids) > 1 else grid
         for run, label in zip(members, combination_labels(members), strict=True):

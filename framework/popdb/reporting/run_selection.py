@@ -11,6 +11,7 @@ from popdb.notes import short_list, spans
 from popdb.reporting.assumptions import Assumption, StoredAssumptions
 from popdb.reporting.measure_choice import Measure, choose_measures, of_a_region
 from popdb.reporting.observed_history import ObservedHistory
+from popdb.reporting.plain_words import joined_by_and
 from popdb.reporting.region_names import RegionNames
 from popdb.reporting.stored_figures import all_measures, group_measures, stored_figures
 from popdb.reporting.stored_regions import Region, stored_regions
@@ -25,12 +26,12 @@ KINDS = ("mortality", "fertility", "migration", "projector", "regions")
 
 
 class Selection:
-    """Runs, named singly, or by their grids or sets."""
+    """Runs, named singly or by their grids or sets, or given as their rows of `runs`."""
 
-    def __init__(self, db: Database, references: Sequence[str | int]) -> None:
+    def __init__(self, db: Database, references: Sequence[str | int | Row]) -> None:
         if not references:
             raise PopdbError("Name at least one run or grid; `popdb runs` lists them.")
-        named = [find_runs(db, each) for each in references]
+        named = [[each] if isinstance(each, dict) else find_runs(db, each) for each in references]
         self.db = db
         self.runs = list({row["run_id"]: row for rows in named for row in rows}.values())
         self.has_set = any(len(rows) > 1 and is_sum(rows[0]) for rows in named)
@@ -101,11 +102,7 @@ class Selection:
     @cached_property
     def grids(self) -> dict[tuple[str, int], list[Row]]:
         """The grids of which two or more runs are here."""
-        found: dict[tuple[str, int], list[Row]] = {}
-        for run in self.runs:
-            if run["grid"] and not in_set(run):
-                found.setdefault((run["grid"], run["grid_version"]), []).append(run)
-        return {key: members for key, members in found.items() if len(members) > 1}
+        return {key: members for key, members in by_grid(self.runs).items() if len(members) > 1}
 
     @cached_property
     def kinds(self) -> tuple[str, ...]:
@@ -167,10 +164,7 @@ class Selection:
     def rests_on(self, run_id: int, variable: str) -> str:
         """The assumed components from which a variable is projected: `fertility and migration`."""
         assumed = {each.kind for each in self.assumptions[run_id] if each.underlies(variable)}
-        kinds = [kind for kind in KINDS if kind in assumed]
-        if len(kinds) > 1:
-            return f"{', '.join(kinds[:-1])} and {kinds[-1]}"
-        return "".join(kinds)
+        return joined_by_and([kind for kind in KINDS if kind in assumed])
 
     @cached_property
     def measures(self) -> list[Measure]:
@@ -251,6 +245,15 @@ class Selection:
 
     def regional_history(self, run: Row) -> "RegionalHistory":
         return self._history.of_regions(run, self.regions[run["run_id"]])
+
+
+def by_grid(runs: Sequence[Row]) -> dict[tuple[str, int], list[Row]]:
+    """Those that are in a grid, by its name and version."""
+    found: dict[tuple[str, int], list[Row]] = {}
+    for run in runs:
+        if run["grid"] and not in_set(run):
+            found.setdefault((run["grid"], run["grid_version"]), []).append(run)
+    return found
 
 
 def with_baseline(

@@ -1,5 +1,7 @@
 """The measures of a backtest, in words."""
 
+from popdb.reporting.measure_choice import sex_suffix
+
 TITLES = {
     "population": "Population",
     "old_age_ratio": "Old-age ratio",
@@ -10,5 +12,4 @@ TITLES = {
 
 def measure_title(variable: str, sex: str) -> str:
     ages = variable.removeprefix("population_").replace("_plus", "+").replace("_", "-")
-    who = {"female": ", women", "male": ", men"}.get(sex, "")
-    return TITLES.get(variable, f"Population aged {ages}") + who
+    return TITLES.get(variable, f"Population aged {ages}") + sex_suffix(sex)

@@ -10,8 +10,8 @@ from popdb.engine.sets.set_plan import plan_set
 from popdb.engine.sets.set_spec import SetSpec, build_coupling
 from popdb.engine.simulation.coupled_areas import BLOCK
 from popdb.engine.spec import Spec
-from popdb.errors import PluginError
 from popdb.plugin.base import to_table
+from popdb.testing.requirements import require_restored, require_same
 from popdb.testing.trial import LARGE, SMALL, START, Tables, country, first_difference
 
 _TWO = {"north": LARGE, "south": LARGE}
@@ -39,21 +39,14 @@ def zero_counts(coupling: Any) -> None:
 
 
 def same_seed_same_paths(coupling: Any) -> None:
+    advice = "Take random numbers only from step.rng, and keep no state between calls."
     for one, other in zip(_members(coupling, _TWO), _members(coupling, _TWO, 2), strict=True):
-        if difference := first_difference(one, other):
-            raise PluginError(
-                f"{difference}. Take random numbers only from step.rng, and keep no state between "
-                "calls."
-            )
+        require_same(first_difference(one, other), advice)
 
 
 def options_survive_storage(coupling: Any) -> None:
     for form in (str(coupling), json.loads(json.dumps(to_table((coupling,))))):
-        if (again := build_coupling(form)) != coupling:
-            raise PluginError(
-                f"Stored as {form}, it comes back as {again!r}, not {coupling!r}. Give its options "
-                "types that text can express, and validators that leave a valid value unchanged."
-            )
+        require_restored(coupling, form, build_coupling(form))
 
 
 RULES = (shapes, zero_counts, same_seed_same_paths, options_survive_storage)

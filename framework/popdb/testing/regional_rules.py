@@ -8,6 +8,7 @@ import pyarrow.compute as pc
 
 from popdb.data.dataset import Dataset
 from popdb.errors import PluginError
+from popdb.testing.requirements import require_same
 from popdb.testing.trial import START, YEARS, Tables, Trial, first_difference, simulate
 
 _WIDEST_CHANGE = 1.5
@@ -61,11 +62,11 @@ def excluded_regional_years(trial: Trial) -> None:
         excluding.plan(edit=edit, end=START + 3) for edit in (_first(replace), _first(shocked))
     ]
     plain, changed = map(simulate, plans)
-    if difference := first_difference(plain, changed):
-        raise PluginError(
-            f"{difference}. The year {year} was excluded, yet changing a region's events then "
-            "changed the forecast. Read them through history.regions(), which leaves it out."
-        )
+    require_same(
+        first_difference(plain, changed),
+        f"The year {year} was excluded, yet changing a region's events then changed the forecast. "
+        "Read them through history.regions(), which leaves it out.",
+    )
 
 
 def _first(edit: Callable[[Dataset], Dataset]) -> Callable[[Dataset], Dataset]:

@@ -7,5 +7,6 @@ mixture            the model `mix`, likewise
 state_space        the processes of the default models
 small              the graduation of small populations' rates
 migration_by_age   the age pattern of migration
+division           division by counts that can be zero
 childbearing_ages  the ages that a table of fertility must have
 """

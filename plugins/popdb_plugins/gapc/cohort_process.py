@@ -67,18 +67,19 @@ class CohortProcess:
             "so they are forecast as a random walk"
         )
         count, with_drift = gamma.shape[1], name == "arima110"
-        drift = np.diff(gamma).mean(axis=1) * with_drift
+        drift = np.diff(gamma).mean(axis=1) if with_drift else np.zeros(len(gamma))
         # Changes over several birth years keep the variance that smoothing takes from single ones.
         lag = count // 4
         changes = gamma[:, lag:] - gamma[:, :-lag] - lag * drift[:, None]
         sd = np.sqrt(np.mean(changes**2, axis=1) / lag)
-        drift_se = sd / np.sqrt(count - 1) * with_drift
+        drift_se = sd / np.sqrt(count - 1) if with_drift else np.zeros(len(gamma))
         return cls(gamma, drift, drift_se, np.tile([1.0, 0.0], (2, 1)), sd)
 
     def refitted(self, gamma: Floats) -> Self:
         """For a bootstrap's gamma, whose second chance error would bias `ar` and `sd`."""
         shift = (self._innovations(gamma) - self._innovations(self.gamma)).mean(axis=1)
-        return replace(self, gamma=gamma, constant=self.constant + shift * (self.constant_se > 0))
+        constant = np.where(self.constant_se > 0, self.constant + shift, self.constant)
+        return replace(self, gamma=gamma, constant=constant)
 
     @property
     def correlation(self) -> float:
@@ -141,9 +142,10 @@ def _autoregression(y: Floats, order: int, with_mean: bool) -> tuple[Floats, flo
         if order == 2:
             polynomial[1] *= 1 - partial[1]
         yy, y1, _, ones = products.T @ (polynomial[:, None] * polynomial).reshape(len(products), -1)
-        mean = y1 / ones * with_mean
+        mean = y1 / ones if with_mean else np.zeros(len(ones))
         squares = np.maximum(yy - mean * y1, 1e-300)
         best = np.argmin(n * np.log(squares) - np.arange(1, order + 1) @ np.log1p(-(partial**2)))
         centre, reach = candidates[:, best, None], reach / 4
-    sd = np.sqrt(squares[best] / (n - order - with_mean))
-    return -polynomial[1:, best], mean[best], with_mean * sd / np.sqrt(ones[best]), sd
+    sd = np.sqrt(squares[best] / (n - order - int(with_mean)))
+    mean_se = sd / np.sqrt(ones[best]) if with_mean else 0.0
+    return -polynomial[1:, best], mean[best], mean_se, sd

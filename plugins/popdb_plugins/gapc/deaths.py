@@ -48,10 +48,10 @@ class Deaths:
         """From [sex, age, year]."""
         result = []
         for sex, counts, at_risk in zip(SEXES, deaths, exposure, strict=True):
-            counts, at_risk = counts * cells.weights, at_risk * cells.weights
+            counts, at_risk = (np.where(cells.weights, each, 0) for each in (counts, at_risk))
             for what, labels, empty in _without_deaths(counts, cells, predictor):
                 for label in empty:
-                    shares = at_risk * (labels == label)
+                    shares = np.where(labels == label, at_risk, 0)
                     counts = counts + shares / shares.sum() / 2
                 if empty.size:
                     note(f"the {what} {spans(empty)} lack {sex} deaths, and each gets half a one")

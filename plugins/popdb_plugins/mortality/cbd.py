@@ -178,14 +178,8 @@ class Cbd(MortalityModel):
 
         fitted = np.full(on_line.shape, np.nan)
         fitted[:, ages] = on_line[:, ages]
-        terms = ["kt1", "kt2"]
         parameters = [
-            Parameter("kt1", k1, by_sex=True, years=data.years),
-            Parameter("kt2", k2, by_sex=True, years=data.years),
-            Parameter("mean_age", ages.mean()),
-            Parameter("drift", walk.drift.reshape(2, 2), terms=terms, by_sex=True),
-            Parameter("drift_se", walk.drift_se.reshape(2, 2), terms=terms, by_sex=True),
-            Parameter("innovation_sd", walk.sd.reshape(2, 2), terms=terms, by_sex=True),
+            *_line_parameters((k1, k2), walk, data.years, ages),
             observed.residuals(fitted),
             *without_statistics(below.parameters),
             *fit_statistics(
@@ -276,6 +270,18 @@ class Cbd(MortalityModel):
         fitted = smooth(people * expected, _DEPARTURE_PENALTY, order=1)
         ratio = (deaths + 1) / (fitted + 1)
         return ratio[:, np.minimum(ages, known[-1]) - ages[0]]
+
+
+def _line_parameters(line: Line, walk: RandomWalk, years: Ints, ages: Ints) -> list[Parameter]:
+    (k1, k2), terms = line, ["kt1", "kt2"]
+    return [
+        Parameter("kt1", k1, by_sex=True, years=years),
+        Parameter("kt2", k2, by_sex=True, years=years),
+        Parameter("mean_age", ages.mean()),
+        Parameter("drift", walk.drift.reshape(2, 2), terms=terms, by_sex=True),
+        Parameter("drift_se", walk.drift_se.reshape(2, 2), terms=terms, by_sex=True),
+        Parameter("innovation_sd", walk.sd.reshape(2, 2), terms=terms, by_sex=True),
+    ]
 
 
 def _estimation_variance(deaths: Floats, x: Floats) -> Floats:

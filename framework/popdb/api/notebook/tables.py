@@ -9,8 +9,8 @@ from popdb.api.notebook.markup import Html, aside, folded, line, table, tag
 from popdb.notes import listed
 from popdb.plugin.long_values import shortened
 from popdb.reporting.comparison import figures
+from popdb.reporting.figure_tables import comparison_tables, difference_tables, headline_table
 from popdb.reporting.headlines import assumed
-from popdb.reporting.number_format import Scale
 from popdb.reporting.run_selection import KINDS, Selection
 from popdb.store.database import Database
 from popdb.store.lookup import is_sum
@@ -54,11 +54,7 @@ def _run(selection: Selection, rows: pd.DataFrame) -> Iterator[Html]:
         f"{data}, {run['start_year']}-{run['end_year']}, {run['paths']:,} paths",
     )
     yield aside("; ".join(f"{kind} {shortened(run[kind])}" for kind in KINDS if run[kind]))
-    years, lines = sorted(set(rows["year"])), []
-    for title, cells in rows.groupby("title", sort=False):
-        scale = Scale.of(cells["unit"].iloc[0], cells["median"])
-        lines.append([_marked(scale.heading(title), cells), *_intervals(cells, years, scale, 80)])
-    yield table(["Median (80% interval)", *years], lines)
+    yield table(*headline_table(rows))
     yield from _assumptions(selection)
 
 
@@ -75,45 +71,16 @@ def comparison(db: Database, rows: pd.DataFrame, width: int, baseline: object) -
     if with_gaps:
         about += f" The baseline is {'the first run named' if baseline is None else baseline}."
     yield line(about)
-    for title, cells in rows.groupby("title", sort=False):
-        yield from _series(title, cells, width, with_gaps)
+    for each in comparison_tables(rows, width, with_gaps):
+        yield from _first_rows(*each)
     yield from assumptions
-
-
-def _series(title: str, cells: pd.DataFrame, width: int, with_gaps: bool) -> Iterator[Html]:
-    unit, years = cells["unit"].iloc[0], sorted(set(cells["year"]))
-    sizes = cells["median"].abs().groupby(cells["run_id"]).max()
-    # An island beside a continent would be rounded away in the same unit.
-    apart = unit == "persons" and sizes.max() > 10 * sizes.min()
-    shared, lines = Scale.of(unit, sizes), []
-    for _, own in cells.groupby("run_id", sort=False):
-        scale, label = shared, own["label"].iloc[0]
-        if apart:
-            scale = Scale.of(unit, own["median"])
-            label = scale.heading(label)
-        lines.append([_marked(label, own), *_intervals(own, years, scale, width)])
-        if with_gaps:
-            gaps = own.loc[own["year"] == years[-1], "difference"].dropna()
-            lines[-1].append(scale.text(gaps.iloc[0], signed=True) if len(gaps) else "")
-    headings = [title if apart else shared.heading(title), *years]
-    if with_gaps:
-        headings.append(f"Median less the baseline's, {years[-1]}")
-    yield from _first_rows(headings, lines)
 
 
 def differences(rows: pd.DataFrame, width: int) -> Iterator[Html]:
     baselines = listed(dict.fromkeys(rows["baseline"]), 3)
     yield line(f"Each run less its baseline ({baselines}), path by path, with {width}% intervals.")
-    for title, cells in rows.dropna(subset="median").groupby("title", sort=False):
-        limits = cells[[f"lower_{width}", f"upper_{width}"]].to_numpy().ravel()
-        scale, years = Scale.of(cells["unit"].iloc[0], limits), sorted(set(cells["year"]))
-        if cells["unit"].iloc[0].startswith("years"):
-            scale = Scale(1, 2, "")
-        lines = []
-        for _, own in cells.groupby("run_id", sort=False):
-            partly = " (partly paired)" if own["shared"].iloc[0] == "part" else ""
-            lines.append([own["label"].iloc[0] + partly, *_intervals(own, years, scale, width)])
-        yield from _first_rows([scale.heading(title), *years], lines)
+    for each in difference_tables(rows, width):
+        yield from _first_rows(*each)
     if unpaired := list(dict.fromkeys(rows.loc[rows["shared"] == "none", "label"])):
         yield line(f"There are none for {listed(unpaired)}, for want of shared random numbers.")
 
@@ -141,16 +108,6 @@ def whole_texts(rows: pd.DataFrame) -> Iterator[Html]:
         else:
             text = json.dumps(json.loads(rows[column].iloc[0]), indent=2, ensure_ascii=False)
             yield line(tag("b", column), tag("pre", text))
-
-
-def _marked(label: str, cells: pd.DataFrame) -> str:
-    return f"{label} (assumed)" if cells["assumption"].notna().any() else label
-
-
-def _intervals(cells: pd.DataFrame, years: list[int], scale: Scale, width: int) -> list[str]:
-    columns = ["year", "median", f"lower_{width}", f"upper_{width}"]
-    texts = {year: scale.interval(*limits) for year, *limits in cells[columns].to_numpy()}
-    return [texts.get(year, "") for year in years]
 
 
 def _assumptions(selection: Selection) -> Iterator[Html]:

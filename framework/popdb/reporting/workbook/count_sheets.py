@@ -14,7 +14,7 @@ from popdb.reporting.workbook.sheet import (
     DO_NOT_ADD_UP,
     MEANS,
     MEDIANS,
-    SEXES,
+    SEX_LABELS,
     Label,
     Row,
     Sheet,
@@ -52,13 +52,13 @@ def components_of_change(
 def components(figures: Figures) -> Sheet:
     by_sex = {
         sex: components_of_change(*(figures.series[name, sex, None][0] for name in BALANCE))
-        for sex in SEXES
+        for sex in SEX_LABELS
     }
     number_format, rows = persons(by_sex["total"]["Population on 1 January"]), []
     for sex, columns in by_sex.items():
         table = np.transpose(list(columns.values())).tolist()
         block = [
-            Row((SEXES[sex], year), values, number_format)
+            Row((SEX_LABELS[sex], year), values, number_format)
             for year, values in zip(figures.years, table, strict=True)
         ]
         rows += _on_a_new_page(block)
@@ -68,7 +68,7 @@ def components(figures: Figures) -> Sheet:
 
 def population(figures: Figures) -> Iterator[Sheet]:
     ages = figures.by_age("population", "total")[0]
-    means = np.array([figures.by_age("population", sex)[1][:, 0] for sex in SEXES])
+    means = np.array([figures.by_age("population", sex)[1][:, 0] for sex in SEX_LABELS])
     title, labels = "Population on 1 January by sex and", age_labels(ages, figures.open_age)
     yield _means(figures, "Single ages", f"{title} age", labels, means)
     labels = age_labels(ages[::5], figures.open_age, width=5)
@@ -80,7 +80,7 @@ def population(figures: Figures) -> Iterator[Sheet]:
     fewer = figures.on_fewer_paths(FIVE_YEAR)
     if fewer:
         labels = [f"{label} *" for label in labels]
-    for sex, words in SEXES.items():
+    for sex, words in SEX_LABELS.items():
         everyone = figures.series["population", sex, None]
         block = list(interval_rows((words, "All ages"), everyone, number_format, bold=True))
         for label, series in zip(labels, figures.by_age(FIVE_YEAR, sex)[1], strict=True):
@@ -95,11 +95,11 @@ def events(figures: Figures) -> Iterator[Sheet]:
     for variable, (name, title) in _EVENTS.items():
         if variable not in figures.stored:
             continue
-        by_sex = [figures.by_age(variable, sex) for sex in SEXES]
+        by_sex = [figures.by_age(variable, sex) for sex in SEX_LABELS]
         ages, means = by_sex[0][0], np.array([series[:, 0] for has, series in by_sex if has])
         if variable == "births_by_age" and means.any():
-            bearing = np.flatnonzero(means[0].any(axis=1))
-            shown = slice(bearing[0], bearing[-1] + 1)
+            with_births = np.flatnonzero(means[0].any(axis=1))
+            shown = slice(with_births[0], with_births[-1] + 1)
             ages, means = ages[shown], means[:, shown]
         yield _means(figures, name, title, age_labels(ages, figures.open_age), means)
 
@@ -107,7 +107,7 @@ def events(figures: Figures) -> Iterator[Sheet]:
 def _means(figures: Figures, name: str, title: str, ages: Sequence[Label], means: Floats) -> Sheet:
     """From [sex, age, year], which has both sexes together first, and perhaps only that."""
     number_format, rows = persons(means.sum(axis=1)), []
-    for words, table in zip(SEXES.values(), means, strict=False):
+    for words, table in zip(SEX_LABELS.values(), means, strict=False):
         sex = [words] if len(means) > 1 else []
         block = [Row((*sex, "All ages"), table.sum(axis=0).tolist(), number_format, bold=True)]
         for age, values in zip(ages, table.tolist(), strict=True):

@@ -10,8 +10,8 @@ from popdb.arrays import SEXES, Floats
 from popdb.data.result import STATISTICS as SUMMARY
 from popdb.demography import dependency_ratios, five_year_groups, yearly_change
 from popdb.notes import spans
-from popdb.reporting.assumptions import StoredAssumptions
 from popdb.reporting.population_peak import kept_balance
+from popdb.reporting.run_selection import Selection
 from popdb.reporting.workbook.sheet import STATISTICS
 from popdb.stats.summary import summarise
 from popdb.store.database import Database
@@ -36,12 +36,9 @@ class Figures:
         self.years = range(run["start_year"], run["end_year"] + 1)
         self.open_age: int = self.spec["max_age"]
         self.working_ages: str = self.spec.get("combine", self.spec)["working_ages"]
-        self.assumptions = StoredAssumptions(db).of(run)
-        self.datasets = db.rows(
-            "FROM datasets SEMI JOIN (FROM run_inputs WHERE run_id = ?) USING (dataset, version) "
-            "ORDER BY dataset, version",
-            run["run_id"],
-        )
+        selection = Selection(db, [run])
+        self.assumptions = selection.assumptions[run["run_id"]]
+        self.datasets, self.synthetic = selection.datasets, selection.synthetic
         variables = db.rows("FROM run_variables WHERE run_id = ? ORDER BY position", run["run_id"])
         # Another indicator's growth_rate need not be the one that the notes define.
         self.stored = {
@@ -64,10 +61,6 @@ class Figures:
         """The variables that come from the kept paths."""
         if "population" in self.stored and run["kept_paths"]:
             self._derive()
-
-    @property
-    def synthetic(self) -> bool:
-        return any(dataset["synthetic"] for dataset in self.datasets)
 
     @property
     def lacking(self) -> str:
@@ -110,14 +103,17 @@ class Figures:
 
     def _derive(self) -> None:
         if "growth_rate" not in self.stored:
-            balance = kept_balance(self.db, self.run)
-            for name, values in ({} if balance is None else yearly_change(*balance)).items():
-                self._add((name, "total", None), _statistics(values).T)
+            self._derive_from_balance()
         if FIVE_YEAR not in self.stored:
             self.units |= {
                 name: f"{who} per person aged {self.working_ages}" for name, who in _RATIOS.items()
             }
             self._derive_from_ages()
+
+    def _derive_from_balance(self) -> None:
+        if (balance := kept_balance(self.db, self.run)) is not None:
+            for name, values in yearly_change(*balance).items():
+                self._add((name, "total", None), _statistics(values).T)
 
     def _derive_from_ages(self) -> None:
         first, _, last = self.working_ages.partition("-")

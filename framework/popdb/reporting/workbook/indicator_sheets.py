@@ -8,7 +8,7 @@ from popdb.reporting.workbook.figures import Figures
 from popdb.reporting.workbook.sheet import (
     DO_NOT_ADD_UP,
     MEDIANS,
-    SEXES,
+    SEX_LABELS,
     Row,
     Sheet,
     age_labels,
@@ -84,7 +84,7 @@ def _series_of(figures: Figures, variable: str) -> Iterator[tuple[str, str, int 
             yield "", "total", None
         return
     for age in sorted({age or 0 for name, _, age in figures.series if name == variable}):
-        for sex, words in SEXES.items():
+        for sex, words in SEX_LABELS.items():
             if figures.get(variable, sex, age) is not None:
                 yield f" at {age or 'birth'}, {words.lower()}", sex, age
 
@@ -93,7 +93,7 @@ def rates(figures: Figures) -> Iterator[Sheet]:
     """Of a run of one component."""
     for variable, (name, unit, number_format) in _RATES.items():
         rows: list[Row] = []
-        for sex, words in SEXES.items():
+        for sex, words in SEX_LABELS.items():
             ages, series = figures.by_age(variable, sex)
             words = "Female" if variable == "fertility_rate" else words
             for age, each in zip(age_labels(ages, figures.open_age), series, strict=True):

@@ -84,16 +84,14 @@ class RegionSheets:
         )
         intervals = self._read(FIVE_YEAR, years, by_age=True)
         ages, rows = range(0, figures.open_age + 1, 5), []
+        groups = age_labels(ages, figures.open_age, width=5)
         for region in self._regions:
             table = np.array([means[region.name, "total", age][0] for age in ages])
             labels, everyone = self._labels(region), table.sum(axis=0)
             number_format = persons(everyone)
-            rows.append(
-                Row((*labels, "All ages", "Mean"), everyone.tolist(), number_format, True, True)
-            )
-            for age, label, values in zip(
-                ages, age_labels(ages, figures.open_age, 5), table.tolist(), strict=True
-            ):
+            all_ages = (*labels, "All ages", "Mean")
+            rows.append(Row(all_ages, everyone.tolist(), number_format, bold=True, ruled=True))
+            for age, label, values in zip(ages, groups, table.tolist(), strict=True):
                 rows.append(Row((*labels, label, "Mean"), values, number_format))
                 if (series := intervals.get((region.name, "total", age))) is not None:
                     _, *limits = interval_rows((*labels, label), series[:4], number_format)

@@ -16,7 +16,7 @@ STATISTICS = {
     "upper_95": "95% upper",
 }
 """The rows of a series [statistic, year]."""
-SEXES = {"total": "Both sexes", "female": "Female", "male": "Male"}
+SEX_LABELS = {"total": "Both sexes", "female": "Female", "male": "Male"}
 MEANS, MEDIANS, MEANS_AND_LIMITS = "Means", "Medians, with intervals", "Means, with intervals"
 ADD_UP = "Means of the simulated futures, which add up. They are shown rounded."
 DO_NOT_ADD_UP = (
@@ -72,7 +72,8 @@ def interval_rows(
     """The median, and as many of the limits as the series has."""
     for name, values in zip(list(STATISTICS.values())[1:], series[1:].tolist(), strict=False):
         median = name == STATISTICS["median"]
-        yield Row((*labels, name), values, number_format, bold and median, median, not median)
+        style = {"bold": bold and median, "ruled": median, "faint": not median}
+        yield Row((*labels, name), values, number_format, **style)
 
 
 def text_rows(subject: str, lines: Sequence[Sequence[str]]) -> list[Row]:

@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from popdb import Floats, Simulation
 from popdb.demography import cohorts
+from popdb_plugins.common.division import divide
 from popdb_plugins.common.migration_by_age.model_schedule import standard_shares
 
 
@@ -12,7 +13,7 @@ def with_more_births(
     rates: Floats, cells: NDArray[np.bool_], addition: float, sim: Simulation
 ) -> Floats:
     """Rates [age, path] whose TFR is higher by `addition`, in proportion at the chosen ages."""
-    chosen = rates * cells
+    chosen = np.where(cells, rates, 0)
     total = chosen.sum(axis=0)
     too_low = total + addition < 0
     sim.tally(
@@ -20,7 +21,7 @@ def with_more_births(
         too_low.mean() * sim.paths,
         sim.paths,
     )
-    shares = np.where(total > 0, chosen / np.where(total > 0, total, 1), cells / cells.sum())
+    shares = divide(chosen, total, otherwise=cells / cells.sum())
     return np.maximum(rates + shares * addition, 0)
 
 
@@ -43,7 +44,7 @@ class ExtraMigrants:
             self._moved = cohorts(self._moved)
         self._year, earlier = year, self._moved.sum()
         back = min(-number / earlier, 1) if number * earlier < 0 else 0
-        shares = standard_shares(self._cells.shape[1])[..., None] * self._cells
+        shares = np.where(self._cells, standard_shares(self._cells.shape[1])[..., None], 0)
         extra = shares / shares.sum() * (number + back * earlier) - back * self._moved
         self._moved = self._moved + extra
         if migrants.ndim == 4:

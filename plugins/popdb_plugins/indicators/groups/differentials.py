@@ -5,6 +5,7 @@ import numpy as np
 from popdb import SEXES, Floats, Ints, PopdbError, RunView, Series
 from popdb.demography import fold, survivorship, to_cohorts
 from popdb_plugins.common.assumptions.time_schedule import TimeSchedule
+from popdb_plugins.common.division import divide
 from popdb_plugins.common.estimation.kernel import normal_kernel
 from popdb_plugins.common.migration_by_age.age_pattern import age_pattern
 from popdb_plugins.indicators.groups.group_data import GroupData, at_ages, open_age
@@ -80,7 +81,8 @@ def fertility(data: GroupData, run: RunView, smoothing: float) -> TimeSchedule:
             counts = _pooled_counts(data, at_ages(found, ages) * exposure, exposure)
             relative = relative_risk(*counts, smoothing)
         else:
-            relative = _to_mean(data.pool(at_ages(found, ages)))
+            rates = data.pool(at_ages(found, ages))
+            relative = divide(rates, rates.mean(axis=0), otherwise=1)
     elif data.has("births"):
         # Births of all ages, over those expected on the run's own schedule.
         found, women = data.with_exposure("births")
@@ -162,12 +164,6 @@ def _pooled_counts(data: GroupData, events: Floats, exposure: Floats) -> tuple[F
     if data.projected:
         return events, exposure
     return events.sum(axis=-1, keepdims=True), exposure.sum(axis=-1, keepdims=True)
-
-
-def _to_mean(rates: Floats) -> Floats:
-    """Each group's rate over the groups' mean; 1 where that cannot be told."""
-    mean = rates.mean(axis=0)
-    return np.where(mean > 0, rates / np.where(mean > 0, mean, 1), 1)
 
 
 def _by_year(data: GroupData, found: list[Series], values: Floats) -> TimeSchedule:
