@@ -22,8 +22,8 @@ from popdb.plugin.inputs import Inputs
 from popdb.plugin.kinds.models import COMPONENTS
 from popdb.store.database import Database
 from popdb.store.datasets import load_dataset
-from popdb_plugins.common.learning.constants_file import to_toml
 from popdb_plugins.common.learning.learned_model import LearnedModel
+from popdb_plugins.common.learning.toml_writer import to_toml
 
 LAST_YEAR = 2009
 MAX_AGE = 100

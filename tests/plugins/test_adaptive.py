@@ -18,8 +18,10 @@ from popdb.plugin.inputs import Inputs
 from popdb_plugins.common.state_space import ar1
 from popdb_plugins.fertility.adaptive import AdaptiveFertility, FertilityConstants
 from popdb_plugins.migration.adaptive import AdaptiveMigration
-from popdb_plugins.mortality.adaptive import AdaptiveMortality, MortalityConstants, kalman_filter
+from popdb_plugins.mortality.adaptive import AdaptiveMortality
+from popdb_plugins.mortality.adaptive.constants import MortalityConstants
 from popdb_plugins.mortality.adaptive.shocks import shock_years
+from popdb_plugins.mortality.adaptive.trend import kalman_filter
 
 START = 2025
 QUICK = {"end": 2045, "paths": 300, "diagnostics": False}

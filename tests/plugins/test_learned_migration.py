@@ -15,7 +15,13 @@ from popdb.plugin.fitter import Fitter
 from popdb.plugin.inputs import Inputs
 from popdb.plugin.kinds.models import MigrationChain
 from popdb_plugins.migration.learned import LearnedMigration, estimation, net_rate
+from popdb_plugins.migration.learned.cohorts import (
+    multiply_by_cohorts,
+    start_cohorts,
+    weighted_sums,
+)
 from popdb_plugins.migration.learned.observations import Observations
+from popdb_plugins.migration.learned.past import Past
 from steady_towns import KINDS, run, town, with_migrants, worst_error
 
 START = 2025
@@ -67,6 +73,21 @@ def without_errors():
     return SHIPPED.model_copy(update={"rate": SHIPPED.rate.model_copy(update=quiet)})
 
 
+def test_sums_and_products_are_those_of_the_cohorts():
+    rng = np.random.default_rng(1)
+    people, rates, weights = rng.random((2, 9, 5)), rng.random((2, 9, 5)), rng.random((3, 2, 9))
+    cohorts = start_cohorts(people)
+    assert weighted_sums(weights, people) == pytest.approx(np.tensordot(weights, cohorts))
+    assert multiply_by_cohorts(rates.copy(), people) == pytest.approx(rates * cohorts)
+
+
+def test_the_memory_layout_of_the_population_changes_no_digit(synthetic):
+    fit, people = fitted(synthetic)[0], held_population(synthetic, 37)
+    layouts = people, np.asfortranarray(people), np.broadcast_to(people[..., :1], people.shape)
+    first, *others = (list(fit.simulate(simulation(3, 37, each))) for each in layouts)
+    assert all(np.array_equal(first, each) for each in others)
+
+
 def test_a_constant_rate_moves_to_the_level_and_no_error_by_age_changes_the_total(synthetic):
     rates = simulated_rates(at_rates(synthetic, [6]), 30, 20, level=2, constants=without_errors())
     first = 1000 * np.log(1.006)
@@ -77,9 +98,7 @@ def test_a_constant_rate_moves_to_the_level_and_no_error_by_age_changes_the_tota
 def test_the_errors_have_the_variance_of_their_equations():
     settings = {"path_log_sd": 0, "year_log_sd": 0, "own_log_sd": 0, "crisis_log_chance": -2}
     c = SHIPPED.rate.model_copy(update=settings | {"crisis_log_sd": 2})
-    past = net_rate.Past(*np.zeros((len(net_rate.Past._fields), 1, 1)))._replace(
-        change=np.full((1, 1), 2)
-    )
+    past = Past(*np.zeros((len(Past._fields), 1, 1)))._replace(change=np.full((1, 1), 2))
     *_, last = net_rate.simulate(c, past, simulation(10, 40_000), None)
 
     def felt(ar):
@@ -184,7 +203,7 @@ def test_a_pool_moves_the_constants_toward_its_own_behaviour():
         return [Observations(years, each, people, 100, size, np.full(30, 70)) for each in migrants]
 
     calm, erratic = (estimation.from_observations(pool(sd), SHIPPED) for sd in (0.1, 3))
-    past = net_rate.Past(*np.zeros((len(net_rate.Past._fields), 1, 1)))
+    past = Past(*np.zeros((len(Past._fields), 1, 1)))
     sds = [net_rate.persistent_sd(c.rate, past, np.array([10])) for c in (calm, SHIPPED, erratic)]
     assert sds[0] < sds[1] < sds[2]
     assert np.argmax(erratic.arrivals) == 5

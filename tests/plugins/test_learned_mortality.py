@@ -18,7 +18,8 @@ from popdb_plugins.common.small.mortality_priors import MortalityPriors
 from popdb_plugins.mortality.learned import LearnedMortality
 from popdb_plugins.mortality.learned.constants import LEVELS, Combination, Constants, Spread
 from popdb_plugins.mortality.learned.errors import Errors
-from popdb_plugins.mortality.learned.past import Expectancies, level_and_gap
+from popdb_plugins.mortality.learned.past import Expectancies
+from popdb_plugins.mortality.learned.recent import level_and_gap
 
 START = 2025
 YEARS = np.arange(START - 40, START)

@@ -1,6 +1,8 @@
 """What the `learned` models share: the script, `pool=`, `constants=` and shared shocks."""
 
 import runpy
+import subprocess
+import sys
 import tomllib
 
 import numpy as np
@@ -8,7 +10,14 @@ import pandas as pd
 import pytest
 from click.testing import CliRunner
 
+import popdb
 from helpers import ROOT, shared
+from popdb.notes import Notes
+from popdb_plugins.common.learning.shared_shocks import SharedNormal
+from popdb_plugins.common.learning.toml_writer import to_toml
+from popdb_plugins.fertility.learned import LearnedFertility
+from popdb_plugins.migration.learned import LearnedMigration
+from popdb_plugins.mortality.learned import LearnedMortality
 
 KINDS = ("mortality", "fertility", "migration")
 
@@ -26,6 +35,40 @@ def numbers(table, prefix=""):
         return {prefix: table}
     items = table.items() if isinstance(table, dict) else enumerate(table)
     return {k: v for key, each in items for k, v in numbers(each, f"{prefix}.{key}").items()}
+
+
+@pytest.mark.parametrize("model", [LearnedMortality, LearnedFertility, LearnedMigration])
+def test_the_shipped_constants_are_valid_and_are_written_as_their_file_has_them(model):
+    text = model.shipped_file().read_text(encoding="utf-8")
+    assert model.shipped() == model.constants_type.model_validate(tomllib.loads(text)[model.kind])
+    assert to_toml({model.kind: model.shipped()}) == text
+
+
+def test_the_default_models_import_no_estimation():
+    imports = ", ".join(f"popdb_plugins.{kind}.auto" for kind in KINDS)
+    program = [sys.executable, "-c", f"import sys, {imports}; print(*sys.modules)"]
+    modules = subprocess.run(program, capture_output=True, text=True, check=True).stdout.split()
+    assert "popdb_plugins.fertility.learned" in modules
+    assert not [name for name in modules if name.endswith((".learned.estimation", "toml_writer"))]
+
+
+def test_a_member_of_a_set_has_the_shared_draws_of_its_own_run():
+    def draws(seed, dataset, kind, label, paths, in_set):
+        years, labels = range(2025, 2028), (seed, dataset, kind)
+        sim = popdb.Simulation(years, paths, 2025, 2027, labels, Notes(), in_set=in_set)
+        normals = SharedNormal(sim, label)
+        return [normals.draw(0.5, year) for year in years]
+
+    # Each differs from the one before it in one respect, and so must not get its draws.
+    for case in [
+        (1, "A", "fertility", "step", 9),
+        (1, "B", "fertility", "step", 9),
+        (2, "B", "fertility", "step", 9),
+        (2, "B", "mortality", "step", 9),
+        (2, "B", "mortality", "drift", 9),
+        (2, "B", "mortality", "drift", 4),
+    ]:
+        assert np.array_equal(draws(*case, in_set=True), draws(*case, in_set=False))
 
 
 @pytest.mark.slow

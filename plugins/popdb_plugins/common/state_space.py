@@ -1,4 +1,4 @@
-"""The random processes and the robust estimators that the `adaptive` models are built from."""
+"""The random processes and robust estimators that `adaptive` and `learned` are built from."""
 
 from collections.abc import Iterator
 from typing import TypeAlias
@@ -33,13 +33,17 @@ def white_noise(sim: Simulation, label: str, sd: float, series: int = 1) -> Iter
     return ar1(sim, label, 0, sd, series)
 
 
+def lognormal(z: Floats, log_sd: float, limit: float) -> Floats:
+    """exp(log_sd z), for a standard normal z that is first winsorised at +-limit."""
+    return np.exp(log_sd * z.clip(-limit, limit))
+
+
 def lognormal_scale(sim: Simulation, log_sd: float, limit: float) -> Floats:
-    """exp(log_sd z) [path], for a standard normal z that is winsorised at +-limit.
+    """A `lognormal` factor for each path.
 
     Multiplied by it, normal noise becomes a scale mixture, with the heavy tails of past errors.
     """
-    z = sim.stream("turbulence").standard_normal(sim.paths)
-    return np.exp(log_sd * z.clip(-limit, limit))
+    return lognormal(sim.stream("turbulence").standard_normal(sim.paths), log_sd, limit)
 
 
 def exponential_weights(years: Ints, half_life: float) -> Floats:

@@ -1,43 +1,11 @@
-"""A model's learned constants, and the TOML file that holds them: one table for each component."""
+"""A user's TOML file of learned constants, which has one table for each component."""
 
 import hashlib
-import json
-import textwrap
 import tomllib
-from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, Self
 
-from pydantic import BaseModel, ConfigDict
-
-_DIGITS = 5
 _MAX_BYTES = 2**20
-_HEADING = "# Written by scripts/learn_constants.py."
-
-
-class Table(BaseModel):
-    """Named numbers, tuples of numbers, and further tables. A field's docstring is its comment."""
-
-    model_config = ConfigDict(
-        frozen=True,
-        extra="forbid",
-        allow_inf_nan=False,
-        use_attribute_docstrings=True,
-        defer_build=True,
-    )
-
-    def rounded(self) -> Self:
-        """To the digits that a file holds, so that a pool and its file give the same run."""
-        return self.model_validate(_rounded(self.model_dump()))
-
-
-class LearnedConstants(Table):
-    """The base of each model's `Constants`. `LearnedModel.learn` fills in these two."""
-
-    last_year: int = 0
-    """The last year learned from."""
-    populations: int = 0
-    """The number of datasets learned from."""
 
 
 class ConstantsFile(str):
@@ -80,39 +48,3 @@ def _content(path: Path) -> bytes:
     if len(content) > _MAX_BYTES:
         raise ValueError("it is too large to be a file that scripts/learn_constants.py wrote")
     return content
-
-
-def to_toml(components: Mapping[str, Table]) -> str:
-    lines = [line for kind, table in components.items() for line in _lines(kind, table)]
-    return "\n".join([_HEADING, *lines, ""])
-
-
-def _lines(name: str, table: Table) -> Iterator[str]:
-    yield f"\n[{name}]"
-    inner = {key: value for key, value in table if isinstance(value, Table)}
-    for key, field in type(table).model_fields.items():
-        if key not in inner:
-            yield from _comment(field.description)
-            yield f"{key} = {_array(getattr(table, key))}"
-    for key, value in inner.items():
-        heading, *rest = _lines(f"{name}.{key}", value)
-        yield from (heading, *_comment(type(table).model_fields[key].description), *rest)
-
-
-def _comment(text: str | None) -> list[str]:
-    return textwrap.wrap(text or "", 100, initial_indent="# ", subsequent_indent="# ")
-
-
-def _array(value: Any) -> str:
-    """JSON's numbers and arrays are TOML's too. A matrix gets a line for each row."""
-    if isinstance(value, tuple) and value and isinstance(value[0], tuple):
-        return "[\n" + "".join(f"  {json.dumps(row)},\n" for row in value) + "]"
-    return "\n  ".join(textwrap.wrap(json.dumps(value), 96))
-
-
-def _rounded(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _rounded(each) for key, each in value.items()}
-    if isinstance(value, tuple | list):
-        return [_rounded(each) for each in value]
-    return float(f"{value:.{_DIGITS}g}") if isinstance(value, float) else value

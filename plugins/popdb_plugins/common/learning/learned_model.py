@@ -2,6 +2,7 @@
 
 import hashlib
 import inspect
+import tomllib
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from functools import cache
@@ -11,13 +12,14 @@ from typing import Any, ClassVar, Self
 from pydantic import ValidationError, field_validator, model_validator
 
 from popdb import DatasetName, Fit, History, Many, Model, PopdbError, option
-from popdb_plugins.common.learning.constants_file import ConstantsFile, LearnedConstants
+from popdb_plugins.common.learning.constants_file import ConstantsFile
+from popdb_plugins.common.learning.tables import LearnedConstants
 
 _VARIABLES = (
     *("population", "exposure", "deaths", "death_rate", "births", "fertility_rate"),
     *("net_migration", "immigrants", "emigrants"),
 )
-_KEPT_ESTIMATES = 64
+_MAX_CACHED = 64
 _estimates: dict[tuple[type, bytes], LearnedConstants] = {}
 """By model and pool, since a backtest or a set of countries asks for the same again and again."""
 
@@ -62,7 +64,8 @@ class LearnedModel(Model):
     @classmethod
     @cache
     def shipped(cls) -> Any:
-        return cls._validated(ConstantsFile.read(str(cls.shipped_file())).tables)
+        tables = tomllib.loads(cls.shipped_file().read_text(encoding="utf-8"))
+        return cls.constants_type.unvalidated(tables[cls.kind])
 
     @classmethod
     def learn(cls, histories: Sequence[History], prior: Any) -> Any:
@@ -114,7 +117,7 @@ class LearnedModel(Model):
         key = (type(self), _digest(histories))
         if (found := _estimates.get(key)) is None:
             found = self.learn(histories, self.shipped())
-            if len(_estimates) >= _KEPT_ESTIMATES:
+            if len(_estimates) >= _MAX_CACHED:
                 _estimates.clear()
             _estimates[key] = found
         history.note(f"its constants are learned from a pool of {len(histories)}")

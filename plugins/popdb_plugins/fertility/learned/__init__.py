@@ -41,11 +41,9 @@ from popdb import FertilityModel, Fit, Floats, History, Parameter, Simulation
 from popdb.demography import mean_age_at_birth
 from popdb_plugins.common.learning.learned_model import LearnedModel
 from popdb_plugins.fertility.adaptive import AdaptiveFertility, observations
-from popdb_plugins.fertility.learned import estimation
 from popdb_plugins.fertility.learned.age_pattern import schedules
 from popdb_plugins.fertility.learned.constants import SETTINGS, Constants, at_level
 from popdb_plugins.fertility.learned.level import log_tfrs, own_terms
-from popdb_plugins.fertility.learned.past_forecasts import PastForecasts
 from popdb_plugins.fertility.learned.recent import Recent
 
 
@@ -63,7 +61,10 @@ class LearnedFertility(LearnedModel, FertilityModel):
 
     @classmethod
     def estimate(cls, histories: Sequence[History], prior: Constants | None) -> Constants:
-        return estimation.estimate(PastForecasts.of(histories), prior)
+        # SciPy's optimisers are slow to import, and a forecast does not need them.
+        from popdb_plugins.fertility.learned import estimation
+
+        return estimation.estimate(histories, prior)
 
     def fit_with(self, constants: Constants, history: History) -> Fit:
         data, _, jump_off_se = observations(history, AdaptiveFertility.constants)

@@ -27,26 +27,28 @@ def schedules(
     timing: Timing,
 ) -> Iterator[Floats]:
     """Each year's rates [age, path], which add up to its TFR."""
-    tilt, bend = _loadings(jump_off, ages)
+    loadings = np.column_stack(_loadings(jump_off, ages))
     limits = np.array(SETTINGS.mean_age_limits) - recent.mean_age
     earlier, later = np.clip(limits * [-1, 1], SETTINGS.min_room, _ADAPTIVE.max_shift)
     unusual = recent.postponement - timing.typical(recent.level, recent.mean_age)
+    first = above_replacement(recent.level)
     errors = ar1(sim, "delay", timing.ar, timing.sd)
-    course, error = np.zeros((2, sim.paths))
+    m, u = np.zeros((2, sim.paths))
     for h, f in enumerate(log_tfrs, 1):
-        course += timing.typical(f, recent.mean_age + course) + timing.ar**h * unusual
-        error += next(errors)[0] - timing.pull * error
-        shift = _within(course, np.where(course > 0, later, earlier))
-        shift += _within(error, SETTINGS.max_age_error)
-        fall = above_replacement(recent.level) - above_replacement(f)
+        m += timing.typical(f, recent.mean_age + m) + timing.ar**h * unusual
+        u += next(errors)[0] - timing.pull * u
+        shift = _within(m, np.where(m > 0, later, earlier)) + _within(u, SETTINGS.max_age_error)
         # Only a fall narrows it: widened, the small rates of the oldest ages would grow manyfold.
-        precision = np.exp(2 * timing.narrowing * np.maximum(fall, 0))
-        rates = np.outer(tilt, precision * shift)
-        rates -= np.outer(bend, precision - 1)
-        np.exp(rates, out=rates)
-        rates *= jump_off[:, None]
-        rates *= np.exp(f) / rates.sum(axis=0)
-        yield rates
+        k = np.exp(2 * timing.narrowing * np.maximum(first - above_replacement(f), 0))
+        yield _rates(jump_off, loadings @ np.array([k * shift, 1 - k]), np.exp(f))
+
+
+def _rates(jump_off: Floats, log_ratios: Floats, tfr: Floats) -> Floats:
+    """jump_off exp(log_ratios) [age, path], scaled to the TFR. It overwrites `log_ratios`."""
+    rates = np.exp(log_ratios, out=log_ratios)
+    rates *= jump_off[:, None]
+    rates *= tfr / rates.sum(axis=0)
+    return rates
 
 
 def _within(values: Floats, limit: Floats | float) -> Floats:

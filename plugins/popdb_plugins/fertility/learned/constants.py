@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from popdb import Floats
-from popdb_plugins.common.learning.constants_file import LearnedConstants, Table
+from popdb_plugins.common.learning.tables import LearnedConstants, Table
 
 LEVELS = np.log([1.2, 1.6, 2.1, 3, 4.5, 7])
 """The log TFRs at which a `Curve` is given. It is linear between them, and flat beyond."""

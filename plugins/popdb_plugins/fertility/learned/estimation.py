@@ -5,13 +5,14 @@ horizon. The spread maximises the likelihood of the trend's errors, taken one by
 to one-year changes would instead learn how the UN smooths its estimates.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
+from scipy.optimize import minimize
 
-from popdb import Floats, PopdbError
-from popdb_plugins.common.learning.constants_file import Table
+from popdb import Floats, History, PopdbError
+from popdb_plugins.common.learning.tables import Table
 from popdb_plugins.fertility.learned.age_pattern import above_replacement
 from popdb_plugins.fertility.learned.constants import (
     LEVELS,
@@ -66,7 +67,8 @@ _RIDGE = 0.05
 _SHARED_HORIZON = 10
 
 
-def estimate(past: PastForecasts, prior: Constants | None) -> Constants:
+def estimate(histories: Sequence[History], prior: Constants | None) -> Constants:
+    past = PastForecasts.of(histories)
     timing = _timing(past, prior.timing if prior else None)
     trend = _trend(past, timing, prior.trend if prior else None)
     median = medians(past, trend, timing)
@@ -77,7 +79,7 @@ def estimate(past: PastForecasts, prior: Constants | None) -> Constants:
     if prior is None:
         return found
     weight = past.populations / (past.populations + SETTINGS.prior_populations)
-    return _between(prior, found, weight)
+    return prior.toward(found, weight)
 
 
 def medians(past: PastForecasts, trend: Trend, timing: Timing) -> Floats:
@@ -158,10 +160,10 @@ def _sds(past: PastForecasts, median: Floats, trend: Trend, spread: Spread) -> F
     var_z, found = np.full(len(past.origin), spread.first_drift**2), []
     for h, f in enumerate([past.recent.level, *median[:-1]], 1):
         slope = at_level(f + _SECANT, trend.drift) - at_level(f - _SECANT, trend.drift)
-        kept, phi = 1 + slope / (2 * _SECANT), at_level(f, spread.drift_ar)
+        rho, phi = 1 + slope / (2 * _SECANT), at_level(f, spread.drift_ar)
         step_sd, drift_sd = error_sds(f, h, past.recent.roughness, spread)
-        var_z, cov = phi**2 * var_z + 1 - phi**2, kept * phi * cov
-        var_f = kept**2 * var_f + 2 * drift_sd * cov + drift_sd**2 * var_z + step_sd**2
+        var_z, cov = phi**2 * var_z + 1 - phi**2, rho * phi * cov
+        var_f = rho**2 * var_f + 2 * drift_sd * cov + drift_sd**2 * var_z + step_sd**2
         cov = cov + drift_sd * var_z
         found.append(var_f)
     return np.sqrt(found)
@@ -195,8 +197,6 @@ def _best(
     **fixed: float,
 ) -> T:
     """The least loss. A slight ridge keeps at its start whatever the pool says nothing about."""
-    from scipy.optimize import minimize
-
     starts = {name: getattr(prior, name) if prior else each[0] for name, each in search.items()}
     sizes = [np.size(value) for value in starts.values()]
     start = np.hstack(list(starts.values()))
@@ -220,12 +220,3 @@ def _best(
             f"({result.message}). Add datasets, or use the shipped constants."
         )
     return table_at(result.x)
-
-
-def _between(prior: Any, found: Any, weight: float) -> Any:
-    if isinstance(found, Table):
-        values = {name: _between(getattr(prior, name), each, weight) for name, each in found}
-        return type(found)(**values)
-    if isinstance(found, tuple):
-        return tuple(_between(*pair, weight) for pair in zip(prior, found, strict=True))
-    return prior + weight * (found - prior) if isinstance(found, float) else found

@@ -7,7 +7,7 @@ import numpy as np
 
 from popdb import Floats, Simulation
 from popdb_plugins.common.learning.shared_shocks import SharedNormal
-from popdb_plugins.common.state_space import ar1
+from popdb_plugins.common.state_space import ar1, lognormal
 from popdb_plugins.fertility.learned.constants import (
     REPLACEMENT,
     SETTINGS,
@@ -41,7 +41,7 @@ def own_drifts(recent: Recent, trend: Trend, timing: Timing) -> Iterator[Floats]
 
 def error_sds(f: Floats, h: int, roughness: Floats, spread: Spread) -> tuple[Floats, Floats]:
     """step_sd(h) and drift_sd(h), for the log TFR f of the year before."""
-    relative = np.clip(roughness, *SETTINGS.roughness_limits) / spread.typical_roughness
+    relative = roughness.clip(*SETTINGS.roughness_limits) / spread.typical_roughness
     relative **= SETTINGS.roughness_ar ** (h - 1)
     return (
         spread.step_sd * relative**spread.step_elasticity,
@@ -70,12 +70,13 @@ def log_tfrs(sim: Simulation, recent: Recent, jump_off_se: float, c: Constants) 
         share, phi = at_level(f, c.shared), at_level(lowest, spread.drift_ar)
         z = phi * z + np.sqrt(1 - phi**2) * drifts.draw(share, year)
         step_sd, drift_sd = error_sds(f, h, recent.roughness, spread)
-        log_scale = spread.scale_log_sd * next(log_scales)[0].clip(-s.scale_limit, s.scale_limit)
-        error = np.exp(log_scale) * (drift_sd * z + step_sd * steps.draw(share, year))
+        scale = lognormal(next(log_scales)[0], spread.scale_log_sd, s.scale_limit)
+        error = scale * (drift_sd * z + step_sd * steps.draw(share, year))
         free = f + at_level(f, c.trend.drift) + next(own) + error
-        f = free.clip(floor, np.log(np.exp(lowest).clip(REPLACEMENT) + s.max_rise).clip(max=cap))
+        highest = np.minimum(np.log(np.maximum(np.exp(lowest), REPLACEMENT) + s.max_rise), cap)
+        f = np.minimum(np.maximum(free, floor), highest)
         # A path that meets a limit stops pressing against it.
         z[(free - f) * z > 0] = 0
         lowest = np.minimum(lowest, f)
-        sim.tally(held, (f != free).sum(), sim.paths)
+        sim.tally(held, np.count_nonzero(f != free), sim.paths)
         yield f

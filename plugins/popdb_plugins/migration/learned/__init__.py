@@ -1,7 +1,8 @@
 """Net migration as a hierarchical AR(1) in rates, after Azose and Raftery (2015).
 
-`net_rate` has the equations of the total, and `age_contrasts` those of the age pattern. `forecast`
-turns them into persons, and `estimation` learns their `constants`.
+`observations` reads the data, and `past` summarises them. `net_rate` has the equations of the
+total, and `age_contrasts` those of the age pattern. `forecast` turns them into persons, and
+`estimation` learns their `constants`.
 """
 
 from collections.abc import Sequence
@@ -17,10 +18,11 @@ from popdb_plugins.common.migration_by_age.whittaker import Graduation
 from popdb_plugins.migration.adaptive import AdaptiveMigration
 from popdb_plugins.migration.learned import age_contrasts, net_rate
 from popdb_plugins.migration.learned.age_contrasts import CONTRASTS, TAPER_AGES, Schedules
+from popdb_plugins.migration.learned.cohorts import start_cohorts
 from popdb_plugins.migration.learned.constants import Constants
 from popdb_plugins.migration.learned.forecast import Forecast
-from popdb_plugins.migration.learned.net_rate import FITTED_YEARS, Past
-from popdb_plugins.migration.learned.observations import Observations, start_cohorts
+from popdb_plugins.migration.learned.observations import Observations
+from popdb_plugins.migration.learned.past import FITTED_YEARS, Past, winsorised
 
 _ADAPTIVE = AdaptiveMigration.constants
 _LEAST_COHORT = 0.01
@@ -47,30 +49,30 @@ class LearnedMigration(LearnedModel, MigrationModel):
 
     @classmethod
     def estimate(cls, histories: Sequence[History], prior: Constants | None) -> Constants:
-        # scipy's optimisers are slow to import, and a run seldom needs them.
+        # SciPy's optimisers are slow to import, and a forecast does not need them.
         from popdb_plugins.migration.learned import estimation
 
         return estimation.estimate(histories, prior)
 
     def fit_with(self, constants: Constants, history: History) -> Fit:
         data = history.net_migration(FITTED_YEARS, _ADAPTIVE.min_years)
-        seen = Observations.read(history, data)
-        if seen is None:
+        observed = Observations.read(history, data)
+        if observed is None:
             return self._adaptive(history, f"dataset {history.name} has no population by age")
         population = history.other(None).population()
         if population.sum() < constants.smallest:
             return self._adaptive(
                 history, f"nothing was learned from under {constants.smallest:,.0f} people"
             )
-        if _is_steady(seen):
+        if _is_steady(observed):
             return self._adaptive(history, "the same moves recur every year, unlike a country's")
 
-        years, rates, ages = seen.years, seen.rates, np.arange(history.max_age + 1)
-        if (extreme := rates != net_rate.winsorised(rates)).any():
+        years, rates, ages = observed.years, observed.rates, np.arange(history.max_age + 1)
+        if (extreme := rates != winsorised(rates)).any():
             history.note(f"net migration in {spans(years[extreme])} is cut back as extreme")
-        if np.isnan(seen.life_expectancy).all():
+        if np.isnan(observed.life_expectancy).all():
             history.note("life expectancy is not known, so it is taken to be a rich country's")
-        past = Past.of(seen, population.sum(), constants.frontier)
+        past = Past.of(observed, population.sum(), constants.frontier)
         if past.guests.item() > 0:
             history.note(
                 "its surplus of men aged 25-54 is taken for guest workers, who leave before they "
@@ -78,10 +80,10 @@ class LearnedMigration(LearnedModel, MigrationModel):
             )
 
         schedules = Schedules.at(constants.arrivals, constants.departures, ages)
-        residual = schedules.residual(seen)
-        own, peaks, departure = _own_pattern(residual, seen)
+        residual = schedules.residual(observed)
+        own, peaks, departure = _own_pattern(residual, observed)
         own *= age_contrasts.over_ages(constants, "weight", ages)
-        log_own = age_contrasts.log_own_size(years, age_contrasts.measure(residual, seen))
+        log_own = age_contrasts.log_own_size(years, age_contrasts.measure(residual, observed))
         start = start_cohorts(population[..., None])
         departure_rates = np.maximum(departure / _at_least(start[..., 0]), -_GREATEST_OWN)
         forecast = Forecast(
@@ -125,38 +127,38 @@ class LearnedMigration(LearnedModel, MigrationModel):
         return history.fit_instead(AdaptiveMigration(level=self.level))
 
 
-def _local(seen: Observations) -> float:
+def _local(observed: Observations) -> float:
     """1 for a place in which a college or a barracks can matter, and 0 for a nation."""
-    return float(np.interp(seen.size[-1], _ADAPTIVE.national_sizes, (1, 0)))
+    return float(np.interp(observed.size[-1], _ADAPTIVE.national_sizes, (1, 0)))
 
 
-def _is_steady(seen: Observations) -> bool:
-    if _local(seen) == 0:
+def _is_steady(observed: Observations) -> bool:
+    if _local(observed) == 0:
         return False
-    rates = seen.rates
-    ordinary = np.flatnonzero(rates == net_rate.winsorised(rates))[-_ADAPTIVE.pattern_years :]
-    counts = seen.migrants[..., ordinary]
-    return max(stability(counts), stability(counts / seen.size[ordinary])) > 0
+    rates = observed.rates
+    ordinary = np.flatnonzero(rates == winsorised(rates))[-_ADAPTIVE.pattern_years :]
+    counts = observed.migrants[..., ordinary]
+    return max(stability(counts), stability(counts / observed.size[ordinary])) > 0
 
 
 def _at_least(cohorts: Floats) -> Floats:
     return np.maximum(cohorts, max(_LEAST_COHORT * cohorts.mean(), 1))
 
 
-def _own_pattern(residual: Floats, seen: Observations) -> tuple[Floats, Floats, Floats]:
+def _own_pattern(residual: Floats, observed: Observations) -> tuple[Floats, Floats, Floats]:
     """own, peaks and departure [sex, age], from the residual migrants [sex, age, year].
 
     Peaks that recur at a few ages, such as students', are kept in persons and do not fade.
     """
     last = slice(-_ADAPTIVE.pattern_years, None)
-    weights = age_contrasts.year_weights(seen.years, seen.rates)
-    mean, people = residual @ weights, seen.cohorts @ weights
+    weights = age_contrasts.year_weights(observed.years, observed.rates)
+    mean, people = residual @ weights, observed.cohorts @ weights
     graduation = Graduation.fit(residual[..., last])
-    peaks = _local(seen) * graduation.peaks(mean)
+    peaks = _local(observed) * graduation.peaks(mean)
     people = _at_least(people)
     own = graduation.apply(mean - peaks) / people
     taper = np.interp(np.arange(own.shape[1]), TAPER_AGES, (1, 0))
     own = own.clip(-_GREATEST_OWN, _GREATEST_OWN)
     own *= np.maximum(taper, old_age_weights(residual[..., last], people))
-    fitted = own[..., None] * seen.cohorts[..., last] + peaks[..., None]
+    fitted = own[..., None] * observed.cohorts[..., last] + peaks[..., None]
     return own, peaks, recent_departure(residual[..., last], fitted, people)

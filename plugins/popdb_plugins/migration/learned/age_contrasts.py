@@ -24,11 +24,14 @@ import numpy as np
 from popdb import Floats, Ints, Simulation
 from popdb_plugins.common.state_space import exponential_weights
 from popdb_plugins.migration.learned.constants import Constants, ContrastConstants, by_age
-from popdb_plugins.migration.learned.net_rate import Past, scale, winsorised
+from popdb_plugins.migration.learned.net_rate import scale
 from popdb_plugins.migration.learned.observations import Observations
+from popdb_plugins.migration.learned.past import Past, winsorised
 
 TAPER_AGES = (80, 95)
 """Between these the residual fades out, since few of that age move and their ages are misstated."""
+MIN_PEOPLE = 1e-9
+"""Keeps a share of a population that has died out defined."""
 _LOADINGS = {
     "children": ((10, 20), (1, 0)),
     "middle_aged": ((30, 45, 55, 65), (0, 1, 1, 0)),
@@ -41,9 +44,11 @@ _CENTRES = {"children": 10, "men": 25, "middle_aged": 50, "old": 65}
 _LAST_MEASURED_AGE = 79
 """Cohorts above it are too small, or their ages too poorly known, to measure a contrast."""
 _HALF_LIFE, _SD_HALF_LIFE = 4, 10
+"""Of the years' weights in own(x), and in the mean size of a contrast."""
 _EXTREME_RATE = 5
 """A year from which so much is winsorised has half the weight: its age pattern is its own."""
 _LEAST_CONTRAST = 0.3
+"""Added to that size, per 1000, so that a past without contrasts has a logarithm."""
 _GUESTS_AR = 0.97
 """Guest work is taken to fade over a working life."""
 _OWN_SD_AR = 0.96
@@ -64,14 +69,18 @@ class Schedules:
 
     def mobile(self, cohorts: Floats) -> Floats:
         """[column]: the people [sex, age, column], weighted by their readiness to leave."""
-        return np.maximum(np.einsum("a,sap->p", self.departures[:, 0], cohorts), 1e-9)
+        return np.maximum(np.einsum("a,sap->p", self.departures[:, 0], cohorts), MIN_PEOPLE)
 
-    def residual(self, seen: Observations) -> Floats:
+    def residual(self, observed: Observations) -> Floats:
         """The migrants [sex, age, year] that the spread of each year's total leaves."""
-        totals = seen.migrants.sum(axis=(0, 1))
-        leaving = np.minimum(totals, 0) / self.mobile(seen.cohorts)
-        spread = self.arrivals * np.maximum(totals, 0) + self.departures * seen.cohorts * leaving
-        return (seen.migrants - spread) * (np.arange(len(self.arrivals)) < seen.open_age)[:, None]
+        totals = observed.migrants.sum(axis=(0, 1))
+        leaving = np.minimum(totals, 0) / self.mobile(observed.cohorts)
+        spread = (
+            self.arrivals * np.maximum(totals, 0) + self.departures * observed.cohorts * leaving
+        )
+        return (observed.migrants - spread) * (np.arange(len(self.arrivals)) < observed.open_age)[
+            :, None
+        ]
 
 
 def loadings(ages: Ints) -> Floats:
@@ -81,11 +90,11 @@ def loadings(ages: Ints) -> Floats:
     return curves
 
 
-def measure(residual: Floats, seen: Observations) -> Floats:
+def measure(residual: Floats, observed: Observations) -> Floats:
     """The contrasts [contrast, year] per 1000, by least squares weighted by the cohorts' sizes."""
     ages = np.arange(residual.shape[1])
-    curves = loadings(ages) * (ages <= min(_LAST_MEASURED_AGE, seen.open_age - 1))
-    people = np.einsum("csa,say->cy", curves**2, seen.cohorts)
+    curves = loadings(ages) * (ages <= min(_LAST_MEASURED_AGE, observed.open_age - 1))
+    people = np.einsum("csa,say->cy", curves**2, observed.cohorts)
     return 1000 * np.einsum("csa,say->cy", curves, residual) / np.maximum(people, 1)
 
 
@@ -133,9 +142,9 @@ def simulate(
     z = rng.standard_normal(sim.paths)
     scales = np.array([scale(c.path_log_sd, z) for c in each])
     errors = sds[:, :1] * scales * rng.standard_normal(scales.shape)
-    for sd in sds.T[1:, :, None]:
-        errors = ar * errors + np.sqrt(1 - ar**2) * sd * scales * rng.standard_normal(scales.shape)
-        beyond = int((np.abs(errors) > limit).sum())
-        sim.tally("errors in the age pattern held to the greatest on record", beyond, errors.size)
-        errors = errors.clip(-limit, limit)
+    for innovation_sd in (np.sqrt(1 - ar**2) * sds).T[1:, :, None]:
+        drawn = ar * errors + innovation_sd * scales * rng.standard_normal(scales.shape)
+        errors = drawn.clip(-limit, limit)
+        held = np.count_nonzero(errors != drawn)
+        sim.tally("errors in the age pattern held to the greatest on record", held, errors.size)
         yield errors / 1000

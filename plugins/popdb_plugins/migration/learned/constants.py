@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from popdb import Floats, Ints
-from popdb_plugins.common.learning.constants_file import LearnedConstants, Table
+from popdb_plugins.common.learning.tables import LearnedConstants, Table
 
 KNOTS = np.arange(0, 75, 5)
 """The ages at which a schedule is given. From the last, it falls to zero at `_LAST_AGE`."""

@@ -8,16 +8,14 @@ little heed to the few countries in which they are large.
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from scipy.optimize import minimize
 from scipy.signal import lfilter
-from scipy.special import ndtri
 
 from popdb import Floats, History, PopdbError
-from popdb_plugins.common.learning.constants_file import Table
+from popdb_plugins.common.learning.tables import Table
 from popdb_plugins.migration.learned import age_contrasts, net_rate
 from popdb_plugins.migration.learned.age_contrasts import CONTRASTS, Schedules
 from popdb_plugins.migration.learned.constants import (
@@ -27,26 +25,34 @@ from popdb_plugins.migration.learned.constants import (
     Frontier,
     RateConstants,
 )
-from popdb_plugins.migration.learned.net_rate import FITTED_YEARS, Past
+from popdb_plugins.migration.learned.likelihood import (
+    SCALE_DRAWS,
+    absolute_loss,
+    density,
+    log_loss,
+    mixture,
+    path_scales,
+    squared_responses,
+)
 from popdb_plugins.migration.learned.observations import Observations
+from popdb_plugins.migration.learned.past import FITTED_YEARS, FRONTIER_YEAR, Past
+from popdb_plugins.migration.learned.past_forecasts import (
+    HORIZONS,
+    LEAST_YEARS,
+    SUMS,
+    H,
+    PastForecasts,
+    past_forecasts,
+    stacked,
+)
 
 T = TypeVar("T", bound=Table)
 
-_ALL_YEARS, _LEAST_YEARS, _EVERY = 200, 12, 3
-_HORIZONS = np.array([1, 4, 10, 15, 22, 30])
-_HORIZON_WEIGHTS = np.array([0.3, 0.6, 1, 1, 1, 1])
-_H = np.arange(1, _HORIZONS[-1] + 1)
-_SUMS = (_H[:, None] <= _HORIZONS).astype(float)
-"""[h, horizon]: its product with yearly values is their sums."""
-_INDEPENDENT = 0.1
-"""The forecasts overlap, so each counts as this share of an observation."""
-_LEAST_DENSITY = 1e-7
-"""An outcome that no constants could explain does not decide them."""
-_SCALE_DRAWS = 1000
-_SCALE_EDGES = np.array([0, 50, 200, 400, 600, 780, 900, 960, 990, 1000])
-"""The sorted draws of a lognormal scale are averaged between these, to give a mixture."""
+_ALL_YEARS = 200
+"""The most years that are learned from."""
 _FRONTIER_QUANTILE, _GAIN_QUANTILE, _LIMIT_QUANTILE = 6 / 7, 0.99, 0.995
 _LIMIT_YEARS = 30
+"""These define `Frontier`, `greatest_gain` and each contrast's `limit`."""
 _CLEAR_RATE, _LARGE_RATE = 2, 20
 """A schedule is learned from years with a rate beyond the first; none weighs more than the last."""
 _PRIOR_YEARS = 300
@@ -103,18 +109,6 @@ _CONTRAST_SPREAD = {
 }
 
 
-@dataclass(frozen=True)
-class _Forecasts:
-    """The first axis is the forecast. The last is the horizon, with NaN for one not observed."""
-
-    past: Past
-    size: Floats
-    rate_sums: Floats
-    own_contrasts: Floats
-    log_own_sizes: Floats
-    contrast_sums: Floats
-
-
 def estimate(histories: Sequence[History], prior: Constants | None) -> Constants:
     return from_observations([_read(history) for history in histories], prior)
 
@@ -124,13 +118,13 @@ def from_observations(pool: Sequence[Observations], prior: Constants | None) -> 
     frontier = prior.frontier if prior else _frontier(pool)
     arrivals, departures = _schedules(pool, prior)
     schedules = Schedules.at(arrivals, departures, np.arange(pool[0].migrants.shape[1]))
-    forecasts = _forecasts(pool, frontier, schedules)
-    if prior is None and np.isnan(forecasts.rate_sums[:, _HORIZONS == _LIMIT_YEARS]).all():
+    forecasts = past_forecasts(pool, frontier, schedules)
+    if prior is None and np.isnan(forecasts.rate_sums[:, HORIZONS == _LIMIT_YEARS]).all():
         raise PopdbError(
-            f"No population in the pool has {_LEAST_YEARS + _LIMIT_YEARS} years of migration in a "
+            f"No population in the pool has {LEAST_YEARS + _LIMIT_YEARS} years of migration in a "
             "row. Import more, or let the constants be shrunk toward those shipped."
         )
-    discounted = [lfilter([1], [1, -net_rate.DISCOUNT], seen.rates) for seen in pool]
+    discounted = [lfilter([1], [1, -net_rate.DISCOUNT], observed.rates) for observed in pool]
     gain = np.quantile([each.max() for each in discounted], _GAIN_QUANTILE)
     contrasts: dict[str, Any] = {
         name: _contrast(forecasts, name, getattr(prior, name, None)) for name in CONTRASTS
@@ -148,26 +142,26 @@ def from_observations(pool: Sequence[Observations], prior: Constants | None) -> 
 
 
 def _read(history: History) -> Observations:
-    seen = Observations.read(history, history.net_migration(_ALL_YEARS, _LEAST_YEARS + 1))
-    if seen is None:
+    observed = Observations.read(history, history.net_migration(_ALL_YEARS, LEAST_YEARS + 1))
+    if observed is None:
         raise PopdbError(
             f"Dataset {history.name} has no population at all ages, so its rates of migration are "
             "not known. Import one, or leave it out of the pool."
         )
-    return seen
+    return observed
 
 
 def _frontier(pool: Sequence[Observations]) -> Frontier:
-    years = np.concatenate([seen.years for seen in pool])
-    values = np.concatenate([seen.life_expectancy for seen in pool])
+    years = np.concatenate([observed.years for observed in pool])
+    values = np.concatenate([observed.life_expectancy for observed in pool])
     known = np.unique(years[np.isfinite(values)])
-    if len(known) < _LEAST_YEARS:
+    if len(known) < LEAST_YEARS:
         raise PopdbError(
-            f"The pool has death rates for under {_LEAST_YEARS} years. Import more, or let the "
+            f"The pool has death rates for under {LEAST_YEARS} years. Import more, or let the "
             "constants be shrunk toward those shipped."
         )
     quantiles = [np.nanquantile(values[years == year], _FRONTIER_QUANTILE) for year in known]
-    gain, level = np.polyfit(known - net_rate.FRONTIER_YEAR, quantiles, 1)
+    gain, level = np.polyfit(known - FRONTIER_YEAR, quantiles, 1)
     return Frontier(life_expectancy=level, gain=gain)
 
 
@@ -175,9 +169,9 @@ def _schedules(
     pool: Sequence[Observations], prior: Constants | None
 ) -> tuple[tuple[float, ...], tuple[float, ...]]:
     """Weighted means over the years of clear gain, and over those of clear loss."""
-    migrants = np.hstack([seen.migrants.sum(axis=0) for seen in pool])
-    people = np.hstack([seen.cohorts.sum(axis=0) for seen in pool])
-    rates = np.concatenate([seen.rates for seen in pool])
+    migrants = np.hstack([observed.migrants.sum(axis=0) for observed in pool])
+    people = np.hstack([observed.cohorts.sum(axis=0) for observed in pool])
+    rates = np.concatenate([observed.rates for observed in pool])
     ages = np.arange(len(migrants))
     near = (np.abs(KNOTS[:, None] - ages) <= 2).astype(float)
     if not near.any(axis=1).all():
@@ -204,42 +198,19 @@ def _schedules(
     )
 
 
-def _stacked(pasts: Sequence[Past]) -> Past:
-    return Past(*map(np.vstack, zip(*pasts, strict=True)))
-
-
-def _forecasts(pool: Sequence[Observations], frontier: Frontier, spread: Schedules) -> _Forecasts:
-    pasts, rows = [], []
-    for seen in pool:
-        rates, contrasts = seen.rates, age_contrasts.measure(spread.residual(seen), seen)
-        for start in range(len(rates) - 1, _LEAST_YEARS - 1, -_EVERY):
-            fitted = slice(max(start - FITTED_YEARS, 0), start)
-            years = seen.years[fitted]
-            coming = np.full((1 + len(CONTRASTS), len(_H)), np.nan)
-            h = seen.years - years[-1]
-            within = (h >= 1) & (h <= len(_H))
-            coming[:, h[within] - 1] = np.vstack([rates, contrasts])[:, within]
-            sums = coming.cumsum(axis=1)[:, _HORIZONS - 1]
-            own = contrasts[:, fitted] @ age_contrasts.year_weights(years, rates[fitted])
-            log_own = age_contrasts.log_own_size(years, contrasts[:, fitted])
-            pasts.append(Past.of(seen.select(fitted), seen.size[start], frontier))
-            rows.append((seen.size[start], sums[0], own, log_own, sums[1:]))
-    return _Forecasts(_stacked(pasts), *map(np.array, zip(*rows, strict=True)))
-
-
 def _rate(
-    forecasts: _Forecasts,
+    forecasts: PastForecasts,
     pool: Sequence[Observations],
     frontier: Frontier,
     prior: RateConstants | None,
 ) -> RateConstants:
     past = forecasts.past
-    latest = _stacked(
+    latest = stacked(
         [Past.of(s.select(slice(-FITTED_YEARS, None)), s.size[-1], frontier) for s in pool]
     )
-    sizes = [seen.size[-1] for seen in pool]
-    z = np.random.default_rng(0).standard_normal((_SCALE_DRAWS, len(_H)))
-    transitory = _squared_responses(net_rate.TRANSITORY_AR).sum(axis=0)
+    sizes = [observed.size[-1] for observed in pool]
+    z = np.random.default_rng(0).standard_normal((SCALE_DRAWS, len(H)))
+    transitory = squared_responses(net_rate.TRANSITORY_AR).sum(axis=0)
 
     def balanced(c: RateConstants) -> RateConstants:
         if prior:
@@ -248,82 +219,44 @@ def _rate(
         return c.model_copy(update={"balance": -float(total)})
 
     def loss(c: RateConstants) -> float:
-        errors = forecasts.rate_sums - net_rate.mean(balanced(c), past, _H) @ _SUMS
-        responses = _squared_responses(c.persistent_ar)
-        variance = net_rate.persistent_sd(c, past, _H) ** 2 @ responses
+        errors = forecasts.rate_sums - net_rate.mean(balanced(c), past, H) @ SUMS
+        responses = squared_responses(c.persistent_ar)
+        variance = net_rate.persistent_sd(c, past, H) ** 2 @ responses
         variance += (c.transitory_sd * past.change) ** 2 * transitory
         of_years = net_rate.scale(c.year_log_sd, z) ** 2 @ (responses / responses.sum(axis=0))
-        factors, shares = _mixture(of_years * _path_scales(c.path_log_sd) ** 2)
-        calm = variance * factors[:, None]
-        crisis = calm + net_rate.crisis_sd(c, past) ** 2
-        no_crisis = (1 - np.exp(c.crisis_log_chance)) ** _HORIZONS
-        density = no_crisis * _density(errors, calm, shares)
-        return _loss(density + (1 - no_crisis) * _density(errors, crisis, shares))
+        factors, shares = mixture(of_years * path_scales(c.path_log_sd) ** 2)
+        ordinary = variance * factors[:, None]
+        crisis = ordinary + net_rate.crisis_sd(c, past) ** 2
+        no_crisis = (1 - np.exp(c.crisis_log_chance)) ** HORIZONS
+        densities = [density(errors, each, shares) for each in (ordinary, crisis)]
+        return log_loss(no_crisis * densities[0] + (1 - no_crisis) * densities[1])
 
     return balanced(_minimise(loss, RateConstants, _RATE, prior))
 
 
 def _contrast(
-    forecasts: _Forecasts, name: str, prior: ContrastConstants | None
+    forecasts: PastForecasts, name: str, prior: ContrastConstants | None
 ) -> ContrastConstants:
     index = CONTRASTS.index(name)
     own, log_own = forecasts.own_contrasts[:, [index]], forecasts.log_own_sizes[:, [index]]
 
     def errors(c: ContrastConstants) -> Floats:
-        mean = age_contrasts.mean(c.weight * own, c.by_guests * forecasts.past.guests, c.own_ar, _H)
-        return forecasts.contrast_sums[:, index] - mean @ _SUMS
+        mean = age_contrasts.mean(c.weight * own, c.by_guests * forecasts.past.guests, c.own_ar, H)
+        return forecasts.contrast_sums[:, index] - mean @ SUMS
 
     def loss(c: ContrastConstants) -> float:
-        variances = age_contrasts.error_sd(c, forecasts.past, log_own, np.r_[0, _H]) ** 2
-        variance = variances[:, :1] * (c.error_ar**_H @ _SUMS) ** 2
-        variance += (1 - c.error_ar**2) * variances[:, 1:] @ _squared_responses(c.error_ar)
-        factors, shares = _mixture(_path_scales(c.path_log_sd) ** 2)
-        return _loss(_density(errors(c), variance * factors[:, None], shares))
+        variances = age_contrasts.error_sd(c, forecasts.past, log_own, np.r_[0, H]) ** 2
+        variance = variances[:, :1] * (c.error_ar**H @ SUMS) ** 2
+        variance += (1 - c.error_ar**2) * variances[:, 1:] @ squared_responses(c.error_ar)
+        factors, shares = mixture(path_scales(c.path_log_sd) ** 2)
+        return log_loss(density(errors(c), variance * factors[:, None], shares))
 
-    centre = _minimise(
-        lambda c: _absolute_loss(errors(c)), ContrastConstants, _CONTRAST_MEAN, prior
-    )
+    centre = _minimise(lambda c: absolute_loss(errors(c)), ContrastConstants, _CONTRAST_MEAN, prior)
     found = _minimise(loss, ContrastConstants, _CONTRAST_SPREAD, prior, centre)
     if prior:
         return found.model_copy(update={"limit": prior.limit})
-    sizes = np.abs(errors(found)[:, _HORIZONS == _LIMIT_YEARS]) / _LIMIT_YEARS
+    sizes = np.abs(errors(found)[:, HORIZONS == _LIMIT_YEARS]) / _LIMIT_YEARS
     return found.model_copy(update={"limit": float(np.nanquantile(sizes, _LIMIT_QUANTILE))})
-
-
-def _squared_responses(ar: float) -> Floats:
-    """[h, horizon]: the variance that year h's unit innovation gives to an AR(1) process's sum."""
-    years_felt = np.maximum(_HORIZONS - _H[:, None] + 1, 0)
-    return ((1 - ar**years_felt) / (1 - ar)) ** 2
-
-
-def _path_scales(log_sd: float) -> Floats:
-    """[draw, 1]"""
-    return net_rate.scale(log_sd, ndtri((np.arange(_SCALE_DRAWS)[:, None] + 0.5) / _SCALE_DRAWS))
-
-
-def _mixture(draws: Floats) -> tuple[Floats, Floats]:
-    """A few values [value, horizon] and their shares, to stand for the draws [draw, horizon]."""
-    counts = np.diff(_SCALE_EDGES)
-    sums = np.add.reduceat(np.sort(draws, axis=0), _SCALE_EDGES[:-1])
-    return sums / counts[:, None], counts / _SCALE_DRAWS
-
-
-def _density(errors: Floats, variances: Floats, shares: Floats) -> Floats:
-    """Of a mixture of normals, with variances [value, forecast, horizon]."""
-    # The floor spares exp its slow path for results that underflow.
-    exponents = np.maximum(-0.5 * errors**2 / variances, -50)
-    return np.tensordot(shares, np.exp(exponents) / np.sqrt(2 * np.pi * variances), 1)
-
-
-def _loss(density: Floats) -> float:
-    return -_INDEPENDENT * float(np.nansum(_HORIZON_WEIGHTS * np.log(density + _LEAST_DENSITY)))
-
-
-def _absolute_loss(errors: Floats) -> float:
-    """The likelihood of Laplace errors, with one scale for each horizon, and a rounded tip."""
-    counts = np.isfinite(errors).sum(axis=0)
-    scales = (1 + np.nansum(np.hypot(errors, 1), axis=0)) / (1 + counts)
-    return _INDEPENDENT * float(_HORIZON_WEIGHTS * counts @ np.log(scales))
 
 
 def _minimise(

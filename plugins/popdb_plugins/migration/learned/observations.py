@@ -6,8 +6,9 @@ from typing import Self
 import numpy as np
 
 from popdb import Floats, History, Ints, MigrationData
-from popdb.demography import cohorts, fold, life_expectancy
+from popdb.demography import fold, life_expectancy
 from popdb_plugins.common.migration_by_age.residents import residents
+from popdb_plugins.migration.learned.cohorts import start_cohorts
 
 _LAST_CLOSED_AGE, _OPEN_RATE = 84, 0.17
 """Above this age all get this death rate, since a town's rates there may be zero or missing."""
@@ -66,11 +67,6 @@ class Observations:
         """[year]: the share of those aged 25-54 who are men beyond the usual sex ratio."""
         women, men = self.cohorts[:, _GUEST_AGES].sum(axis=1)
         return np.maximum(men - _USUAL_SEX_RATIO * women, 0) / np.maximum(men + women, 1)
-
-
-def start_cohorts(population: Floats) -> Floats:
-    """The infants stand in for the year's births, which are not yet known."""
-    return cohorts(population, population[:, 0])
 
 
 def _life_expectancy(history: History, years: Ints) -> Floats:

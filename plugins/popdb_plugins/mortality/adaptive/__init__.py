@@ -51,7 +51,6 @@ A run stores these three as `wander`, `step_sd` and `yearly_sd`.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
@@ -59,119 +58,14 @@ from numpy.typing import NDArray
 
 from popdb import Fit, Floats, History, Ints, MortalityModel, Parameter, Simulation, option, spans
 from popdb_plugins.common.small.death_rates import graduate_if_few
-from popdb_plugins.common.small.mortality_priors import PACE_BY_AGE, TYPICAL_PACE
-from popdb_plugins.common.state_space import (
-    Knots,
-    ar1,
-    exponential_weights,
-    lognormal_scale,
-    slope_weights,
-    white_noise,
-)
-from popdb_plugins.mortality.adaptive.relative_risk import RelativeRisk, counts_of
+from popdb_plugins.common.small.mortality_priors import TYPICAL_PACE
+from popdb_plugins.common.state_space import ar1, lognormal_scale, white_noise
+from popdb_plugins.mortality.adaptive.constants import HALF_LIFE, TRUST, WANDER, MortalityConstants
+from popdb_plugins.mortality.adaptive.relative_risk import RelativeRisk
 from popdb_plugins.mortality.adaptive.shocks import shock_years
+from popdb_plugins.mortality.adaptive.trend import jump_off, own_pace, pooled_over_sexes
 
 _FACTORS = 4
-
-
-@dataclass(frozen=True)
-class MortalityConstants:
-    """Standard deviations are of log rates, or of their yearly changes. Bandwidths are the
-    standard deviations of normal kernels, in years of age."""
-
-    # Observations
-    min_open_age: int = 100
-    """Single ages are fitted up to this one, even if the run's open group starts earlier."""
-    few_deaths: float = 300
-    """With fewer deaths a year, chance swamps V, so the rates are graduated first."""
-    assumed_births: float = 30_000
-    """Rates without counts get the precision of a stationary population with these births..."""
-    assumed_above_deaths: float = 10_000
-    """...unless their scatter shows that there were fewer deaths a year than this."""
-    schedule_years: int = 10
-    """The last years, which are pooled for M."""
-    schedule_penalty: float = 200
-    """The penalty on the squared second differences of log M."""
-    schedule_end_weights: tuple[float, float] = (0.003, 0.1)
-    """On the first and last difference, as infants and the open group are off the line."""
-    max_schedule_rate: float = 1.5
-    """The cap on M."""
-
-    # Shocks
-    shock_sds: float = 3
-    """A shock starts this many robust sds of the yearly changes above the trend of all ages..."""
-    min_shock: float = 0.045
-    """...and at least this far above it."""
-    shock_end_share: float = 0.5
-    """It ends below this share of the threshold at which it starts."""
-    max_shock_years: int = 3
-    """A rise that lasts longer is a change of level."""
-    shock_trend_gain: float = 0.5
-    """The weight of each ordinary year in updating that trend."""
-
-    # Pace
-    pace_by_age: Knots = PACE_BY_AGE
-    """The typical pace relative to that at age 50, as in the prior for small populations."""
-    pace_bandwidth: float = 8
-    """Of y, where it gives the pace."""
-    deviation_sd: float = 0.01
-    """The prior sd of a population's deviation from the typical pace."""
-    sex_pooling: float = 0.5
-    """The shrinkage of each sex's deviation toward the mean of both."""
-    deviation_ar: float = 0.93
-    """The share of the deviation that lasts from one year to the next."""
-
-    # Jump-off
-    level_bandwidth: float = 3
-    """Of y, where it gives the level."""
-    level_sd: float = 0.02
-    """The sd of the level's innovations in the filter."""
-    observation_sd: float = 0.012
-    """The sd of y about the level, other than by Poisson chance."""
-    broad_bandwidth: float = 12
-    """Of the last year's residual e."""
-    broad_sd: float = 0.03
-    """The prior sd of the lasting part of e."""
-    broad_observation_sd: float = 0.015
-    """The sd of the passing part of e, other than by Poisson chance."""
-
-    # Forecast
-    loading_by_age: Knots = ((0, 60, 85, 100), (1.3, 1, 0.8, 0.4))
-    """Women's loading on the common factor."""
-    male_loading: float = 1.2
-    """Men's loadings, as a multiple of women's."""
-    sex_loading: float = 0.55
-    """A sex's loading on its own factor, as a multiple of that on the common one."""
-    tilt_by_age: Knots = ((40, 70, 90), (-0.5, 0, 0.5))
-    """The loading on the tilt, as a multiple of that on the common factor."""
-    drift_ar: float = 0.95
-    """The AR coefficient of each factor's drift."""
-    transitory_ar: float = 0.3
-    """The AR coefficient of each factor's transitory term."""
-    scale_log_sd: float = 0.25
-    """The sd of the log of a path's scale."""
-    scale_limit: float = 2.5
-    """That log is winsorised at this many sds."""
-    excess_ar: float = 0.5
-    """The share of a shock's passing excess that lasts from one year to the next."""
-    max_permanent: float = 0.5
-    """The largest share of the excess that lasts for ever."""
-
-    # Variances
-    adult_ages: tuple[int, int] = (40, 85)
-    """Each sex's deviation is averaged from the first of these ages to below the second."""
-    drift_sd_per_deviation: float = 0.4
-    """A population that is far from the typical pace is the less predictable for it."""
-    variance_years: int = 20
-    """The last years without a shock, which give V and C."""
-    innovation_share: float = 0.25
-    """The share of V - C that adds to the variance of k's innovations."""
-    min_innovation_sd: float = 0.008
-    """The sd of those innovations where V is all chance."""
-    transitory_share: float = 0.5
-    """The transitory variance as a share of V: differencing white noise doubles its variance."""
-    min_transitory_sd: float = 0.008
-    """The floor of the transitory sd."""
 
 
 class AdaptiveMortality(MortalityModel):
@@ -188,9 +82,9 @@ class AdaptiveMortality(MortalityModel):
     pace: float = option(
         TYPICAL_PACE, "The typical yearly fall in the rate at age 50.", ge=-0.1, le=0.1
     )
-    trust: float = option(0.6, "The first weight of the country's own pace.", ge=0, le=1)
-    half_life: float = option(8, "The years in which a past year's weight halves.", ge=2)
-    wander: float = option(0.006, "The least standard deviation of the pace.", ge=0, le=0.05)
+    trust: float = option(TRUST, "The first weight of the country's own pace.", ge=0, le=1)
+    half_life: float = option(HALF_LIFE, "The years in which a past year's weight halves.", ge=2)
+    wander: float = option(WANDER, "The least standard deviation of the pace.", ge=0, le=0.05)
 
     def fit(self, history: History) -> Fit:
         c = self.constants
@@ -200,26 +94,13 @@ class AdaptiveMortality(MortalityModel):
         years, ages = data.years, data.ages
         if data.deaths is None:
             history.note("without deaths and exposures, rates are weighted by their life tables")
-        risk = RelativeRisk.fit(
-            counts_of(data, c.assumed_births, c.assumed_above_deaths),
-            c.schedule_years,
-            c.schedule_penalty,
-            c.schedule_end_weights,
-            c.max_schedule_rate,
-        )
+        risk = RelativeRisk.fit(data, c)
         ordinary = self._ordinary_years(years, risk, history)
 
         typical = self.pace * np.interp(ages, *c.pace_by_age)
-        own, deviation = self._pace(years, ordinary, risk, typical)
-        y, v = risk.by_age(c.level_bandwidth)
-        level = kalman_filter(years, ordinary, y, v, typical + deviation, c)
-        if ordinary[-1]:
-            e, w = risk.last_residual(level, c.broad_bandwidth)
-            level += e * c.broad_sd**2 / (c.broad_sd**2 + c.broad_observation_sd**2 + w)
-            excess = np.zeros(level.shape)
-        else:
-            excess = np.maximum(y[..., -1] - level, 0)
-        log_jump_off = np.log(risk.schedule) + level
+        own, shrunk = own_pace(years, ordinary, risk, typical, self.half_life, c)
+        deviation = pooled_over_sexes(shrunk, c)
+        log_jump_off, excess, smoothed = jump_off(years, ordinary, risk, typical + deviation, c)
         drift_sd, innovation_sd, transitory_sd = self._sds(ordinary, risk, deviation)
         # The excess enters as a fifth factor, so that one product gives all that is random.
         loadings = np.dstack([self._loadings(ages), excess])
@@ -250,7 +131,7 @@ class AdaptiveMortality(MortalityModel):
             Parameter("wander", drift_sd),
             Parameter("yearly_sd", transitory_sd),
             Parameter("step_sd", innovation_sd),
-            observed.residuals(risk.schedule[..., None] * np.exp(y)),
+            observed.residuals(smoothed),
         ]
         fit = Fit(years[-1], ages, simulate, parameters)
         # The pace has its own uncertainty here, so only that of the jump-off is missing.
@@ -274,18 +155,6 @@ class AdaptiveMortality(MortalityModel):
             history.note(f"mortality in {spans(shocks)} is taken as a passing shock")
         return ~np.isin(years, shocks)
 
-    def _pace(
-        self, years: Ints, ordinary: NDArray[np.bool_], risk: RelativeRisk, typical: Floats
-    ) -> tuple[Floats, Floats]:
-        """own and deviation [sex, age]."""
-        c = self.constants
-        y, v = risk.by_age(c.pace_bandwidth)
-        weights = np.where(ordinary, exponential_weights(years, self.half_life), 0)
-        to_slope = slope_weights(years, weights)
-        own, var_own = -y @ to_slope, v @ to_slope**2
-        shrunk = (own - typical) * c.deviation_sd**2 / (c.deviation_sd**2 + var_own)
-        return own, (1 - c.sex_pooling) * shrunk + c.sex_pooling * shrunk.mean(axis=0)
-
     def _sds(
         self, ordinary: NDArray[np.bool_], risk: RelativeRisk, deviation: Floats
     ) -> tuple[float, float, float]:
@@ -304,27 +173,3 @@ class AdaptiveMortality(MortalityModel):
         common = np.outer([1, c.male_loading], np.interp(ages, *c.loading_by_age))
         by_sex = c.sex_loading * common[..., None] * np.eye(2)[:, None]
         return np.dstack([common, by_sex, common * np.interp(ages, *c.tilt_by_age)])
-
-
-def kalman_filter(
-    years: Ints,
-    ordinary: NDArray[np.bool_],
-    y: Floats,
-    v: Floats,
-    pace: Floats,
-    c: MortalityConstants,
-) -> Floats:
-    """level [sex, age] in the last year, starting from the first year's y and v.
-
-    Where deaths are many it is nearly the last y; where they are few, a mean of many years.
-    """
-    level, variance = y[..., 0], v[..., 0]
-    for t in range(1, len(years)):
-        elapsed = years[t] - years[t - 1]
-        level = level - elapsed * pace
-        variance = variance + elapsed * c.level_sd**2
-        if ordinary[t]:
-            gain = variance / (variance + v[..., t] + c.observation_sd**2)
-            level = level + gain * (y[..., t] - level)
-            variance = (1 - gain) * variance
-    return level

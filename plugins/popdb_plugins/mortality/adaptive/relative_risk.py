@@ -15,6 +15,7 @@ from popdb import Floats, Ints, MortalityData
 from popdb.demography import life_table
 from popdb_plugins.common.estimation.kernel import normal_kernel
 from popdb_plugins.common.small.counts import Counts, death_counts
+from popdb_plugins.mortality.adaptive.constants import MortalityConstants
 
 _HALF = 0.5
 """The continuity correction, which gives a count of zero a logarithm."""
@@ -23,7 +24,7 @@ _RIDGE = 0.01
 _MAX_ITERATIONS, _TOLERANCE = 100, 1e-8
 
 
-def counts_of(data: MortalityData, assumed_births: float, above_deaths: float) -> Counts:
+def _counts(data: MortalityData, assumed_births: float, above_deaths: float) -> Counts:
     """The data's deaths and exposure. Rates alone get those of a life table with `assumed_births`,
     unless their scatter shows no more than `above_deaths` a year."""
     if data.deaths is not None and data.exposure is not None:
@@ -46,19 +47,15 @@ class RelativeRisk:
     """[sex, age, year]: the deaths that the schedule would have given."""
 
     @classmethod
-    def fit(
-        cls,
-        counts: Counts,
-        years: int,
-        penalty: float,
-        end_weights: tuple[float, float],
-        max_rate: float,
-    ) -> Self:
-        """The schedule is the rates of the last `years` together, graduated and capped."""
-        deaths = counts.events[..., -years:].sum(axis=-1)
-        exposure = counts.exposure[..., -years:].sum(axis=-1)
-        rates = [_graduate(deaths[sex], exposure[sex], penalty, end_weights) for sex in range(2)]
-        schedule = np.minimum(rates, max_rate)
+    def fit(cls, data: MortalityData, c: MortalityConstants) -> Self:
+        """The schedule is the rates of the last years together, graduated and capped."""
+        counts = _counts(data, c.assumed_births, c.assumed_above_deaths)
+        deaths, exposure = (each[..., -c.schedule_years :].sum(axis=-1) for each in counts)
+        rates = [
+            _graduate(deaths[sex], exposure[sex], c.schedule_penalty, c.schedule_end_weights)
+            for sex in range(2)
+        ]
+        schedule = np.minimum(rates, c.max_schedule_rate)
         return cls(schedule, counts.events, schedule[..., None] * counts.exposure)
 
     def by_age(self, bandwidth: float) -> tuple[Floats, Floats]:

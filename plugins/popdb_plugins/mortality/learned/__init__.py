@@ -1,6 +1,7 @@
 """Mortality from a forecast of life expectancy whose constants are learned from many countries.
 
-`past` reduces the data to the level and the sex gap of life expectancy, and finds crises.
+`past` reduces the data to the level and the sex gap of life expectancy, and finds crises. `recent`
+measures the slopes and the noise of both series.
 `medians` and `errors` hold the equations of each, and `expectancy` joins them into paths.
 `schedules` turns those into death rates, from the `jump_off` and a rotating `age_pattern`.
 `estimation` learns the `constants`.
@@ -15,17 +16,19 @@ from popdb_plugins.common.learning.learned_model import LearnedModel
 from popdb_plugins.common.small.death_rates import SmallMortality, graduate_if_few
 from popdb_plugins.mortality.adaptive import AdaptiveMortality
 from popdb_plugins.mortality.learned.age_pattern import estimate_age_pattern
-from popdb_plugins.mortality.learned.constants import Constants, blend
+from popdb_plugins.mortality.learned.constants import Constants
 from popdb_plugins.mortality.learned.errors import relative_volatility
 from popdb_plugins.mortality.learned.expectancy import ExpectancyForecast
-from popdb_plugins.mortality.learned.jump_off import JumpOff
+from popdb_plugins.mortality.learned.jump_off import ADAPTIVE, JumpOff
 from popdb_plugins.mortality.learned.medians import typical_gain
 from popdb_plugins.mortality.learned.past import FITTED_YEARS, MIN_YEARS, Expectancies, by_sex
 from popdb_plugins.mortality.learned.schedules import Schedules
 
 _USUAL_LEVELS = (25, 92)
 _MAX_GAP = 20
+"""In years of life expectancy. Beyond these, what was learned from countries does not apply."""
 _ALL_YEARS = 1000
+"""A span that is longer than any dataset."""
 _PRIOR_POPULATIONS = 10
 """A pool's constants have the weight of its datasets, and the shipped ones that of so many."""
 
@@ -60,7 +63,8 @@ class LearnedMortality(LearnedModel, MortalityModel):
         start = prior or Constants()
         found = estimate_expectancy(pool, start)
         found = found.model_copy(update={"age_pattern": estimate_age_pattern(pool, start)})
-        return blend(prior, found, len(pool) / (len(pool) + _PRIOR_POPULATIONS)) if prior else found
+        weight = len(pool) / (len(pool) + _PRIOR_POPULATIONS)
+        return prior.toward(found, weight) if prior else found
 
     def fit_with(self, constants: Constants, history: History) -> Fit:
         observed = _observed(history, FITTED_YEARS)
@@ -101,14 +105,14 @@ class LearnedMortality(LearnedModel, MortalityModel):
 
 
 def _observed(history: History, span: int) -> MortalityData:
-    open_age = max(history.max_age, AdaptiveMortality.constants.min_open_age)
+    open_age = max(history.max_age, ADAPTIVE.min_open_age)
     return history.mortality(span, MIN_YEARS, open_age)
 
 
 def _graduated(
     observed: MortalityData, history: History
 ) -> tuple[MortalityData, SmallMortality | None]:
-    enough = AdaptiveMortality.constants.few_deaths * len(observed.years)
+    enough = ADAPTIVE.few_deaths * len(observed.years)
     return graduate_if_few(observed, enough, "remove", history)
 
 

@@ -11,14 +11,8 @@ from popdb import Floats, Ints, MortalityData, PopdbError
 from popdb_plugins.mortality.learned.constants import Gains
 from popdb_plugins.mortality.learned.errors import past_volatility
 from popdb_plugins.mortality.learned.jump_off import JumpOff
-from popdb_plugins.mortality.learned.past import (
-    FITTED_YEARS,
-    MIN_YEARS,
-    Expectancies,
-    Recent,
-    level_and_gap,
-    shortfall,
-)
+from popdb_plugins.mortality.learned.past import FITTED_YEARS, MIN_YEARS, Expectancies, shortfall
+from popdb_plugins.mortality.learned.recent import Recent, level_and_gap
 
 Pool: TypeAlias = Sequence[tuple[MortalityData, Expectancies]]
 

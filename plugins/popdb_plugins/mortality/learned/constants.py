@@ -3,13 +3,13 @@
 "By level" means at the life expectancies of `LEVELS`, with straight lines between them.
 """
 
-from typing import Annotated, Any, TypeAlias
+from typing import Annotated, TypeAlias
 
 import numpy as np
 from pydantic import Field
 
 from popdb import Floats
-from popdb_plugins.common.learning.constants_file import LearnedConstants, Table
+from popdb_plugins.common.learning.tables import LearnedConstants, Table
 
 LEVELS = (40, 50, 60, 67, 72, 76, 80)
 PATTERN_AGES = (0, 2, 10, 20, 30, 45, 60, 75, 85)
@@ -106,33 +106,21 @@ class Constants(LearnedConstants):
         LEVELS
     )
     """The relative fall in the log rates, by level and at ages 0, 2, 10, 20, 30, 45, 60, 75, 85."""
-    gains: Gains = Gains()
+    gains: Gains = Field(default_factory=Gains)
     """The median of the level: the mean of the sexes' life expectancies. "By level" means at 40,
     50, 60, 67, 72, 76 and 80 years."""
-    gap: Gap = Gap()
+    gap: Gap = Field(default_factory=Gap)
     """The median of the gap: women's life expectancy less men's."""
-    combination: Combination = Combination()
+    combination: Combination = Field(default_factory=Combination)
     """The first weight of a second forecast, which extrapolates the rate at each age."""
-    level_spread: Spread = Spread()
+    level_spread: Spread = Field(default_factory=Spread)
     """The errors of the level."""
-    gap_spread: Spread = Spread()
+    gap_spread: Spread = Field(default_factory=Spread)
     """The errors of the gap that do not go with those of the level."""
-    crises: Crises = Crises()
+    crises: Crises = Field(default_factory=Crises)
     """Abrupt falls in the level that pass within five years."""
 
 
 def near_levels(levels: Floats) -> Floats:
     """[level of LEVELS, ...]: the weights that interpolate between them."""
     return np.array([np.interp(levels, LEVELS, row) for row in np.eye(len(LEVELS))])
-
-
-def blend(first: Constants, second: Constants, weight: float) -> Constants:
-    """Each number, `weight` of the way from the first's to the second's."""
-
-    def between(a: Any, b: Any) -> Any:
-        if isinstance(a, dict):
-            return {name: between(a[name], b[name]) for name in a}
-        return np.add(a, weight * np.subtract(b, a)).tolist()
-
-    source = set(LearnedConstants.model_fields)
-    return Constants(**between(first.model_dump(exclude=source), second.model_dump(exclude=source)))

@@ -1,8 +1,8 @@
 """Learning the constants from forecasts that start and end within a pool's past.
 
-The medians minimise the absolute errors, and
-the spreads maximise the errors' likelihood, horizon by horizon as if those were independent. A weak
-penalty keeps each constant at its starting value where the pool says nothing about it.
+The medians minimise the absolute errors, and the spreads maximise the errors' likelihood, horizon
+by horizon as if those were independent. A weak penalty keeps each constant at its starting value
+where the pool says nothing about it.
 """
 
 from collections.abc import Callable, Sequence
@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from scipy.optimize import least_squares, minimize, minimize_scalar
 
 from popdb import Floats
-from popdb_plugins.common.learning.constants_file import Table
+from popdb_plugins.common.learning.tables import Table
 from popdb_plugins.mortality.learned.cases import HORIZONS, YEARS, Cases, Pool, fitted_years
 from popdb_plugins.mortality.learned.constants import (
     LEVELS,
@@ -32,20 +32,19 @@ from popdb_plugins.mortality.learned.errors import (
 )
 from popdb_plugins.mortality.learned.expectancy import cumulative_typical_gain
 from popdb_plugins.mortality.learned.medians import combined, median_gap, median_level
-from popdb_plugins.mortality.learned.past import (
-    MIN_YEARS,
-    Expectancies,
-    by_sex,
-    level_and_gap,
-    shortfall,
-)
+from popdb_plugins.mortality.learned.past import MIN_YEARS, Expectancies, by_sex, shortfall
+from popdb_plugins.mortality.learned.recent import level_and_gap
 
 T = TypeVar("T", bound=Table)
 
 _LONG = HORIZONS >= 10
+"""The horizons from which what populations share is learned."""
 _PRIOR_YEARS = 100
 """The weight of the starting frequency of crises, in years observed."""
-_PRIOR_CRISES, _PRIOR_PAIRS = 3, 20
+_MIN_CRISES = 3
+"""With fewer, their depth and persistence stay at the starting values."""
+_PRIOR_PAIRS = 20
+"""The weight of the starting shares of common errors, in pairs of forecasts."""
 _MIN_PEERS = 3
 """With fewer populations in a start year, it says nothing about what they share."""
 
@@ -241,7 +240,7 @@ def _crises(pool: Sequence[Expectancies], c: Constants) -> Crises:
     begun = near_levels(np.array(before)).sum(axis=1)
     frequency = (begun + _PRIOR_YEARS * np.array(start.frequency)) / (at_risk + _PRIOR_YEARS)
     update: dict[str, Any] = {"frequency": tuple(frequency.tolist())}
-    if len(depths) >= _PRIOR_CRISES:
+    if len(depths) >= _MIN_CRISES:
         update |= {
             "log_size": min(float(np.log(depths).mean()), 0),
             "log_size_sd": float(np.log(depths).std(ddof=1)),

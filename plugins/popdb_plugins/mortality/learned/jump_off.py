@@ -9,15 +9,16 @@ from numpy.typing import NDArray
 from popdb import Floats, MortalityData
 from popdb.demography import life_expectancy
 from popdb_plugins.common.small.mortality_priors import PACE_BY_AGE, TYPICAL_PACE
-from popdb_plugins.common.state_space import exponential_weights, slope_weights
-from popdb_plugins.mortality.adaptive import AdaptiveMortality, kalman_filter
-from popdb_plugins.mortality.adaptive.relative_risk import RelativeRisk, counts_of
+from popdb_plugins.mortality.adaptive import trend
+from popdb_plugins.mortality.adaptive.constants import HALF_LIFE, TRUST, MortalityConstants
+from popdb_plugins.mortality.adaptive.relative_risk import RelativeRisk
+
+ADAPTIVE = MortalityConstants()
 
 
 def own_years(years: int) -> Floats:
     """For h = 1, 2, ...: how many years' worth of its own pace each age has had by then."""
-    powers = AdaptiveMortality.constants.deviation_ar ** np.arange(1, years + 1)
-    return AdaptiveMortality().trust * np.cumsum(powers)
+    return TRUST * np.cumsum(ADAPTIVE.deviation_ar ** np.arange(1, years + 1))
 
 
 @dataclass(frozen=True)
@@ -35,35 +36,19 @@ class JumpOff:
 
     @classmethod
     def fit(cls, data: MortalityData, ordinary: NDArray[np.bool_]) -> Self:
-        c, years = AdaptiveMortality.constants, data.years
-        risk = RelativeRisk.fit(
-            counts_of(data, c.assumed_births, c.assumed_above_deaths),
-            c.schedule_years,
-            c.schedule_penalty,
-            c.schedule_end_weights,
-            c.max_schedule_rate,
-        )
-        typical = TYPICAL_PACE * np.interp(data.ages, *PACE_BY_AGE)
-        y, v = risk.by_age(c.pace_bandwidth)
-        weights = np.where(ordinary, exponential_weights(years, AdaptiveMortality().half_life), 0)
-        to_slope = slope_weights(years, weights)
-        trust = c.deviation_sd**2 / (c.deviation_sd**2 + v @ to_slope**2)
-        pace = typical + trust * (-y @ to_slope - typical)
-
-        y, v = risk.by_age(c.level_bandwidth)
-        level = kalman_filter(years, ordinary, y, v, pace, c)
-        if ordinary[-1]:
-            e, w = risk.last_residual(level, c.broad_bandwidth)
-            level += e * c.broad_sd**2 / (c.broad_sd**2 + c.broad_observation_sd**2 + w)
-        pace = (1 - c.sex_pooling) * pace + c.sex_pooling * pace.mean(axis=0)
-        excess = np.zeros(level.shape) if ordinary[-1] else np.maximum(y[..., -1] - level, 0)
-        return cls(
-            np.log(risk.schedule) + level, excess, pace, risk.schedule[..., None] * np.exp(y)
-        )
+        c, years = ADAPTIVE, data.years
+        risk, typical = RelativeRisk.fit(data, c), _typical_pace(len(data.ages))
+        _, shrunk = trend.own_pace(years, ordinary, risk, typical, HALF_LIFE, c)
+        log_rates, excess, smoothed = trend.jump_off(years, ordinary, risk, typical + shrunk, c)
+        return cls(log_rates, excess, typical + trend.pooled_over_sexes(shrunk, c), smoothed)
 
     def extrapolated_gains(self, years: int) -> Floats:
         """The yearly gains in life expectancy [sex, year, 1] if each age's rate goes its way."""
-        typical = TYPICAL_PACE * np.interp(np.arange(self.log_rates.shape[1]), *PACE_BY_AGE)
+        typical = _typical_pace(self.log_rates.shape[1])
         own = (self.own_pace - typical)[..., None] * np.append(0, own_years(years))
         falls = np.outer(typical, np.arange(years + 1)) + own
         return np.diff(life_expectancy(np.exp(self.log_rates[..., None] - falls)))[..., None]
+
+
+def _typical_pace(ages: int) -> Floats:
+    return TYPICAL_PACE * np.interp(np.arange(ages), *PACE_BY_AGE)

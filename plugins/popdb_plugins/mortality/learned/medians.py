@@ -21,9 +21,11 @@ from popdb import Floats
 from popdb.demography import life_expectancy
 from popdb_plugins.common.small.mortality_priors import PACE_BY_AGE, MortalityPriors
 from popdb_plugins.mortality.learned.constants import LEVELS, Combination, Gains, Gap, OwnSlopes
-from popdb_plugins.mortality.learned.past import Recent, by_sex
+from popdb_plugins.mortality.learned.past import by_sex
+from popdb_plugins.mortality.learned.recent import Recent
 
 _REGAIN_AR, _COMBINATION_AR = 0.9, 0.97
+"""The share of the yearly recovery, and of the combination's weight, that lasts another year."""
 _LONG_SLOPE_LAG = 12
 """About how many years ago the long slope applied."""
 
@@ -70,10 +72,10 @@ def combined(
 
 def _own(c: OwnSlopes, series: Recent, then: Floats, now: Floats, years: int) -> Floats:
     """`then` and `now` are the typical change in the years of the long slope, and in the last."""
-    trust = c.slope_sd**2 / (c.slope_sd**2 + series.slope_variances)
-    long = trust[0] * (series.slopes[0] - then)
-    medium = trust[1] * (series.slopes[1] - now - long)
-    short = trust[2] * (series.slopes[2] - now - long - medium)
+    reliability = c.slope_sd**2 / (c.slope_sd**2 + series.slope_variances)
+    long = reliability[0] * (series.slopes[0] - then)
+    medium = reliability[1] * (series.slopes[1] - now - long)
+    short = reliability[2] * (series.slopes[2] - now - long - medium)
     lasting = np.multiply(c.weight, np.power(c.persistence, np.arange(1, years + 1)[:, None]))
     return lasting @ np.array([long, medium, short])
 
