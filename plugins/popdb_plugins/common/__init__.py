@@ -5,6 +5,7 @@ estimation         statistical methods: least squares, lines in age, kernels, li
 functional         Hyndman and Booth's model, for all three components
 mixture            the model `mix`, likewise
 state_space        the processes of the default models
+learning           the constants and shared shocks of the `learned` models
 small              the graduation of small populations' rates
 migration_by_age   the age pattern of migration
 division           division by counts that can be zero

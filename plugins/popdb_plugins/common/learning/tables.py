@@ -18,7 +18,7 @@ class Table(BaseModel):
     def unvalidated(cls, values: Mapping[str, Any]) -> Self:
         """From a TOML table that is known to be valid. Building the validator takes longer than a
         fit does."""
-        fields = {}
+        fields: dict[str, Any] = {}
         for name, value in values.items():
             inner = cast(type[Table], cls.model_fields[name].annotation)
             fields[name] = inner.unvalidated(value) if isinstance(value, dict) else _tuples(value)

@@ -78,5 +78,5 @@ def log_tfrs(sim: Simulation, recent: Recent, jump_off_se: float, c: Constants) 
         # A path that meets a limit stops pressing against it.
         z[(free - f) * z > 0] = 0
         lowest = np.minimum(lowest, f)
-        sim.tally(held, np.count_nonzero(f != free), sim.paths)
+        sim.tally(held, int(np.count_nonzero(f != free)), sim.paths)
         yield f

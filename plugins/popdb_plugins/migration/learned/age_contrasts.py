@@ -145,6 +145,6 @@ def simulate(
     for innovation_sd in (np.sqrt(1 - ar**2) * sds).T[1:, :, None]:
         drawn = ar * errors + innovation_sd * scales * rng.standard_normal(scales.shape)
         errors = drawn.clip(-limit, limit)
-        held = np.count_nonzero(errors != drawn)
+        held = int(np.count_nonzero(errors != drawn))
         sim.tally("errors in the age pattern held to the greatest on record", held, errors.size)
         yield errors / 1000

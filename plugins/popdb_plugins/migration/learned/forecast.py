@@ -89,7 +89,7 @@ class Forecast:
             total *= net_rate.DISCOUNT
             rate = drawn.clip(low - total, high - total)
             total += rate
-            held = np.count_nonzero(rate != drawn)
+            held = int(np.count_nonzero(rate != drawn))
             sim.tally(
                 "net rates held to the greatest lasting gain or loss on record", held, sim.paths
             )

@@ -79,7 +79,7 @@ class Schedules:
 
         def rates(h: int, drawn: Floats, u: Floats) -> Floats:
             e = drawn.clip(lowest[:, h], highest[:, h])
-            sim.tally(_CAPPED, np.count_nonzero(e != drawn), e.size)
+            sim.tally(_CAPPED, int(np.count_nonzero(e != drawn)), e.size)
             factors = np.empty((2, loadings.shape[-1], sim.paths))
             loadings[..., 0], factors[:, 0] = a[..., h], 1
             loadings[..., 1], factors[:, 1] = B[:, h], _solve(tables[:, h], e) - offsets[h] @ u
