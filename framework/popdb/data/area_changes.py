@@ -20,8 +20,10 @@ from popdb.notes import listed, spans
 
 _OLD = 55
 _NEIGHBOURS = 4
+"""The number of steps around a change that show the usual growth."""
 _LEAST_JUMP = 0.03
 _DEVIATIONS = 6
+"""A jump is at least so many standard deviations."""
 _TURNOVER = 0.15
 """People who are born, die or move in a year, per head: the variance of an area's chance growth."""
 _MAD_TO_SD = 1.48
@@ -71,18 +73,20 @@ def area_change_notes(changes: Sequence[AreaChange]) -> list[str]:
         named = listed((f"{x.area} {x.kind} during {spans(x.years)}" for x in replaced), 8)
         notes.append(
             f"{named}. If boundaries changed, merge the areas on both sides of the change, with "
-            f"`popdb import --areas FILE` and the columns area and merged_into; {_or(replaced)}"
+            "`popdb import --areas FILE` and the columns area and merged_into; "
+            f"{_exclusion_advice(replaced)}"
         )
     if jumps := [each for each in changes if each.kind == "jumps"]:
         named = listed((f"{x.area} by {x.growth:+.1%} during {spans(x.years)}" for x in jumps), 8)
         notes.append(
             f"the population jumps at all ages, in {named}. If boundaries changed, merge the areas "
-            f"with `popdb import --areas FILE` and the columns area and merged_into; {_or(jumps)}"
+            "with `popdb import --areas FILE` and the columns area and merged_into; "
+            f"{_exclusion_advice(jumps)}"
         )
     return notes
 
 
-def _or(changes: Sequence[AreaChange]) -> str:
+def _exclusion_advice(changes: Sequence[AreaChange]) -> str:
     years = spans(year for each in changes for year in each.years).replace(" ", "")
     model = f"'auto:exclude=[{years}]'" if "," in years else f"auto:exclude={years}"
     return f"or keep the change out of a regional model's fit, as in --regions {model}"
@@ -113,7 +117,7 @@ def complete_years(years: Ints, people: Floats) -> Bools:
     absent, known = absences(people), np.nan_to_num(people)
     total, gaps = known.sum(axis=0), np.diff(years)
     came, went = absent[:, :-1] & ~absent[:, 1:], ~absent[:, :-1] & absent[:, 1:]
-    moved = (known[:, 1:] * came).sum(axis=0) - (known[:, :-1] * went).sum(axis=0)
+    moved = known[:, 1:].sum(axis=0, where=came) - known[:, :-1].sum(axis=0, where=went)
     growth = per_person(np.diff(total), total[:-1]) / gaps
     quiet = np.flatnonzero(~(came | went).any(axis=0) & np.isfinite(growth))
     complete = np.ones(len(years), dtype=bool)
@@ -126,7 +130,10 @@ def complete_years(years: Ints, people: Floats) -> Bools:
             usual = np.median(known[both, step + 1] / known[both, step]) - 1 if both.any() else 0
         excess = (total[step + 1] - total[step] * (1 + usual)) * np.sign(moved[step])
         if excess > max(abs(moved[step]) / 2, _USUAL_ERROR * total[step]):
-            complete[slice(step + 1) if moved[step] > 0 else slice(step + 1, None)] = False
+            if moved[step] > 0:
+                complete[: step + 1] = False
+            else:
+                complete[step + 1 :] = False
     return complete
 
 

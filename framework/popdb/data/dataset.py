@@ -10,11 +10,9 @@ import numpy as np
 from popdb.arrays import SEXES, Floats, Ints
 from popdb.data.moves import Moves
 from popdb.data.series import Series
-from popdb.data.variables import BEFORE_CHANGE, SOURCES
+from popdb.data.variables import BEFORE_CHANGE, ON_1_JANUARY, SOURCES
 from popdb.demography import close_rates, fold, fold_rates
 from popdb.errors import MissingDataError, PopdbError
-
-_STOCKS = ("population", BEFORE_CHANGE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,15 +53,19 @@ class Dataset:
 
     def before(self, start: int) -> Self:
         """What was known on 1 January of `start`: that day's population, and all that is older."""
-        kept = {
-            name: series.select(series.years <= start if name in _STOCKS else series.years < start)
-            for name, series in self.series.items()
-        }
-        kept = {name: series for name, series in kept.items() if len(series.years)}
+        kept = {}
+        for name, series in self.series.items():
+            known = series.years <= start if name in ON_1_JANUARY else series.years < start
+            if known.any():
+                kept[name] = series.select(known)
         groups = {name: group.before(start) for name, group in self.groups.items()}
         moves = {name: each.before(start) for name, each in self.moves.items()}
         moves = {name: each for name, each in moves.items() if len(each.value)}
         return replace(self, series=kept, groups=groups, paths={}, cut=start, moves=moves)
+
+    def with_series(self, series: Mapping[str, Series]) -> Self:
+        """With these beside its own, or in their place."""
+        return replace(self, series={**self.series, **series})
 
     def counts(self, variable: str, years: Ints, open_age: int) -> Floats:
         """[sex, age, year] up to `open_age`; NaN for what is not known in that detail."""
@@ -80,11 +82,11 @@ class Dataset:
 
     def year_end_population(self, years: Ints, open_age: int) -> Floats:
         """The population at the end of each year, within that year's borders."""
-        before = self.counts(BEFORE_CHANGE, years + 1, open_age)
-        changed = BEFORE_CHANGE in self.series and np.isin(
-            years + 1, self.series[BEFORE_CHANGE].years
-        )
-        return np.where(changed, before, self.counts("population", years + 1, open_age))
+        people = self.counts("population", years + 1, open_age)
+        if BEFORE_CHANGE not in self.series:
+            return people
+        changed = np.isin(years + 1, self.series[BEFORE_CHANGE].years)
+        return np.where(changed, self.counts(BEFORE_CHANGE, years + 1, open_age), people)
 
     def life_table_rates(self, years: Ints, open_age: int) -> Floats:
         """Death rates [sex, age, year] from which life tables can be made; NaN for other years.

@@ -10,6 +10,8 @@ from popdb.data.dataset import Dataset, per_person
 from popdb.data.derive import births_by_sex
 from popdb.data.series import Series, of_usual_mothers
 
+_TOTALS = ("births", "deaths", "net_migration")
+
 
 def pooled_dataset(name: str, datasets: Sequence[Dataset]) -> Dataset:
     """Counts are added up, and rates weighted by exposure, in the years that all the datasets have.
@@ -21,7 +23,7 @@ def pooled_dataset(name: str, datasets: Sequence[Dataset]) -> Dataset:
     top = min(each.open_age("population") or 0 for each in parts)
     people, exposure, deaths = np.zeros((3, len(SEXES), top + 1, len(years)))
     births_by_age = np.zeros((1, top + 1, len(years)))
-    totals = {name: np.zeros((len(SEXES), len(years))) for name in _TOTALS}
+    totals = {variable: np.zeros((len(SEXES), len(years))) for variable in _TOTALS}
     for each in parts:
         lived = _exposure(each, years, top)
         people += each.counts("population", years, top)
@@ -42,9 +44,6 @@ def pooled_dataset(name: str, datasets: Sequence[Dataset]) -> Dataset:
         found.append(_series("fertility_rate", rates, years, int(mothers[0])))
     series = {each.variable: each for each in found if len(each.years)}
     return Dataset(name, series, synthetic=any(each.synthetic for each in datasets))
-
-
-_TOTALS = ("births", "deaths", "net_migration")
 
 
 def _exposure(dataset: Dataset, years: Ints, top: int) -> Floats:

@@ -75,6 +75,13 @@ class Series:
         return spans(self.years)
 
 
+def derived_series(variable: str, values: Floats, years: Ints) -> Series:
+    """Of values [sex, age, year] that popdb worked out, by single age from 0 to an open group."""
+    ages = np.arange(values.shape[1], dtype=float)
+    ends = np.append(ages[:-1], np.inf)
+    return Series(variable, values, SEXES, ages, ends, years, np.ones(values.shape, dtype=bool))
+
+
 def of_usual_mothers(ages: Floats | Ints) -> Bools:
     return (ages >= USUAL_MOTHERS[0]) & (ages <= USUAL_MOTHERS[1])
 

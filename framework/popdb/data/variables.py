@@ -16,7 +16,8 @@ MOVES = ("moves", "transitions")
 ABROAD = "abroad"
 """The origin or destination that readers give for all that lies outside the groups."""
 
-STOCKS = ("population", BEFORE_CHANGE, MID_YEAR)
+ON_1_JANUARY = ("population", BEFORE_CHANGE)
+STOCKS = (*ON_1_JANUARY, MID_YEAR)
 COUNTS = (
     *STOCKS,
     "deaths",

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from popdb.arrays import SEXES, Floats, Ints
+from popdb.arrays import SEXES, Floats
 from popdb.data.completion.open_group import OPEN_AGE
 from popdb.data.dataset import Dataset
 from popdb.data.derive import derive
-from popdb.data.series import Series
+from popdb.data.series import Series, derived_series
 from popdb.data.variables import STOCKS
 from popdb.notes import Notes
 
@@ -28,7 +28,9 @@ def on_whole_axes(dataset: Dataset, sexes: tuple[str, ...]) -> Dataset:
         above = 0 if np.isinf(each.age_ends[-1]) else max(OPEN_AGE - int(each.ages[-1]), 1)
         padding = [(0, 0), (int(each.ages[0]), above), (0, 0)]
         values = np.pad(values, padding, constant_values=np.nan)
-        series[name] = estimated(name, values if sexes == SEXES else values[[0, 0]], each.years)
+        series[name] = derived_series(
+            name, values if sexes == SEXES else values[[0, 0]], each.years
+        )
     return derived_again(dataset, series)
 
 
@@ -38,13 +40,6 @@ def _of_sexes(series: Series, sexes: tuple[str, ...]) -> Floats | None:
     if sexes == ("total",) and series.sexes == SEXES and series.variable != "death_rate":
         return series.values.sum(axis=0, keepdims=True)
     return None
-
-
-def estimated(variable: str, values: Floats, years: Ints) -> Series:
-    """A series of values [sex, age, year], from age 0 to an open group."""
-    ages = np.arange(values.shape[1], dtype=float)
-    ends = np.append(ages[:-1], np.inf)
-    return Series(variable, values, SEXES, ages, ends, years, np.isfinite(values))
 
 
 def derived_again(dataset: Dataset, series: dict[str, Series]) -> Dataset:

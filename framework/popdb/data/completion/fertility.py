@@ -9,7 +9,7 @@ from popdb.data.completion.axes import on_whole_axes
 from popdb.data.completion.coverage import WHOLE, Coverage
 from popdb.data.dataset import Dataset, per_person
 from popdb.data.derive import women
-from popdb.data.series import USUAL_MOTHERS, Series, of_usual_mothers
+from popdb.data.series import USUAL_MOTHERS, of_usual_mothers
 from popdb.notes import Notes, spans
 
 _MOTHERS = np.arange(15, 50)
@@ -29,17 +29,18 @@ def whole_fertility(dataset: Dataset, notes: Notes, stand_ins: bool) -> tuple[Da
     rates[:, np.isin(ages, given.ages)] = given.values
     exposure = women(whole, ages, given.years)[None]
     usual = of_usual_mothers(ages)
-    if not suppressed.often((np.isnan(rates) & (exposure != 0))[:, usual]):
-        return _with(dataset, given), WHOLE
+    as_given = dataset.with_series({"fertility_rate": given})
+    if not suppressed.often_blank((np.isnan(rates) & (exposure != 0))[:, usual]):
+        return as_given, WHOLE
 
     standard = 0.12 * np.exp(-0.5 * ((ages - 29) / 6) ** 2)
-    table = suppressed.Table.of(rates, exposure, standard)
+    table = suppressed.EventTable.of(rates, exposure, standard)
     first, last = table.covered_ages()
     coverage = WHOLE
     if ages[first] > USUAL_MOTHERS[0] or ages[last] < USUAL_MOTHERS[1]:
         coverage = Coverage(first_age=int(ages[first]), last_age=int(ages[last]))
     if last - first + 1 < suppressed.FEWEST_AGES or (coverage != WHOLE and not stand_ins):
-        return _with(dataset, given), WHOLE
+        return as_given, WHOLE
 
     births = np.full(rates.shape, np.nan)
     births[:, first : last + 1] = table.between(first, last).filled()
@@ -58,8 +59,4 @@ def whole_fertility(dataset: Dataset, notes: Notes, stand_ins: bool) -> tuple[Da
             "reported, and no TFR. The model is fitted with stand-ins for the other ages"
         )
     series = replace(given, values=rates, ages=ages, age_ends=ages, derived=np.isfinite(rates))
-    return _with(dataset, series), coverage
-
-
-def _with(dataset: Dataset, rates: Series) -> Dataset:
-    return replace(dataset, series={**dataset.series, "fertility_rate": rates})
+    return dataset.with_series({"fertility_rate": series}), coverage

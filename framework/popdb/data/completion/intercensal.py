@@ -4,14 +4,13 @@ It is the residual of the forward survival method: a cohort at the second census
 from the first. Each cohort's residual is shared equally among the years in which it lived.
 """
 
-from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
-from popdb.arrays import SEXES, Floats, Ints
+from popdb.arrays import Floats, Ints
 from popdb.data.dataset import Dataset
-from popdb.data.series import Series
+from popdb.data.series import derived_series
 from popdb.demography import SEX_RATIO_AT_BIRTH, cohorts, split_births, survivorship
 from popdb.notes import Notes, spans
 
@@ -40,16 +39,15 @@ def with_intercensal_migration(dataset: Dataset, notes: Notes) -> Dataset:
             found |= dict.fromkeys(range(first, last), migrants)
     if not found:
         return dataset
-    values, ages = np.stack(list(found.values()), axis=2), np.arange(top + 1.0)
-    ends, derived = np.append(ages[:-1], np.inf), np.ones(values.shape, dtype=bool)
-    series = Series("net_migration", values, SEXES, ages, ends, np.array(list(found)), derived)
+    values = np.stack(list(found.values()), axis=2)
+    series = derived_series("net_migration", values, np.array(list(found)))
     notes.add(
         f"dataset {dataset.name} has no yearly population, so its net migration of {spans(found)} "
         f"is the residual between its censuses, below age {_OLD}: {values[..., -1].sum():,.0f} a "
         "year in the last interval. That includes any difference in their coverage, and hides how "
         "migration varies from year to year. --migration none leaves it out"
     )
-    return replace(dataset, series={**dataset.series, "net_migration": series})
+    return dataset.with_series({"net_migration": series})
 
 
 def _yearly_migrants(dataset: Dataset, years: Ints, top: int) -> Floats:

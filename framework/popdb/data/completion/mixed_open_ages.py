@@ -9,11 +9,10 @@ from dataclasses import replace
 import numpy as np
 
 from popdb.arrays import Ints
-from popdb.data.completion.axes import estimated
 from popdb.data.completion.oldest_ages import LOWEST_OPEN_AGE, extended
 from popdb.data.completion.open_group import OPEN_AGE
 from popdb.data.dataset import Dataset, per_person
-from popdb.data.series import Series
+from popdb.data.series import Series, derived_series
 from popdb.demography import fold
 from popdb.notes import Notes, spans
 
@@ -35,19 +34,19 @@ def split_again(dataset: Dataset, below: int, notes: Notes) -> Dataset:
         if (dataset.open_age(name) or 0) >= OPEN_AGE:
             own = np.intersect1d(years, dataset.series[name].years)
             if own.size:
-                folded[name] = estimated(name, dataset.counts(name, own, top), own)
+                folded[name] = derived_series(name, dataset.counts(name, own, top), own)
     if not {"deaths", "exposure"} <= folded.keys():
         return dataset
     split = extended(replace(dataset, series=folded), Notes()).series
     counted = np.intersect1d(split["deaths"].years, split["exposure"].years)
     rates = per_person(split["deaths"].at(counted), split["exposure"].at(counted))
-    split = {**split, "death_rate": estimated("death_rate", rates, counted)}
+    split = {**split, "death_rate": derived_series("death_rate", rates, counted)}
     notes.add(
         f"dataset {dataset.name} has the population of {spans(years)} up to {top}+ only, so its "
         "people and deaths above that are estimated by cohorts and Kannisto's old-age curve"
     )
     spliced = {name: _spliced(dataset.series[name], each, top) for name, each in split.items()}
-    return replace(dataset, series={**dataset.series, **spliced})
+    return dataset.with_series(spliced)
 
 
 def _given_open_ages(population: Series) -> Ints:
@@ -57,7 +56,7 @@ def _given_open_ages(population: Series) -> Ints:
     ages = np.arange(len(derived))[:, None]
     single = ~(derived & (ages < first_ages) & (ages >= LOWEST_OPEN_AGE - 5)).any(axis=0)
     # Derived zeros are ages that a table left out because nobody had reached them.
-    peopled = np.nansum(population.values * (ages >= first_ages), axis=(0, 1)) > 0
+    peopled = np.nansum(population.values, axis=(0, 1), where=ages >= first_ages) > 0
     return np.where(single & peopled & (first_ages >= LOWEST_OPEN_AGE), first_ages, OPEN_AGE)
 
 

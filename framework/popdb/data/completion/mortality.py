@@ -8,15 +8,16 @@ import numpy as np
 
 from popdb.arrays import SEXES, Floats
 from popdb.data.completion import suppressed
-from popdb.data.completion.axes import derived_again, estimated, on_whole_axes
+from popdb.data.completion.axes import derived_again, on_whole_axes
 from popdb.data.completion.coverage import WHOLE, Coverage
 from popdb.data.completion.oldest_ages import extended
 from popdb.data.completion.open_group import OPEN_AGE
 from popdb.data.dataset import Dataset, per_person
+from popdb.data.series import derived_series
 from popdb.errors import PopdbError
 from popdb.notes import Notes, spans
 
-_OLD = 79
+_LEAST_LAST_AGE = 79
 """A table that reaches this age is carried on by the old-age curve, and has a life expectancy."""
 _FEW_AT_RISK = 90
 """From this age on, a missing rate is ordinary: nobody was at risk."""
@@ -33,9 +34,9 @@ def whole_mortality(dataset: Dataset, notes: Notes, stand_ins: bool) -> tuple[Da
         return dataset, WHOLE
     rates = whole.series["death_rate"]
     exposure = whole.counts("exposure", rates.years, top)
-    table = suppressed.Table.of(rates.values, exposure, _standard(top))
+    table = suppressed.EventTable.of(rates.values, exposure, _standard(top))
     first, last = table.covered_ages()
-    coverage = Coverage(sexes, first, None if last == top or last >= _OLD else last)
+    coverage = Coverage(sexes, first, None if last == top or last >= _LEAST_LAST_AGE else last)
     partial = coverage != WHOLE or last < top
     if partial and not stand_ins:
         return dataset, WHOLE
@@ -64,14 +65,16 @@ def whole_mortality(dataset: Dataset, notes: Notes, stand_ins: bool) -> tuple[Da
     made = {"death_rate": per_person(deaths, exposure)}
     if table.counted:
         made |= {"deaths": deaths, "exposure": exposure}
-    series = {name: estimated(name, values, rates.years) for name, values in made.items()}
+    series = {name: derived_series(name, values, rates.years) for name, values in made.items()}
     if not partial:
         # The residual migration was lost with the deaths, and can now be had.
         migration = dataset.series.get("net_migration")
         stale = {"deaths", "net_migration"} if migration and migration.derived.all() else {"deaths"}
         series = {name: each for name, each in dataset.series.items() if name not in stale} | series
     result = derived_again(dataset, series)
-    return extended(result, notes, last_is_single=True) if until == last < top else result, coverage
+    if until == last < top:
+        result = extended(result, notes, last_is_single=True)
+    return result, coverage
 
 
 def _has_gaps(dataset: Dataset) -> bool:
@@ -79,7 +82,7 @@ def _has_gaps(dataset: Dataset) -> bool:
         return True
     rates = dataset.series["death_rate"]
     people = dataset.counts("exposure", rates.years, int(rates.ages[-1]))
-    return suppressed.often((np.isnan(rates.values) & (people != 0))[:, :_FEW_AT_RISK])
+    return suppressed.often_blank((np.isnan(rates.values) & (people != 0))[:, :_FEW_AT_RISK])
 
 
 def _standard(top: int) -> Floats:

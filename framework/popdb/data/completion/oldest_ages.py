@@ -24,7 +24,7 @@ from popdb.data.dataset import Dataset, per_person
 from popdb.data.derive import births_by_sex
 from popdb.data.derive.residual import residual
 from popdb.data.series import Series
-from popdb.data.variables import BEFORE_CHANGE
+from popdb.data.variables import ON_1_JANUARY
 from popdb.notes import Notes
 
 LOWEST_OPEN_AGE = 65
@@ -32,8 +32,6 @@ LOWEST_OPEN_AGE = 65
 _SINGLE_AGE_STEP = 1.19
 """A rate that is less than this many times that of the age before is not of an open group."""
 _DEATHS_IF_UNKNOWN = 2000
-
-_ON_1_JANUARY = ("population", BEFORE_CHANGE)
 
 
 def low_open_age(dataset: Dataset) -> int | None:
@@ -70,12 +68,11 @@ def extended(dataset: Dataset, notes: Notes, last_is_single: bool = False) -> Da
     last_is_single = last_is_single or _ends_in_single_age(dataset, top)
     first = min(series.years[0] for series in own.values())
     years = np.arange(first, max(series.years[-1] for series in own.values()) + 1)
-    oldest = _Oldest.of(dataset, years, top, last_is_single)
+    oldest = _OpenGroupEstimates.of(dataset, years, top, last_is_single)
     split = {name: oldest.split(series, last_is_single) for name, series in own.items()}
-    result = replace(dataset, series={**dataset.series, **split})
+    result = dataset.with_series(split)
     if "net_migration" in split:
-        migration = _with_new_residual(result, top)
-        result = replace(result, series={**result.series, "net_migration": migration})
+        result = result.with_series({"net_migration": _with_new_residual(result, top)})
     if last_is_single:
         notes.add(
             f"dataset {dataset.name} stops at age {top} and has nobody older, so ages {top + 1} "
@@ -109,7 +106,7 @@ def _deaths_and_people(dataset: Dataset, years: Ints, top: int) -> tuple[Floats,
 
 
 @dataclass(frozen=True, eq=False)
-class _Oldest:
+class _OpenGroupEstimates:
     """Estimates [sex, age, year], from the last age below the open group to 100+."""
 
     years: Ints
@@ -156,7 +153,7 @@ class _Oldest:
 
     def _shape(self, series: Series) -> Floats:
         at = series.years - self.years[0]
-        if series.variable in _ON_1_JANUARY:
+        if series.variable in ON_1_JANUARY:
             # That year's deaths are the future of a forecast that starts from it.
             before = np.maximum(at - 1, 0)
             rates, people = self.rates[..., before], self.people[..., before]

@@ -5,6 +5,7 @@ so each gets its expected count given that it is below the threshold, by the EM 
 expected counts are a standard schedule, times a ratio for the nearby ages and one for the year.
 """
 
+import math
 from dataclasses import dataclass
 from typing import Self
 
@@ -23,13 +24,13 @@ _BLANK_BY_CHANCE = 0.01
 _MADE_UP_EXPOSURE = 10_000.0
 
 
-def often(blank: Bools) -> bool:
+def often_blank(blank: Bools) -> bool:
     """Whether most recent years have gaps [sex, age, year]. A few are better left out."""
     return bool(blank[..., -_RECENT_YEARS:].any(axis=(0, 1)).mean() >= 0.5)
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class EventTable:
     """Counts [sex, age, year], NaN where they are blank, and a standard schedule of rates [age]."""
 
     events: Floats
@@ -93,7 +94,7 @@ def expected_rates(events: Floats, exposure: Floats, standard: Floats) -> Floats
     expected = np.where(known, exposure, 0) * standard[:, None]
     ages = np.arange(len(standard))
     # With these tails, ages far from all that are known take the ratio of the nearest.
-    kernel = np.exp(-np.abs(ages[:, None] - ages) / _NEARBY_AGES) * known.any(axis=1)
+    kernel = np.where(known.any(axis=1), np.exp(-np.abs(ages[:, None] - ages) / _NEARBY_AGES), 0)
     kernel /= kernel.max(axis=1, keepdims=True, initial=1e-300)
     by_age = np.ones(len(ages))
     for _ in range(2):
@@ -126,9 +127,8 @@ def _hidden_counts(totals: Floats, blank: Bools) -> Ints:
 
 def _ratio_if_blank(means: Floats, hidden: Ints) -> Floats:
     """A Poisson count's expectation given that it is blank, over its mean."""
-    from scipy.special import gammaln
-
+    log_factorials = np.array([math.log(math.factorial(count)) for count in hidden])
     means = np.maximum(means, 1e-9)[..., None]
-    chances = np.exp(np.log(means) * hidden - means - gammaln(hidden + 1))
+    chances = np.exp(np.log(means) * hidden - means - log_factorials)
     below = (chances * hidden / means).sum(axis=-1)
     return (below + _BLANK_BY_CHANCE) / (chances.sum(axis=-1) + _BLANK_BY_CHANCE)

@@ -16,7 +16,7 @@ from popdb.data.variables import COUNTS, MID_YEAR, RATES, SEXLESS
 from popdb.notes import Notes, spans
 
 _FLOWS = ("immigrants", "emigrants")
-_DETAILED = ("population", MID_YEAR, "exposure", "deaths", *RATES, *_FLOWS, "net_migration")
+_NEEDED_IN_DETAIL = ("population", MID_YEAR, "exposure", "deaths", *RATES, *_FLOWS, "net_migration")
 _PATTERN_YEARS = 10
 _NO_PATTERN = 1e-4
 """A residual that moves less than this share of those aged 2-79 is rounding, and no migration."""
@@ -28,7 +28,7 @@ def totals_name(variable: str) -> str:
 
 def is_totals(series: Series) -> bool:
     """Whether a series adds up over ages or sexes that a run needs apart."""
-    if series.variable not in _DETAILED:
+    if series.variable not in _NEEDED_IN_DETAIL:
         return False
     if series.variable == "net_migration":
         return not series.whole_of_life
@@ -46,7 +46,7 @@ def set_aside(series: Mapping[str, Series]) -> dict[str, Series]:
 def put_back(dataset: Dataset, given: Mapping[str, Series], notes: Notes) -> Dataset:
     """Totals of `given` that turned out to have no detail beside them keep their own name."""
     series = dict(dataset.series)
-    for name in _DETAILED:
+    for name in _NEEDED_IN_DETAIL:
         totals = series.get(totals_name(name))
         if totals and name in series:
             _compare(totals, series[name], notes)

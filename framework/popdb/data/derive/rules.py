@@ -16,7 +16,7 @@ from popdb.data.derive.births import births_by_sex, implied_births, women
 from popdb.data.derive.coarse_totals import put_back, set_aside, spread_migration
 from popdb.data.derive.residual import residual
 from popdb.data.derive.underived_years import note_underived
-from popdb.data.series import Series
+from popdb.data.series import Series, derived_series
 from popdb.data.variables import BEFORE_CHANGE, MID_YEAR
 from popdb.demography import close_rates, fold_rates
 from popdb.notes import Notes, spans
@@ -58,22 +58,22 @@ def derive(
 def _apply_rules(
     dataset: Dataset, breaks: Collection[int], notes: Notes
 ) -> tuple[Dataset, dict[str, list[str]]]:
-    """Each rule in turn fills the years that are still open, and is listed if it fills any."""
+    """Each rule in turn fills the years that are still lacking, and is listed if it fills any."""
     methods: dict[str, list[str]] = {}
     if not dataset.series:
         return dataset, methods
     for rule in _RULES:
         given = dataset.series.get(rule.variable)
-        years = _open_years(dataset, rule, breaks)
+        years = _years_to_derive(dataset, rule, breaks)
         found = rule.series(dataset, years, notes) if len(years) else None
         merged = _merge(given, found) if found else None
         if merged:
-            dataset = replace(dataset, series={**dataset.series, rule.variable: merged})
+            dataset = dataset.with_series({rule.variable: merged})
             methods.setdefault(rule.variable, []).append(rule.method)
     return dataset, methods
 
 
-def _open_years(dataset: Dataset, rule: _Rule, breaks: Collection[int]) -> Ints:
+def _years_to_derive(dataset: Dataset, rule: _Rule, breaks: Collection[int]) -> Ints:
     """The dataset's years that lack the rule's variable, and that no break keeps it from."""
     years = np.unique(np.concatenate([series.years for series in dataset.series.values()]))
     if rule.variable in dataset.series:
@@ -100,12 +100,6 @@ def _merge(given: Series | None, found: Series) -> Series | None:
     )
 
 
-def _whole_of_life(variable: str, values: Floats, years: Ints) -> Series:
-    ages = np.arange(values.shape[1], dtype=float)
-    ends = np.append(ages[:-1], np.inf)
-    return Series(variable, values, SEXES, ages, ends, years, np.ones(values.shape, dtype=bool))
-
-
 def _open_age(dataset: Dataset, target: str, *sources: str) -> int | None:
     """The open age at which `target` can be derived, and joined to what is given of it."""
     if target in dataset.series:
@@ -125,22 +119,22 @@ def _population(dataset: Dataset, years: Ints, notes: Notes) -> Series | None:
     if (gaps > 1).all() and "population" not in dataset.series:
         which = "each" if len(gaps) else "a single"
         notes.add(f"{which} mid-year population stands in for that of 1 January of its year")
-        return _whole_of_life("population", dataset.counts(MID_YEAR, years, top), years)
+        return derived_series("population", dataset.counts(MID_YEAR, years, top), years)
     both = dataset.counts(MID_YEAR, years - 1, top) + dataset.counts(MID_YEAR, years, top)
-    return _whole_of_life("population", both / 2, years)
+    return derived_series("population", both / 2, years)
 
 
 def _exposure_from_mid_year(dataset: Dataset, years: Ints, notes: Notes) -> Series | None:
     if (top := _open_age(dataset, "exposure", MID_YEAR)) is None:
         return None
-    return _whole_of_life("exposure", dataset.counts(MID_YEAR, years, top), years)
+    return derived_series("exposure", dataset.counts(MID_YEAR, years, top), years)
 
 
 def _exposure_from_population(dataset: Dataset, years: Ints, notes: Notes) -> Series | None:
     if (top := _open_age(dataset, "exposure", "population")) is None:
         return None
     both = dataset.counts("population", years, top) + dataset.year_end_population(years, top)
-    return _whole_of_life("exposure", both / 2, years)
+    return derived_series("exposure", both / 2, years)
 
 
 def _exposure_from_rates(dataset: Dataset, years: Ints, notes: Notes) -> Series | None:
@@ -154,7 +148,7 @@ def _exposure_from_rates(dataset: Dataset, years: Ints, notes: Notes) -> Series 
         column = exposure[sex, :, year]
         known = np.isfinite(column)
         column[:] = np.interp(ages, ages[known], column[known], right=0)
-    return _whole_of_life("exposure", exposure, years)
+    return derived_series("exposure", exposure, years)
 
 
 def _deaths(dataset: Dataset, years: Ints, notes: Notes) -> Series | None:
@@ -163,14 +157,14 @@ def _deaths(dataset: Dataset, years: Ints, notes: Notes) -> Series | None:
     exposure, rates = dataset.counts("exposure", years, top), _rates(dataset, years, top)
     # At the oldest ages, a missing rate means that nobody was at risk.
     nobody = np.isnan(rates) & (exposure < 1) & np.isfinite(rates).any(axis=(0, 1))
-    return _whole_of_life("deaths", np.where(nobody, 0, rates * exposure), years)
+    return derived_series("deaths", np.where(nobody, 0, rates * exposure), years)
 
 
 def _death_rate(dataset: Dataset, years: Ints, notes: Notes) -> Series | None:
     if (top := _open_age(dataset, "death_rate", "deaths", "exposure")) is None:
         return None
     rates = per_person(dataset.counts("deaths", years, top), dataset.counts("exposure", years, top))
-    return _whole_of_life("death_rate", rates, years)
+    return derived_series("death_rate", rates, years)
 
 
 def _fertility_rate(dataset: Dataset, years: Ints, notes: Notes) -> Series | None:
@@ -219,7 +213,7 @@ def _net_migration(dataset: Dataset, years: Ints, notes: Notes) -> Series | None
             f"net_migration at age 0 is filled from ages 1-3 in {spans(years[unborn])}, "
             "which have no births"
         )
-    return _whole_of_life("net_migration", np.where(complete, migration, np.nan), years)
+    return derived_series("net_migration", np.where(complete, migration, np.nan), years)
 
 
 _RULES = [
