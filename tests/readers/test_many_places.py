@@ -1,6 +1,7 @@
 """Files of many places: --each, the excerpts of large tables, and the user's own words."""
 
 import gzip
+import json
 import re
 from pathlib import Path
 
@@ -67,6 +68,44 @@ def test_an_excerpt_gives_what_the_whole_would(read, monkeypatch, options):
     [(excerpt, _)] = discovery.find_files([Path("file.csv")], **options)
     assert excerpt.line_numbers is not None and len(excerpt.content) < len(table) / 2
     assert read(table, **options).dataset.digest() == whole
+
+
+def test_a_workbooks_layout_is_stored_with_each_dataset(db):
+    def download(name, rows):
+        Path(name).write_bytes(workbook(T=[[str(cell).strip('"') for cell in row] for row in rows]))
+        return name
+
+    Path("mine.toml").write_bytes(LAYOUT)
+    popdb.import_("w", download("all 2020.xlsx", ROWS), each="place", layout="mine.toml", db=db)
+    [sources] = popdb.sql("FROM datasets WHERE dataset = 'w-Oman'", db=db)["sources"]
+    assert json.loads(sources)[0]["layout"]["text"] == LAYOUT.decode()
+
+    Path("mine.toml").unlink()
+    later = download("all 2021.xlsx", [*ROWS, ["Oman", 2021, "0", 1], ["Oman", 2021, "1+", 2]])
+    with pytest.raises(PopdbError, match=r"is named like all 2020.*Give --layout mine\.toml"):
+        popdb.import_("w", later, each="Land", db=db)
+    found = popdb.import_("w", later, each="place", layout="mine.toml", db=db)
+    assert found.loc[found["new"], "dataset"].tolist() == ["w-Oman"]
+
+
+def test_a_file_without_one_of_the_places_is_noted(db):
+    Path("all.csv").write_text(TABLE, "utf-8")
+    Path("births.csv").write_text("Land,year,births\nOman,2019,800\nOman,2020,900")
+    popdb.import_("w", "all.csv", "births.csv", each="Land", db=db)
+    [notes] = popdb.sql("FROM datasets WHERE dataset = 'w-Korea_South'", db=db)["warnings"]
+    assert "births.csv: has no rows with Land=Korea, South" in notes
+
+
+def test_a_column_that_is_given_two_labels(caplog):
+    Path("all.csv").write_text(TABLE, "utf-8")
+    popdb.import_("w", "all.csv", where=["Land=Korea, South", "Land=Oman"], dry_run=True)
+    assert "--where Land is given twice, so Korea, South is left out" in caplog.text
+
+
+def test_a_break_may_be_given_as_text(caplog):
+    Path("all.csv").write_text(TABLE, "utf-8")
+    popdb.import_("w", "all.csv", where="Oman", breaks="2010", dry_run=True)
+    assert "a break is declared in 2010," in caplog.text
 
 
 def test_the_users_own_words(read, value, monkeypatch):

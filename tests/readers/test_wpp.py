@@ -145,10 +145,12 @@ def test_all_countries_come_from_the_files_that_were_kept(server):
     assert server.asked == []
 
 
-def test_a_file_that_is_not_needed_may_be_missing(server, caplog):
+def test_a_file_that_is_not_needed_may_be_missing(server, db):
     server.faults[LATER] = [404]
-    found = popdb.fetch("wpp", "UTO", dry_run=True).set_index("variable")
-    assert found["years"]["population"] == "2012-2023" and "not on the server" in caplog.text
+    found = popdb.fetch("wpp", "UTO", db=db).set_index("variable")
+    assert found["years"]["population"] == "2012-2023"
+    [notes] = popdb.sql("FROM datasets WHERE dataset = 'UTO'", db=db)["warnings"]
+    assert f"WPP2024_{LATER}.csv.gz: is not on the server, and is left out" in notes
 
 
 @pytest.mark.parametrize(

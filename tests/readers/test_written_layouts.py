@@ -297,7 +297,8 @@ class TestStoredLayouts:
 
 def test_finding_the_readers_loads_none_of_their_steps():
     program = (
-        "import sys, popdb_plugins; assert list(popdb_plugins.popdb_readers()); "
+        "import sys; from popdb.plugin.registry import registry; "
+        "assert registry().entries('reader'); "
         "print([name for name in sys.modules if 'readers.tabular.' in name])"
     )
     assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == "[]"

@@ -8,13 +8,13 @@ from typing import Any
 
 import pandas as pd
 
-from popdb.api import File, Files, load_plugins, log
-from popdb.api.import_ import store_files
+from popdb.api import File, Files, as_list, load_plugins, log
+from popdb.api.dataset_storing import store_files
 from popdb.api.many_datasets import names_for, store_many
 from popdb.engine.grid import Progress, silent
 from popdb.engine.spec import check_name
 from popdb.errors import PopdbError, suggest
-from popdb.importing.source_files.discovery import find_files
+from popdb.importing.source_files.discovery import AbsentFile, find_files
 from popdb.importing.source_files.downloads import Download, NotPublishedError
 from popdb.importing.source_files.each_label import FilesByLabel
 from popdb.notes import short_list
@@ -49,7 +49,7 @@ def fetch(
     code, reader = place.strip().upper(), _reader(source)
     check_name(name or code, "dataset")
     url = url or os.environ.get(f"POPDB_{source.upper().replace('-', '_')}_URL")
-    accepted = (accept,) if isinstance(accept, str) else tuple(accept)
+    accepted = tuple(as_list(accept))
     store = partial(store_files, years=years, breaks=breaks, replace=replace, dry_run=dry_run)
     log.info(f"Fetching {place} from {source}...")
     if type(reader).downloads is Reader.downloads:
@@ -59,17 +59,23 @@ def fetch(
 
     with blame(f"fetch {source}"):
         addresses = reader.downloads(url)
-    found = _downloaded(addresses, progress, each=reader.place_column, accept=accepted)
+    downloads, absent = _downloaded(addresses, progress)
+    found = _files(downloads, progress, each=reader.place_column, accept=accepted)
     parts = FilesByLabel(found, reader.place_column)
+
+    def files_of(label: str) -> Iterator[tuple[SourceFile, bool]]:
+        yield from parts.files(label)
+        yield from ((file, False) for file in absent)
+
     if code == "ALL":
         names = names_for(name or "", parts.labels)
-        return store_many(names, parts.files, store, dry_run, db, progress)
+        return store_many(names, files_of, store, dry_run, db, progress)
     if code not in parts.labels:
         raise PopdbError(
             f"{source} has no place {code}. Give all, or one of its codes: "
             f"{short_list(sorted(parts.labels), near=code, width=60)}."
         )
-    return store(name or code, parts.files(code), db=db)
+    return store(name or code, files_of(code), db=db)
 
 
 def _reader(source: str) -> Reader:
@@ -92,19 +98,27 @@ def _accepting(file: SourceFile, checks: tuple[str, ...]) -> SourceFile:
 
 
 def _downloaded(
-    addresses: dict[str, bool], progress: Progress, **options: Any
-) -> Iterator[tuple[SourceFile, bool]]:
-    downloads, lacking = [], []
+    addresses: dict[str, bool], progress: Progress
+) -> tuple[list[Download], list[AbsentFile]]:
+    """`addresses` says whether each file is needed. One that is not may be absent."""
+    downloads, absent = [], []
     for address, needed in addresses.items():
+        download = Download(address)
         try:
-            (download := Download(address)).fetch(progress)
+            download.fetch(progress)
             downloads.append(download)
         except NotPublishedError:
             if needed:
                 raise
-            lacking.append(download.path.name)
-    if lacking:
-        log.warning(f"{', '.join(lacking)}: not on the server, and left out")
+            absent.append(
+                AbsentFile.of(download.path.name, "is not on the server, and is left out")
+            )
+    return downloads, absent
+
+
+def _files(
+    downloads: list[Download], progress: Progress, **options: Any
+) -> Iterator[tuple[SourceFile, bool]]:
     for done, download in enumerate(downloads):
         progress("Reading the files", done, len(downloads))
         yield from find_files([download.path], origin=download.origin, **options)

@@ -99,6 +99,9 @@ def _failed(failures: Mapping[str, PopdbError], good: int, dry_run: bool) -> Pop
         f"No dataset could be made of {short_list(failures, width=150)}. "
         f"{rest if good else 'Nothing is stored'}."
     ]
-    causes = {re.sub(r"\d+", "", str(error)): label for label, error in [*failures.items()][::-1]}
-    shown = [label for label in failures if label in causes.values()][:_FAILURES_SHOWN]
+    # Errors that differ only in their numbers are shown once.
+    first_of_cause: dict[str, str] = {}
+    for label, error in failures.items():
+        first_of_cause.setdefault(re.sub(r"\d+", "", str(error)), label)
+    shown = list(first_of_cause.values())[:_FAILURES_SHOWN]
     return PopdbError("\n".join([*lines, *(f"{label}: {failures[label]}" for label in shown)]))

@@ -3,7 +3,8 @@ from typing import Any
 import click
 
 import popdb
-from popdb.cli.import_ import print_import, storing_options
+from popdb.cli.import_ import storing_options
+from popdb.cli.imported_datasets import print_import
 from popdb.cli.progress_bar import progress_shown
 
 

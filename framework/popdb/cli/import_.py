@@ -1,15 +1,12 @@
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 import popdb
 from popdb.cli.flags import format_option, plugin_option
-from popdb.cli.imported_datasets import print_datasets
-from popdb.cli.output import print_frame, quoted, suggest_commands
+from popdb.cli.imported_datasets import print_import
+from popdb.cli.output import quoted
 from popdb.data.variables import DATES, UNITS
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 def _choice(*choices: str) -> click.Choice[str]:
@@ -87,43 +84,3 @@ def command(
     if layout := options["write_layout"]:
         advice = f"Wrote {layout}. Check it, and import with --layout {quoted(layout)}"
         click.echo(f"\n{advice}" if len(series) else advice, err=style != "table")
-
-
-def print_import(series: "pd.DataFrame", style: str) -> None:
-    if style != "table":
-        print_frame(series, style)
-        return
-    if series["dataset"].nunique() > 1:
-        print_datasets(series)
-        return
-    name, version, new = series[["dataset", "version", "new"]].iloc[0]
-    if version is None:
-        outcome = "would get a new version" if new else "already holds these data"
-        click.echo(f"Dry run, with nothing stored: {name} {outcome}.\n")
-    elif new:
-        click.echo(f"Imported {name}, version {version}.\n")
-    else:
-        click.echo(f"{name} is unchanged: version {version} already holds these data.\n")
-    print_frame(series.drop(columns=["dataset", "version", "new"]))
-    if cells := series.attrs.get("cells"):
-        _print_cells(cells)
-    observed = series[series["paths"] == 0] if "paths" in series else series
-    have = set() if version is None else set(observed["variable"])
-    if {"population", "death_rate", "fertility_rate"} <= have:
-        years = observed["years"][observed["variable"] == "population"].iloc[0]
-        censuses = "," in years and "-" not in years
-        closed = "" if censuses or have & {"net_migration", "immigrants"} else " --migration none"
-        suggest_commands(f"run {quoted(name)}{closed}")
-    elif "death_rate" in have or {"deaths", "exposure"} <= have:
-        suggest_commands(f"run {quoted(name)} --only mortality")
-    elif "fertility_rate" in have:
-        suggest_commands(f"run {quoted(name)} --only fertility")
-
-
-def _print_cells(cells: list[dict[str, Any]]) -> None:
-    import pandas as pd
-
-    frame = pd.DataFrame(cells)
-    idle = [name for name in ("place", "group") if not frame[name].any()]
-    click.echo("\nSome of the values, as they were understood:\n")
-    print_frame(frame.drop(columns=[*idle, *(["file"] if frame["file"].nunique() == 1 else [])]))

@@ -12,15 +12,16 @@ from popdb.importing.building.death_probabilities import to_death_rates
 from popdb.importing.building.new_version import NewVersion, build_dataset
 from popdb.importing.building.previous_version import PreviousVersion
 from popdb.importing.building.provenance import Source, describe_source
-from popdb.importing.building.stored_layouts import describe_layout, with_stored_layout
+from popdb.importing.building.stored_layouts import describe_layout, read_by_stored_layout
 from popdb.importing.checks.age_patterns import check_ages
 from popdb.importing.checks.count_units import check_fractions
 from popdb.importing.checks.rate_units import check_units
-from popdb.importing.source_files.reader_choice import asking, reader_for, reads_layouts
-from popdb.importing.tidy_cells.periods import with_periods
+from popdb.importing.source_files.discovery import AbsentFile
+from popdb.importing.source_files.reader_choice import ReadFile, asking, reader_for, reads_layouts
+from popdb.importing.tidy_cells.periods import with_periods, within_years
 from popdb.importing.tidy_cells.reader_output import cells_from, no_cells
 from popdb.importing.tidy_cells.sample_cells import sample_cells
-from popdb.importing.tidy_cells.units import convert_dates, convert_units, within_years
+from popdb.importing.tidy_cells.units import convert_dates, convert_units
 from popdb.notes import Notes
 from popdb.plugin.kinds.reader import Reader
 from popdb.plugin.source_file import TO_WRITE_A_LAYOUT, SourceFile
@@ -79,12 +80,15 @@ def _read_files(
         if file.short_name in names:
             file = replace(file, _short_name=file.name)
         names.add(file.short_name)
-        file = with_stored_layout(file, layouts, _cells_by_layout)
+        if isinstance(file, AbsentFile):
+            continue
+
+        file, every = read_by_stored_layout(file, layouts, _cells_by_layout)
         reader = reader_for(file, incidental)
         if reader is None:
             file.note("skipped, as it is not a data file that popdb knows")
             continue
-        every = with_periods(read_cells(reader, file), file, interval)
+        every = with_periods(read_cells(reader, file) if every is None else every, file, interval)
         explained = not len(every) and any(file.short_name in text for text in notes.messages())
         cells = within_years(every, *years) if years else every
         if cells["value"].notna().any():
@@ -95,16 +99,24 @@ def _read_files(
             samples += sample_cells(cells, file.short_name)
         elif not explained:
             file.note(f"skipped, as it holds no values{' in those --years' if years else ''}")
+    return _joined(frames), sources, samples
+
+
+def _joined(frames: list[pd.DataFrame]) -> pd.DataFrame:
     cells = pd.concat(frames, ignore_index=True) if frames else no_cells().assign(file="")
     texts = ("variable", "group", "origin", "destination", "sex", "file", "column", "sheet")
     coded = [name for name in texts if name in cells]
-    return cells.astype(dict.fromkeys(coded, "category")), sources, samples
+    return cells.astype(dict.fromkeys(coded, "category"))
 
 
 def _cells_by_layout(file: SourceFile) -> pd.DataFrame | None:
     """None for a file of a format that takes no layout."""
     reader = reader_for(file, incidental=True)
-    return read_cells(reader, file) if reader and reads_layouts(reader) else None
+    if reader is None or not reads_layouts(reader):
+        return None
+    if isinstance(file, ReadFile):
+        raise file.error("with --each, that is tried unasked only on a delimited table")
+    return read_cells(reader, file)
 
 
 def _no_data(notes: list[str]) -> PopdbError:

@@ -16,5 +16,6 @@ regional_moves       moves and migrants, matched to the groups
 moves_table          their rows without totals, as the moves of a dataset
 group_notes          their notes, with those that are alike said once
 previous_version     what is kept from the last version, and what is lost
+stored_layouts       the layout kept with a source, and whether a new file is read by it
 provenance           which file gave what, and how the rest was derived
 """

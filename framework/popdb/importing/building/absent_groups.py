@@ -18,6 +18,11 @@ def stock_of(series: Mapping[str, Series]) -> Series | None:
     return series.get(MID_YEAR) or series.get("population")
 
 
+def stocks_of(given: Mapping[str, Mapping[str, Series]]) -> dict[str, Series]:
+    """Of the groups that have one."""
+    return {name: stock for name, series in given.items() if (stock := stock_of(series))}
+
+
 @dataclass(frozen=True, eq=False)
 class AbsentGroups:
     """The counts at which each group did not exist, and its people were in other groups."""
@@ -27,7 +32,7 @@ class AbsentGroups:
 
     @classmethod
     def of(cls, given: Mapping[str, Mapping[str, Series]], notes: Notes) -> Self:
-        stocks = {name: stock for name, series in given.items() if (stock := stock_of(series))}
+        stocks = stocks_of(given)
         if not stocks:
             return cls(np.array([], dtype=np.int64), {})
         years, people = head_counts(stocks)
@@ -42,7 +47,7 @@ class AbsentGroups:
         rows = zip(stocks, absent & complete, strict=True)
         return cls(years, {name: row for name, row in rows if row.any()})
 
-    def nothing(
+    def zero_years(
         self, variable: str, given: Mapping[str, Mapping[str, Series]], group: str, years: Ints
     ) -> Bools:
         """The years in which a group that lacks a variable has none of it."""

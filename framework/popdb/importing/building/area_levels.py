@@ -12,7 +12,7 @@ from popdb.errors import PopdbError
 from popdb.importing.source_files.areas_file import AreaRow, AreasFile
 from popdb.notes import Notes, listed
 
-_CLOSE = 0.02
+_TOLERANCE = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +51,7 @@ def settle_areas(given: AreasFile, groups: Groups, before: Areas, notes: Notes) 
         parents = {area: name for area, name in parents.items() if area not in merged}
     parents = _two_levels(given, parents, upper)
     merged = {area: names.find(name) or name for area, name in merged.items()}
-    merged = _followed(given, {**before.merged, **merged})
+    merged = _final_names(given, {**before.merged, **merged})
     known = {*groups.names, *merged.values(), *before.merged, *upper, *upper.values()}
     if unknown := [row.area for row in rows if row.area not in known]:
         effect = ", so their parents are without them" if parents.keys() & {*unknown} else ""
@@ -59,16 +59,14 @@ def settle_areas(given: AreasFile, groups: Groups, before: Areas, notes: Notes) 
     if not parents:
         return replace(before, merged=merged)
     counted = [name for name in upper if name in groups.names or name == before.whole]
-    if (
-        counted
-        and len({*parents.values()}) == 1
-        and {*groups.names} <= {*parents, *merged, *counted}
-    ):
+    has_one_parent = len({*parents.values()}) == 1
+    if counted and has_one_parent and {*groups.names} <= {*parents, *merged, *counted}:
         return Areas(merged=merged, whole=counted[0])
     return Areas(parents, merged, upper)
 
 
-def _members(parents: Mapping[str, str]) -> dict[str, list[str]]:
+def members_of(parents: Mapping[str, str]) -> dict[str, list[str]]:
+    """The areas that lie in each parent, or that are merged into each name."""
     members: dict[str, list[str]] = {}
     for area, parent in parents.items():
         members.setdefault(parent, []).append(area)
@@ -80,7 +78,7 @@ def _upper_rows(
 ) -> dict[str, str]:
     """Each parent under the name that its own rows have or would have, unless that is an area's."""
     loose, strict, upper = AreaNames(groups.names), Names(groups.names), {}
-    members = _members(parents)
+    members = members_of(parents)
     for parent, areas in members.items():
         group = loose.find(parent)
         if group and group not in areas:
@@ -88,7 +86,7 @@ def _upper_rows(
             # The data may have only some of a parent's areas, or a town beside the nation.
             partial = headed or {*groups.names} == {group, *areas}
             partial = partial or any(area not in groups.names for area in areas)
-            if abs(ratio - 1) < _CLOSE or (partial and ratio > 1 and group not in parents):
+            if abs(ratio - 1) < _TOLERANCE or (partial and ratio > 1 and group not in parents):
                 upper[group] = parent
         if parent not in parents and not strict.find(parent):
             upper.setdefault(parent, parent)
@@ -116,7 +114,7 @@ def _merges_among(
 
     What the file and the data leave open is asked about.
     """
-    names, members = Names(groups.names), _members(pairs)
+    names, members = Names(groups.names), members_of(pairs)
     plain = {name for name in members if name in upper.values() and name not in pairs}
     of_groups = {pairs[area] for area in pairs if area in groups.names and area not in upper}
     is_partial = not plain and any(
@@ -128,7 +126,7 @@ def _merges_among(
         if name in upper.values() or not any(area in groups.names for area in others):
             continue
         is_new = not names.find(name) and pairs.get(name) in of_groups
-        if is_partial or is_new or all(_is_passing(area, groups) for area in others):
+        if is_partial or is_new or all(_is_temporary(area, groups) for area in others):
             merges.add(name)
         elif not (plain and pairs.get(name) == name):
             raise given.file.error(
@@ -140,7 +138,7 @@ def _merges_among(
     return merges
 
 
-def _is_passing(area: str, groups: Groups) -> bool:
+def _is_temporary(area: str, groups: Groups) -> bool:
     """Whether an area exists for only some of the years, or not at all."""
     stock = groups.stock(area)
     if stock is None:
@@ -167,7 +165,7 @@ def _two_levels(
     return {area: name for area, name in parents.items() if area not in above}
 
 
-def _followed(given: AreasFile, merged: Mapping[str, str]) -> dict[str, str]:
+def _final_names(given: AreasFile, merged: Mapping[str, str]) -> dict[str, str]:
     """Each area with the last of those that it was merged into in turn."""
     steps = {area: name for area, name in merged.items() if area != name}
     result = {}
@@ -192,7 +190,7 @@ def parents_of(
     if not areas.parents:
         return {}
     parents = {name: areas.parents[name] for name in groups if name in areas.parents}
-    for name, former in _members(areas.merged).items():
+    for name, former in members_of(areas.merged).items():
         theirs = sorted({areas.parents[area] for area in former if area in areas.parents})
         if name in groups and name not in parents and len(theirs) == 1:
             parents[name] = theirs[0]

@@ -13,12 +13,13 @@ from popdb.data.series import Series
 from popdb.data.variables import COUNTS, MIGRANTS, STOCKS
 from popdb.errors import PopdbError
 from popdb.importing.building.absent_groups import stock_of
+from popdb.importing.building.area_levels import members_of
 from popdb.importing.building.group_sums import on_common_axes
 from popdb.notes import Notes, listed
 
 Given = Mapping[str, Series]
 
-_CLOSE = 0.005
+_TOLERANCE = 0.005
 _FEWEST = 10
 """Smaller counts may be equal by chance."""
 
@@ -32,21 +33,20 @@ def merge_areas(
 ) -> dict[str, Given]:
     """The groups' series. Those that are not `new` have had the `earlier` merges already."""
     result = {name: series for name, series in given.items() if name not in merged}
-    members: dict[str, list[str]] = {}
-    for area in sorted(merged.keys() & given.keys()):
-        members.setdefault(merged[area], []).append(area)
+    members = members_of({area: merged[area] for area in sorted(merged.keys() & given.keys())})
     done = {*earlier, *earlier.values()}
     for name, areas in members.items():
         parts = {area: given[area] for area in (name, *areas) if area in given}
         result[name] = {}
         for variable in sorted({variable for series in parts.values() for variable in series}):
-            # What is from before a merge tells nothing of what is from after it.
-            alike = {
-                area: {k: v for k, v in series.items() if (k in new) == (variable in new)}
-                if area in done
-                else series
-                for area, series in parts.items()
-            }
+            alike = dict(parts)
+            for area in parts.keys() & done:
+                # What is from before a merge tells nothing of what is from after it.
+                alike[area] = {
+                    other: series
+                    for other, series in parts[area].items()
+                    if (other in new) == (variable in new)
+                }
             if series := _merged(name, variable, alike, notes):
                 result[name] = {**result[name], variable: series}
     if members:
@@ -70,7 +70,7 @@ def _merged(name: str, variable: str, parts: Mapping[str, Given], notes: Notes) 
     years = axes.years
     there = np.array([_exists(parts[area], variable, years) for area in own])
     if name in own:
-        there[1:] &= ~_is_their_sum(values[0], values[1:] * there[1:, None, None])
+        there[1:] &= ~_is_their_sum(values[0], np.where(there[1:, None, None], values[1:], 0))
     if variable.removesuffix("_totals") in COUNTS:
         total = np.where(there[:, None, None], values, 0).sum(axis=0)
     else:
@@ -99,7 +99,10 @@ def _exists(given: Given, variable: str, years: Ints) -> Bools:
     if stock:
         counted, people = head_counts({"": stock})
         counted = counted[~absences(people)[0]]
-        last = counted[-1] - (stock.variable == "population" and variable not in STOCKS)
+        last = counted[-1]
+        if stock.variable == "population" and variable not in STOCKS:
+            # The last count on 1 January closes the last year of events.
+            last -= 1
         found |= (years >= counted[0]) & (years <= last)
     return found
 
@@ -108,7 +111,7 @@ def _is_their_sum(own: Floats, others: Floats) -> Bools:
     """The years for which an office has worked out the new area, and gives the old ones too."""
     size = np.nansum(own, axis=(0, 1))
     gap = np.nansum(np.abs(own - np.nansum(others, axis=0)), axis=(0, 1))
-    return (size >= _FEWEST) & (gap <= _CLOSE * size)
+    return (size >= _FEWEST) & (gap <= _TOLERANCE * size)
 
 
 def _mean(axes: Series, values: Floats, there: Bools, parts: list[Given]) -> Floats:

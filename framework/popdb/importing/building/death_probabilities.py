@@ -13,10 +13,9 @@ from popdb.arrays import SEXES, Floats, Ints
 from popdb.data.variables import EXPECTANCY, PROBABILITY
 from popdb.demography import life_table
 from popdb.demography.ungrouping import childhood, ungroup
-from popdb.errors import PopdbError
-from popdb.importing.checks.cell_faults import check_repeats, check_values
+from popdb.importing.checks.cell_faults import check_repeats, check_values, overlap_error
 from popdb.importing.tidy_cells.age_labels import mend_labels
-from popdb.importing.tidy_cells.cell_columns import UNKNOWN_AGE, describe, place
+from popdb.importing.tidy_cells.cell_columns import UNKNOWN_AGE
 from popdb.plugin.source_file import SourceFile
 
 _COLUMN = ["group", "path", "sex", "year"]
@@ -142,11 +141,7 @@ def _finest(rows: pd.DataFrame, at: Ints) -> Ints:
     spanning = ((starts[:, None] <= starts) & (ends[:, None] >= ends)).sum(axis=1) > 1
     at, starts, ends = at[:, ~spanning], starts[~spanning], ends[~spanning]
     if (overlaps := starts[1:] <= ends[:-1]).any():
-        row = rows.iloc[at[0, overlaps.argmax()]]
-        raise PopdbError(
-            f"{place(row)}: {describe(row)} overlaps another age group of that year. Correct the "
-            "label, or remove one of the two."
-        )
+        raise overlap_error(rows.iloc[at[0, overlaps.argmax()]])
     return at
 
 
@@ -202,7 +197,8 @@ def _kannisto(rates: Floats, ages: Floats, later: Floats) -> Floats:
     # A small population has ages at which nobody died, or everybody. They count in the level.
     usable = (rates > 0) & (rates < 0.95)
     logits = np.log(np.where(usable, rates, 0.5) / (1 - np.where(usable, rates, 0.5)))
-    centred = (x - (usable @ x / np.maximum(usable.sum(axis=1), 1))[:, None]) * usable
+    mean_age = usable @ x / np.maximum(usable.sum(axis=1), 1)
+    centred = np.where(usable, x - mean_age[:, None], 0)
     spread = (centred**2).sum(axis=1)
     fitted = (centred * logits).sum(axis=1) / np.maximum(spread, 1)
     lowest, usual, highest = _SLOPES

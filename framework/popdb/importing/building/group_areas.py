@@ -14,7 +14,7 @@ from popdb.data.loose_names import AreaNames
 from popdb.data.series import Series
 from popdb.data.variables import COUNTS, MID_YEAR, MIGRANTS
 from popdb.errors import PopdbError
-from popdb.importing.building.absent_groups import stock_of
+from popdb.importing.building.absent_groups import stock_of, stocks_of
 from popdb.importing.building.area_levels import Areas, Groups, settle_areas
 from popdb.importing.building.cells_to_series import assemble
 from popdb.importing.building.group_notes import GroupNotes
@@ -24,7 +24,7 @@ from popdb.importing.source_files.areas_file import read_areas
 from popdb.notes import Notes, listed
 from popdb.plugin.source_file import SourceFile
 
-_CLOSE = 0.01
+_TOLERANCE = 0.01
 
 
 def stored_areas(sources: Sequence[Source]) -> tuple[Areas, Source | None]:
@@ -94,12 +94,10 @@ def upper_as_whole(cells: pd.DataFrame, areas: Areas, notes: Notes) -> pd.DataFr
     for variable in sorted({*cells["variable"][upper]} - {*cells["variable"][~upper]}):
         chosen = cells["variable"] == variable
         rows, cells = cells[chosen], cells[~chosen]
-        parts = rows.groupby(["year", "sex", "age", "age_end"], observed=True, dropna=False)[
-            "value"
-        ]
-        everywhere = {areas.upper[name] for name in rows["group"].unique()} >= {
-            *areas.parents.values()
-        }
+        axes = ["year", "sex", "age", "age_end"]
+        parts = rows.groupby(axes, observed=True, dropna=False)["value"]
+        covered = {areas.upper[name] for name in rows["group"].unique()}
+        everywhere = covered >= set(areas.parents.values())
         if variable in COUNTS and variable not in MIGRANTS and everywhere:
             complete = parts.transform("count") == rows["group"].nunique()
             sums = rows.assign(value=parts.transform("sum").where(complete), group="")
@@ -119,13 +117,12 @@ def without_upper(
     members: dict[str | None, list[Mapping[str, Series]]] = {}
     for name, series in lower.items():
         members.setdefault(areas.parents.get(name), []).append(series)
-    differences = [
-        f"{variable} of {name} {difference}"
-        for name in upper
-        for variable, series in given[name].items()
-        if variable in COUNTS and variable not in (*MIGRANTS, "net_migration")
-        if (difference := _difference(series, members.get(areas.upper[name], [])))
-    ]
+    differences = []
+    for name in upper:
+        for variable, series in given[name].items():
+            adds_up = variable in COUNTS and variable not in (*MIGRANTS, "net_migration")
+            if adds_up and (difference := _difference(series, members.get(areas.upper[name], []))):
+                differences.append(f"{variable} of {name} {difference}")
     if upper:
         notes.add(f"the rows of {listed(upper)} are of parents, and give way to their parts")
     if differences:
@@ -137,7 +134,7 @@ def _difference(stated: Series, members: list[Mapping[str, Series]]) -> str:
     own = np.nansum(stated.values, axis=(0, 1))
     parts = [each[stated.variable].at(stated.years) for each in members if stated.variable in each]
     total = sum((np.nansum(part, axis=(0, 1)) for part in parts), np.zeros(len(own)))
-    off = np.abs(own - total) > _CLOSE * own + len(parts)
+    off = np.abs(own - total) > _TOLERANCE * own + len(parts)
     if not off.any():
         return ""
     return f"is {own[off][-1]:,.0f} against {total[off][-1]:,.0f} in {stated.years[off][-1]}"
@@ -145,7 +142,7 @@ def _difference(stated: Series, members: list[Mapping[str, Series]]) -> str:
 
 def current_groups(given: Mapping[str, Mapping[str, Series]]) -> Collection[str]:
     """Those that have people in the last year."""
-    stocks = {name: stock for name, series in given.items() if (stock := stock_of(series))}
+    stocks = stocks_of(given)
     if not stocks:
         return given.keys()
     people = head_counts(stocks)[1]

@@ -14,11 +14,12 @@ from popdb.data.derive.coarse_totals import is_totals, set_aside, totals_name
 from popdb.data.series import Series
 from popdb.data.variables import BEFORE_CHANGE, COUNTS, MIGRANTS, STOCKS
 from popdb.errors import PopdbError
-from popdb.importing.building.absent_groups import AbsentGroups, stock_of
+from popdb.importing.building.absent_groups import AbsentGroups, stock_of, stocks_of
 from popdb.notes import Notes, listed, spans
 
-_CLOSE = 0.01
+_TOLERANCE = 0.01
 _DOMINANT = 0.7
+"""A group with more of the people may be the whole."""
 _NEARLY_ALL = 0.95
 """Groups with less of the whole's people are only a part of it, such as one of its towns."""
 _NEGLIGIBLE = 0.001
@@ -46,17 +47,17 @@ def find_total(cells: pd.DataFrame, notes: Notes, upper: Collection[str | None])
     table = table[table[name].notna()]
     others = table.drop(columns=name).sum(axis=1)
     times = round(others.sum() / sizes.iloc[-1])
-    if not times or (others / times - table[name]).abs().sum() > _CLOSE * sizes.iloc[-1]:
+    if not times or (others / times - table[name]).abs().sum() > _TOLERANCE * sizes.iloc[-1]:
         return cells
     if times == 1:
         notes.add(f"the group {name} is the sum of the others, so it is taken as the whole")
         return cells.assign(group=cells["group"].astype(object).replace(name, ""))
     if (others / times - table[name]).abs().max() < 1 and sizes.iloc[-1] > 1.2 * sizes.iloc[-2]:
-        raise _overlap(variable, f"the other groups add up to {times} times {name}")
+        raise _nested_groups_error(variable, f"the other groups add up to {times} times {name}")
     return cells
 
 
-def _overlap(variable: str, cause: str) -> PopdbError:
+def _nested_groups_error(variable: str, cause: str) -> PopdbError:
     return PopdbError(
         f"In {variable}, {cause}, so some groups lie within others and would be counted twice. "
         "Keep the groups of one level, or say which lies in which with --areas FILE."
@@ -86,9 +87,9 @@ def add_up(
             notes.add(f"the groups are only a part of the whole, and do not give it its {unused}")
         names &= set(whole)
     for variable in sorted(names & (set(COUNTS) - {BEFORE_CHANGE, *MIGRANTS})):
-        nothing = partial(absent.nothing, variable, given)
-        parts = _parts(groups, variable, nothing, notes if variable not in whole else Notes())
-        if not parts or (total := _sum(parts, nothing, notes)) is None:
+        zero_years = partial(absent.zero_years, variable, given)
+        parts = _parts(groups, variable, zero_years, notes if variable not in whole else Notes())
+        if not parts or (total := _sum(parts, zero_years, notes)) is None:
             continue
         if variable in whole:
             _compare(whole[variable], total, notes)
@@ -116,7 +117,7 @@ def _share_of_whole(
     given: Mapping[str, Mapping[str, Series]], whole: Mapping[str, Series]
 ) -> float:
     """The most of its people that the groups hold in any year; 1 if that cannot be told."""
-    stocks = [stock for series in given.values() if (stock := stock_of(series))]
+    stocks = stocks_of(given).values()
     if not stocks or not (total := stock_of(whole)):
         return 1
     held = np.sum([np.nansum(each.at(total.years), axis=(0, 1)) for each in stocks], axis=0)
@@ -125,11 +126,7 @@ def _share_of_whole(
 
 def _note_dominant(given: Mapping[str, Mapping[str, Series]], notes: Notes) -> None:
     """A nation beside one or two of its towns cannot be told from a large group beside small."""
-    sizes = {
-        name: np.nansum(stock.values[..., -1])
-        for name, series in given.items()
-        if (stock := stock_of(series))
-    }
+    sizes = {name: np.nansum(stock.values[..., -1]) for name, stock in stocks_of(given).items()}
     largest = max(sizes, key=sizes.__getitem__, default="")
     if len(sizes) > 1 and sizes[largest] > _DOMINANT * sum(sizes.values()):
         notes.add(
@@ -139,11 +136,11 @@ def _note_dominant(given: Mapping[str, Mapping[str, Series]], notes: Notes) -> N
         )
 
 
-_Nothing = Callable[[str, Ints], Bools]
+_ZeroYears = Callable[[str, Ints], Bools]
 
 
 def _parts(
-    groups: Mapping[str, Dataset], variable: str, nothing: _Nothing, notes: Notes
+    groups: Mapping[str, Dataset], variable: str, zero_years: _ZeroYears, notes: Notes
 ) -> dict[str, Series]:
     sizes = {
         name: np.nansum(group.series["population"].values[..., -1])
@@ -154,7 +151,7 @@ def _parts(
     if not parts:
         return {}
     years = np.unique(np.concatenate([part.years for part in parts.values()]))
-    lacking = [name for name in groups if name not in parts and not nothing(name, years).all()]
+    lacking = [name for name in groups if name not in parts and not zero_years(name, years).all()]
     absent = sum(sizes.get(name, 0) for name in lacking)
     small = bool(sizes) and absent <= _NEGLIGIBLE * sum(sizes.values())
     if lacking and small:
@@ -164,7 +161,7 @@ def _parts(
     return parts if small or not lacking else {}
 
 
-def _sum(parts: Mapping[str, Series], nothing: _Nothing, notes: Notes) -> Series | None:
+def _sum(parts: Mapping[str, Series], zero_years: _ZeroYears, notes: Notes) -> Series | None:
     found = on_common_axes(list(parts.values()))
     if found is None:
         variable = next(iter(parts.values())).variable
@@ -172,7 +169,7 @@ def _sum(parts: Mapping[str, Series], nothing: _Nothing, notes: Notes) -> Series
         return None
     axes, values = found
     for row, (name, part) in zip(values, parts.items(), strict=True):
-        row[..., nothing(name, axes.years) & ~np.isin(axes.years, part.years)] = 0
+        row[..., zero_years(name, axes.years) & ~np.isin(axes.years, part.years)] = 0
     total = values.sum(axis=0)
     known = np.isfinite(total)
     return replace(axes, values=total, derived=known).select(known.any(axis=(0, 1)))
@@ -186,10 +183,8 @@ def on_common_axes(parts: list[Series]) -> tuple[Series, Floats] | None:
         return None
     years = np.unique(np.concatenate([part.years for part in parts]))
     ages, ends = first.ages, first.age_ends
-    if (
-        len({(part.ages.tobytes(), part.age_ends.tobytes()) for part in parts}) == 1
-        or not first.by_age
-    ):
+    same_ages = len({(part.ages.tobytes(), part.age_ends.tobytes()) for part in parts}) == 1
+    if same_ages or not first.by_age:
         values = np.array([part.at(years) for part in parts])
     elif all((part.ages == part.age_ends)[:-1].all() for part in parts):
         last_ages = [part.ages[-1] for part in parts]
@@ -200,9 +195,8 @@ def on_common_axes(parts: list[Series]) -> tuple[Series, Floats] | None:
     else:
         return None
     unmarked = np.zeros(values.shape[1:], dtype=bool)
-    return Series(
-        first.variable, values[0].copy(), first.sexes, ages, ends, years, unmarked
-    ), values
+    axes = Series(first.variable, values[0].copy(), first.sexes, ages, ends, years, unmarked)
+    return axes, values
 
 
 def _on_axes(series: Series, ages: Floats, years: Ints) -> Floats:
@@ -235,9 +229,11 @@ def _compare(whole: Series, total: Series, notes: Notes) -> None:
     stated = np.nansum(whole.at(total.years), axis=(0, 1))
     ratio = per_person(np.nansum(total.values, axis=(0, 1)), stated)
     if (ratio > 1.1).all():
-        raise _overlap(whole.variable, f"the groups add up to {ratio.min():.2f} times their total")
+        raise _nested_groups_error(
+            whole.variable, f"the groups add up to {ratio.min():.2f} times their total"
+        )
     complete = np.isfinite(total.values).all(axis=(0, 1))
-    if (off := complete & (np.abs(ratio - 1) > _CLOSE)).any():
+    if (off := complete & (np.abs(ratio - 1) > _TOLERANCE)).any():
         notes.add(
             f"{whole.variable}: the groups add up to {100 * ratio[off][0]:.0f}% of their total in "
             f"{total.years[off][0]}, and differ from it in {spans(total.years[off])}"

@@ -7,8 +7,7 @@ import pandas as pd
 
 from popdb.arrays import SEXES
 from popdb.data.moves import Moves
-from popdb.errors import PopdbError
-from popdb.importing.checks.cell_faults import check_repeats, check_values
+from popdb.importing.checks.cell_faults import check_repeats, check_values, overlap_error
 from popdb.importing.checks.stated_totals import StatedTotals
 from popdb.importing.tidy_cells.age_labels import mend_labels
 from popdb.importing.tidy_cells.cell_columns import UNKNOWN_AGE, describe, place
@@ -56,7 +55,8 @@ def _without_totals(variable: str, rows: pd.DataFrame, axis: str, notes: Notes) 
     if part.all() or total.all():
         return rows
     counted = part if axis == "sex" else part & ~_subtotals(rows)
-    known, extra = (np.bincount(column, value * x).astype(float) for x in (counted, unknown))
+    known = np.bincount(column, np.where(counted, value, 0)).astype(float)
+    extra = np.bincount(column, np.where(unknown, value, 0)).astype(float)
     parts = np.bincount(column, counted)
     stated = StatedTotals(variable, rows, notes)
     at = np.flatnonzero(total & (parts[column] > 0))
@@ -87,11 +87,7 @@ def _without_subtotals(rows: pd.DataFrame) -> pd.DataFrame:
     order = np.lexsort([rows["age"], column])
     age, end = (rows[name].to_numpy()[order] for name in ("age", "age_end"))
     if (overlap := (np.diff(column[order]) == 0) & (age[1:] <= end[:-1])).any():
-        row = rows.iloc[order[1:][overlap][0]]
-        raise PopdbError(
-            f"{place(row)}: {describe(row)} overlaps another age group of that year. Correct the "
-            "label, or remove one of the two."
-        )
+        raise overlap_error(rows.iloc[order[1:][overlap][0]])
     return rows
 
 

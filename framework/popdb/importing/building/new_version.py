@@ -36,13 +36,12 @@ from popdb.importing.building.provenance import (
 )
 from popdb.importing.building.regional_moves import (
     build_moves,
-    check_periods,
     match_migrants,
     with_common_age_groups,
 )
 from popdb.importing.building.repeated_variables import name_births, without_fallbacks
 from popdb.importing.checks.breaks import check_breaks, note_flags
-from popdb.importing.checks.consistency import check_series
+from popdb.importing.checks.consistency import check_periods, check_series
 from popdb.importing.checks.proportions import check_proportions
 from popdb.importing.checks.questions import Questions
 from popdb.importing.tidy_cells.absent_rows import absent_as_zero
@@ -88,7 +87,7 @@ def build_dataset(
     cells = without_fallbacks(cells, notes)
     cells, previous = name_births(cells, previous, notes)
     moved, cells = _moves_apart(cells)
-    cells, areas, of_areas = with_areas(
+    cells, areas, areas_source = with_areas(
         cells, areas_file, previous.dataset, previous.sources, notes
     )
     cells = match_migrants(cells, [*previous.dataset.groups, *areas.merged, *areas.upper])
@@ -109,7 +108,9 @@ def build_dataset(
     moves = build_moves(moved, old.moves, tuple(groups), areas.merged, upper, notes)
     whole = _whole(name, given, groups, paths, breaks, notes)
     current = current_groups({group: each.given for group, each in groups.items()})
-    parents = parents_of(areas, groups, current, of_areas["file"], notes) if of_areas else {}
+    parents = (
+        parents_of(areas, groups, current, areas_source["file"], notes) if areas_source else {}
+    )
     whole.dataset = replace(whole.dataset, moves=moves, parents=parents)
 
     questions = Questions(_accepted([*sources.values(), *previous.sources]), notes)
@@ -117,17 +118,15 @@ def build_dataset(
     check_proportions(whole.dataset, files, questions)
     check_periods(whole.dataset, files, questions)
     check_breaks(whole.dataset, breaks, notes)
-    for text in [
-        *area_change_notes(find_area_changes(whole.dataset)),
-        *heaping_notes(whole.dataset),
-    ]:
+    changes = find_area_changes(whole.dataset)
+    for text in [*area_change_notes(changes), *heaping_notes(whole.dataset)]:
         notes.add(text)
     note_replaced(old, whole.dataset, notes)
 
     contents, previous = _rename_totals("series", [whole], contents, previous)
     contents, previous = _rename_totals("groups", list(groups.values()), contents, previous)
     result = _with_provenance(whole, groups, sources, contents, previous, breaks, notes)
-    return replace(result, sources=[*result.sources, of_areas]) if of_areas else result
+    return replace(result, sources=[*result.sources, areas_source]) if areas_source else result
 
 
 def _accepted(sources: Sequence[Source]) -> set[str]:
@@ -185,9 +184,8 @@ def _groups(
     for group in sorted({*rows, *old}):
         with group_notes.of(group) as own:
             old_series = old[group].series if group in old else {}
-            if given := _given(
-                rows.get(group, cells[:0]), previous, "groups", old_series, new, own
-            ):
+            own_cells = rows.get(group, cells[:0])
+            if given := _given(own_cells, previous, "groups", old_series, new, own):
                 every[group] = given
     every = with_common_age_groups(without_upper(every, areas, notes))
     merged = merge_areas(every, areas.merged, stored_areas(previous.sources)[0].merged, new, notes)

@@ -12,14 +12,13 @@ import numpy as np
 
 from popdb.arrays import Floats, Ints
 from popdb.data.series import Series
-from popdb.data.variables import BEFORE_CHANGE, MID_YEAR
+from popdb.data.variables import MID_YEAR, ON_1_JANUARY, STOCKS
 from popdb.notes import Notes, spans
 
-_COMMON = 100
+_HIGHEST_COMMON_AGE = 100
 """No series is extended further just because another goes further."""
-_LOWEST = 50
-_STOCKS = ("population", BEFORE_CHANGE)
-_LINKED = (*_STOCKS, MID_YEAR, "exposure", "death_rate", "deaths")
+_LOWEST_LINKED_AGE = 50
+_LINKED = (*STOCKS, "exposure", "death_rate", "deaths")
 """In the order of extension: deaths are split by the exposure, once that has been."""
 _SLOPES = np.linspace(0.05, 0.2, 76)
 _USUAL_SLOPE, _USUAL_LOGIT_AT_85 = 0.12, -2.1
@@ -32,12 +31,14 @@ def to_common_open_age(
 ) -> dict[str, Series]:
     """`opens` has the open age [sex, year] of the series in which it varies."""
     tables = {
-        name: _Table(each, opens.get(name, np.full(each.values[..., 0, :].shape, each.ages[-1])))
+        name: _OpenSeries(
+            each, opens.get(name, np.full(each.values[..., 0, :].shape, each.ages[-1]))
+        )
         for name, each in series.items()
         if name in opens or (name in _LINKED and each.ages[0] == 0 and each.age_ends[-1] == np.inf)
     }
-    linked = [name for name in _LINKED if name in tables and tables[name].top >= _LOWEST]
-    common = min(max((tables[name].top for name in linked), default=0), _COMMON)
+    linked = [name for name in _LINKED if name in tables and tables[name].top >= _LOWEST_LINKED_AGE]
+    common = min(max((tables[name].top for name in linked), default=0), _HIGHEST_COMMON_AGE)
     result = dict(series)
     for name in sorted(tables, key=[*_LINKED, *tables].index):
         table = tables[name]
@@ -45,7 +46,7 @@ def to_common_open_age(
         lower = table.opens < top
         if lower.any():
             result[name] = _extended(table, top, tables if name in linked else {})
-            tables[name] = _Table(result[name], np.full(table.opens.shape, top))
+            tables[name] = _OpenSeries(result[name], np.full(table.opens.shape, top))
             years = table.series.years[lower.reshape(-1, lower.shape[-1]).any(axis=0)]
             ages = " or ".join(f"{age:.0f}+" for age in np.unique(table.opens[lower]))
             notes.add(
@@ -56,7 +57,9 @@ def to_common_open_age(
 
 
 @dataclass(frozen=True, eq=False)
-class _Table:
+class _OpenSeries:
+    """A series, and the open age [sex, year] of each of its columns."""
+
     series: Series
     opens: Floats | Ints
 
@@ -73,7 +76,7 @@ class _Table:
         return series.values[row, : int(self.opens[row, at]) + 1, at]
 
 
-def _extended(table: _Table, top: int, tables: Mapping[str, _Table]) -> Series:
+def _extended(table: _OpenSeries, top: int, tables: Mapping[str, _OpenSeries]) -> Series:
     series, first = table.series, int(table.series.ages[0])
     padding = [(0, 0)] * (series.values.ndim - 2) + [(0, top - table.top), (0, 0)]
     values = np.pad(series.values, padding, constant_values=np.nan)
@@ -99,7 +102,7 @@ class _OpenGroup:
     year: int
     age: int
     top: int
-    tables: Mapping[str, _Table]
+    tables: Mapping[str, _OpenSeries]
 
     def split(self, total: float) -> Floats:
         year = self._year_of_evidence()
@@ -146,7 +149,7 @@ class _OpenGroup:
         """
         linked = [self.tables[name] for name in ("population", "deaths") if name in self.tables]
         first = max((table.series.years[0] for table in linked), default=0)
-        return self.year - 1 if self.variable in _STOCKS and self.year > first else self.year
+        return self.year - 1 if self.variable in ON_1_JANUARY and self.year > first else self.year
 
     def _evidence(self, year: int) -> tuple[Floats | None, Floats | None, Floats | None]:
         """Deaths, exposure and given rates, each None unless it has single ages up to the group."""
@@ -155,7 +158,7 @@ class _OpenGroup:
             found = self.tables[name].column(self.sex, year) if name in self.tables else None
             return found if found is not None and len(found) > self.age else None
 
-        last = min(year + 1, self.year) if self.variable in _STOCKS else year + 1
+        last = min(year + 1, self.year) if self.variable in ON_1_JANUARY else year + 1
         ends = [column("population", year), column("population", last)]
         sources = [column("exposure", year), column(MID_YEAR, year), _mean(ends)]
         exposure = next((each for each in sources if each is not None), None)

@@ -20,7 +20,10 @@ variable, under each of LEVELS. Those tell ungrouped values from others that are
 LEVELS = ("series", "groups", "paths", "moves")
 """The parts of a dataset: the series of the whole and of its groups, outside paths, and moves."""
 
-_OPTIONS = ("variable", "where", "group", "sum", "sheet", "year", "sex", "date", "unit", "decimal")
+_OPTIONS = (
+    *("variable", "where", "group", "sum", "sheet", "year", "sex", "date", "unit", "decimal"),
+    *("labels", "accept", "encoding"),
+)
 
 
 def describe_source(file: SourceFile, reader: str, years: tuple[int, int] | None) -> Source:
@@ -30,9 +33,8 @@ def describe_source(file: SourceFile, reader: str, years: tuple[int, int] | None
         "sha256": hashlib.sha256(file.content).hexdigest(),
         **file.origin,
     }
-    options = {key: getattr(file, key) for key in _OPTIONS} | {"years": years}
-    options |= {"labels": file.labels, "accept": file.accept, "sheet": file.sheet or file.sheets}
-    options |= {"encoding": file.encoding}
+    options = {key: getattr(file, key) for key in _OPTIONS}
+    options |= {"sheet": file.sheet or file.sheets, "years": years}
     if used := {key: value for key, value in options.items() if value}:
         source["options"] = used
     return source

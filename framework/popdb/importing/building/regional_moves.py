@@ -6,14 +6,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from popdb.data.dataset import Dataset
 from popdb.data.loose_names import AreaNames
 from popdb.data.moves import Moves
 from popdb.data.series import Series
 from popdb.data.variables import ABROAD, MIGRANTS
 from popdb.errors import PopdbError
 from popdb.importing.building.moves_table import clean_moves, rows_of, to_moves
-from popdb.importing.checks.questions import Questions
 from popdb.importing.tidy_cells.cell_columns import place
 from popdb.notes import Notes, listed, short_list
 
@@ -35,9 +33,8 @@ def build_moves(
         tables[variable] = clean_moves(variable, rows, notes)
     result = {}
     for variable, rows in sorted(tables.items()):
-        if gone := sorted(
-            {*rows["origin"].unique(), *rows["destination"].unique()} - {*regions, *merged}
-        ):
+        named = {*rows["origin"].unique(), *rows["destination"].unique()}
+        if gone := sorted(named - {*regions, *merged}):
             notes.add(f"{variable}: those of {listed(gone)}, which are no longer groups, are lost")
             rows = rows[~rows["origin"].isin(gone) & ~rows["destination"].isin(gone)]
         moves = to_moves(variable, rows, regions, merged)
@@ -113,23 +110,6 @@ def _renamed(
         )
     kind = pd.CategoricalDtype(sorted(set(map(str, found.values()))))
     return rows.assign(**{x: rows[x].astype(object).map(found).astype(kind) for x in columns})
-
-
-def check_periods(dataset: Dataset, files: Mapping[str, str], questions: Questions) -> None:
-    """A census's transitions are often dated by the census, at which their period ends."""
-    moves, population = dataset.moves.get("transitions"), dataset.series.get("population")
-    if not (moves and population and "transitions" in files):
-        return
-    last = (moves.year + moves.years).argmax()
-    first, end = moves.year[last], moves.year[last] + moves.years[last]
-    if first <= population.years[-1] + 1 < end - 1:
-        questions.ask(
-            "periods",
-            f"{files['transitions']}: transitions are taken to run from {first} to {end}, and "
-            f"the population ends in {population.years[-1]}",
-            f"If {first} is the year of the census, write the period, as in "
-            f"{2 * first - end}-{first}",
-        )
 
 
 def with_common_age_groups(

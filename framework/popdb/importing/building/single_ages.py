@@ -8,10 +8,9 @@ import numpy as np
 from popdb.arrays import Bools, Floats, Ints
 from popdb.data import variables
 from popdb.demography.ungrouping import childhood, ungroup, ungroup_death_rates, ungroup_signed
-from popdb.errors import PopdbError
+from popdb.importing.checks.cell_faults import overlap_error
 from popdb.importing.checks.stated_totals import StatedTotals
 from popdb.importing.tidy_cells.age_labels import Label
-from popdb.importing.tidy_cells.cell_columns import describe, place
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,11 +107,7 @@ def _partition(
         if touched[0][0] < a or touched[-1][1] > b:
             if not gaps:
                 continue
-            row = stated.rows.iloc[at[0]]
-            raise PopdbError(
-                f"{place(row)}: {describe(row)} overlaps another age group of that year. Correct "
-                "the label, or remove one of the two."
-            )
+            raise overlap_error(stated.rows.iloc[at[0]])
         sums = np.sum([parts[p] for p in touched], axis=0)
         if not gaps:
             subtotals.append((value, sums, at))

@@ -12,6 +12,7 @@ from dataclasses import replace
 from pathlib import PurePath
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from popdb.errors import PopdbError
@@ -41,25 +42,30 @@ def stored_layout(sources: Sequence[Source], name: str) -> SourceFile | None:
     return next(found, None)
 
 
-def with_stored_layout(
+def read_by_stored_layout(
     file: SourceFile, sources: Sequence[Source], read: Callable[[SourceFile], pd.DataFrame | None]
-) -> SourceFile:
-    """The file with the layout and the options of the source that it follows, if there is one."""
+) -> tuple[SourceFile, pd.DataFrame | None]:
+    """The file with the layout and the options of the source that it follows, and its cells.
+
+    If it follows none, it is returned as it is, and unread.
+    """
     refusals = []
     for source in sources:
         if "layout" not in source or file.layout:
             continue
-        trial = _as_before(file, source)
+        trial = replace(_as_before(file, source), _notes=Notes())
         alike = _stem(file.name) == _stem(source["file"])
         try:
-            cells = read(replace(trial, _notes=Notes()))
+            cells = read(trial)
             cause = "" if cells is None else _difference(file, source, _totals(cells), alike)
         except PopdbError as error:
             cells, cause = None, str(error).partition(": ")[2].partition(". ")[0][:120]
         name = source["layout"]["file"]
         if cells is not None and not cause:
             file.note(f"is read as {source['file']} was, by the stored layout {name}")
-            return trial
+            for text in trial._notes.messages():
+                file._notes.add(text)
+            return replace(trial, _notes=file._notes), cells
         if cause and alike:
             refusals.append(
                 f"is named like {source['file']}, but may not fit its layout: {cause}. Give "
@@ -69,7 +75,7 @@ def with_stored_layout(
             file.note(f"is not read by the stored layout {name}, as {cause} (--layout {name})")
     if refusals:
         raise file.error(refusals[0])
-    return file
+    return file, None
 
 
 def _as_file(source: Source) -> SourceFile:
@@ -83,8 +89,10 @@ def _as_before(file: SourceFile, source: Source) -> SourceFile:
     if isinstance(stored.get("sheet"), tuple):
         stored["sheets"] = stored.pop("sheet")
     replaced = {"year", "years"}
-    replaced |= {"where", "labels"} if file.where or file.labels else set()
-    replaced |= {"sheet", "sheets"} if file.sheets else set()
+    if file.where or file.labels:
+        replaced |= {"where", "labels"}
+    if file.sheets:
+        replaced |= {"sheet", "sheets"}
     used = {k: v for k, v in stored.items() if k not in replaced and not getattr(file, k, True)}
     return replace(file, layout=_as_file(source), **used)
 
@@ -120,6 +128,6 @@ def _difference(file: SourceFile, source: Source, new: _Totals, alike: bool) -> 
         if not shared and alike:
             pairs = [(old[variable][max(old[variable])], years[max(years)])]
         limit = _REVISED if shared else _NEXT_YEAR
-        if not any(all(abs(b / a - 1) < limit for a, b in zip(*x, strict=True)) for x in pairs):
+        if not any(np.all(np.abs(np.divide(now, before) - 1) < limit) for before, now in pairs):
             return f"its values of {variable} are not those of last time"
     return ""

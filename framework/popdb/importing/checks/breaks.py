@@ -12,7 +12,8 @@ import pandas as pd
 
 from popdb.arrays import Floats, Ints
 from popdb.data.dataset import Dataset, per_person
-from popdb.data.variables import MID_YEAR, STOCKS
+from popdb.data.series import Series
+from popdb.data.variables import BEFORE_CHANGE, MID_YEAR, STOCKS
 from popdb.notes import Notes, spans
 
 _LOOK_BACK = 60
@@ -28,7 +29,9 @@ def check_breaks(dataset: Dataset, declared: Collection[int], notes: Notes) -> N
             "from the populations across it"
         )
     jumps = _population_jumps(dataset)
-    steps = _lasting_steps(dataset, "deaths")
+    deaths = dataset.series.get("deaths")
+    steps = _lasting_steps(deaths)
+    counted = deaths is not None and not deaths.derived.all()
     for year, jump in jumps.items():
         if year not in declared:
             notes.add(
@@ -38,16 +41,15 @@ def check_breaks(dataset: Dataset, declared: Collection[int], notes: Notes) -> N
                 f"--years {year + 1}-"
             )
         shared = max(abs(steps.get(year + lag, 0)) for lag in (0, 1)) > abs(jump) / 2
-        counted = "deaths" in dataset.series and not dataset.series["deaths"].derived.all()
         if abs(jump) > 0.08 and counted and year in steps and not shared:
             notes.add(
                 f"deaths do not share the population's break in {year}, so on one side of it they "
                 "cover different people and the death rates are wrong. Import the right side "
                 f"alone, as with --years {year + 1}-"
             )
+    known = {*jumps, *declared, *_changes_of_territory(dataset)}
     for year, step in steps.items():
         lasting = abs(step) > _STEP_IN_DEATHS and year > max(steps) - _LOOK_BACK
-        known = {*jumps, *declared, *_changes_of_territory(dataset)}
         if lasting and not known & {year - 1, year}:
             notes.add(
                 f"there may be a break in deaths, which change by {step:+.0%} in {year} and stay "
@@ -79,7 +81,7 @@ def note_flags(cells: pd.DataFrame, declared: Collection[int], notes: Notes) -> 
 
 
 def _changes_of_territory(dataset: Dataset) -> list[int]:
-    changes = dataset.series.get("population_before_change")
+    changes = dataset.series.get(BEFORE_CHANGE)
     return changes.years.tolist() if changes else []
 
 
@@ -125,9 +127,8 @@ def _excess_change(years: Ints, change: Floats, people: Floats) -> Floats:
     return result
 
 
-def _lasting_steps(dataset: Dataset, variable: str) -> dict[int, float]:
+def _lasting_steps(series: Series | None) -> dict[int, float]:
     """The change in each year's total that is still there three years on."""
-    series = dataset.series.get(variable)
     if series is None:
         return {}
     totals, steps = np.nansum(series.values, axis=(0, 1)), {}

@@ -82,3 +82,10 @@ def check_repeats(rows: pd.DataFrame, cell: Ints, notes: Notes) -> None:
         f"{place(row)}: {describe(row)} repeats an earlier value, and is counted once "
         f"({len(rows) - len(distinct)} such values)"
     )
+
+
+def overlap_error(row: pd.Series) -> PopdbError:
+    return PopdbError(
+        f"{place(row)}: {describe(row)} overlaps another age group of that year. Correct the "
+        "label, or remove one of the two."
+    )

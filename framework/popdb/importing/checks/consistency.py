@@ -123,10 +123,8 @@ def _check_births(dataset: Dataset, source: str, questions: Questions) -> None:
     if not (dataset.series.get("births_by_age") or births).by_age:
         return
     tfr = np.nansum(rates.values, axis=(0, 1)).mean()
-    if (
-        np.nansum(women(dataset, rates.ages, rates.years)) < _MANY_WOMEN
-        or not 0 < tfr < _LOWEST_TFR
-    ):
+    has_few_women = np.nansum(women(dataset, rates.ages, rates.years)) < _MANY_WOMEN
+    if has_few_women or not 0 < tfr < _LOWEST_TFR:
         return
     finding = f"{source}: the births and the women give a TFR of {tfr:.2g}"
     advice = "Check that they are of the same people, and give --unit thousands where it applies"
@@ -192,4 +190,21 @@ def _compare_death_rates(dataset: Dataset, questions: Questions) -> None:
         questions.notes.add(
             f"death_rate differs by over 5% from deaths over exposure in "
             f"{spans(rates.years[off])}. Models use deaths over exposure"
+        )
+
+
+def check_periods(dataset: Dataset, files: Mapping[str, str], questions: Questions) -> None:
+    """A census's transitions are often dated by the census, at which their period ends."""
+    moves, population = dataset.moves.get("transitions"), dataset.series.get("population")
+    if not (moves and population and "transitions" in files):
+        return
+    last = (moves.year + moves.years).argmax()
+    first, end = moves.year[last], moves.year[last] + moves.years[last]
+    if first <= population.years[-1] + 1 < end - 1:
+        questions.ask(
+            "periods",
+            f"{files['transitions']}: transitions are taken to run from {first} to {end}, and "
+            f"the population ends in {population.years[-1]}",
+            f"If {first} is the year of the census, write the period, as in "
+            f"{2 * first - end}-{first}",
         )

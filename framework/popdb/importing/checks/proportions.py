@@ -8,7 +8,7 @@ from popdb.arrays import SEXES, Bools, Floats
 from popdb.data.dataset import Dataset
 from popdb.data.derive.coarse_totals import totals_name
 from popdb.data.series import Series
-from popdb.data.variables import MID_YEAR
+from popdb.data.variables import MID_YEAR, UNITS
 from popdb.importing.checks.questions import Questions
 
 _PER_PERSON = {
@@ -36,23 +36,34 @@ def check_proportions(dataset: Dataset, files: Mapping[str, str], questions: Que
 
 
 def _check_unit(
-    variable: str, counts: dict[int, float], people: dict[int, float], source: str, asked: Questions
+    variable: str,
+    counts: dict[int, float],
+    people: dict[int, float],
+    source: str,
+    questions: Questions,
 ) -> None:
+    """Judged by the first year in which the two are far out of proportion."""
     least, most = _PER_PERSON[variable]
-    for year in sorted(counts.keys() & people.keys()):
-        count, size = counts[year], people[year]
-        if min(count, size) <= 0 or max(count, size) < _FEWEST:
-            continue
-        if least / 5 < count / size < 2 * most:
-            continue
-        finding = f"{source}: {variable} in {year} is {count:,.10g}, among {size:,.10g} people"
-        for factor, unit in ((1e3, "thousands"), (1e6, "millions")):
-            for scaled, name in ((count * factor, variable), (count / factor, "population")):
-                if least <= scaled / size <= most:
-                    advice = f"Import the file of {name} on its own, with --unit {unit}"
-                    return asked.ask("units", finding, advice)
-        return asked.notes.add(f"{finding}. Check that they are of the same people")
-    return None
+
+    def is_far_out(count: float, size: float) -> bool:
+        judged = min(count, size) > 0 and max(count, size) >= _FEWEST
+        return judged and not least / 5 < count / size < 2 * most
+
+    years = [
+        year for year in counts.keys() & people.keys() if is_far_out(counts[year], people[year])
+    ]
+    if not years:
+        return
+    year = min(years)
+    count, size = counts[year], people[year]
+    finding = f"{source}: {variable} in {year} is {count:,.10g}, among {size:,.10g} people"
+    for unit in ("thousands", "millions"):
+        for name, scaled in ((variable, count * UNITS[unit]), ("population", count / UNITS[unit])):
+            if least <= scaled / size <= most:
+                advice = f"Import the file of {name} on its own, with --unit {unit}"
+                questions.ask("units", finding, advice)
+                return
+    questions.notes.add(f"{finding}. Check that they are of the same people")
 
 
 def _totals(dataset: Dataset, variable: str) -> dict[int, float]:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from popdb.errors import PopdbError
 from popdb.importing.source_files.archives import FileStream, hidden, streams, unpack
@@ -21,6 +21,16 @@ class SplitFile(SourceFile):
     """A table that was taken apart for --each as it was read. It has no content of its own."""
 
     parts: Excerpts = field(kw_only=True)
+
+
+class AbsentFile(SourceFile):
+    """Takes the place of a file that gives a dataset nothing, so that the dataset has the note."""
+
+    @classmethod
+    def of(cls, name: str, note: str) -> Self:
+        file = cls(name, b"")
+        file.note(note)
+        return file
 
 
 def find_files(

@@ -7,10 +7,9 @@ from hashlib import sha256
 import pandas as pd
 
 from popdb.errors import PopdbError
-from popdb.importing.source_files.discovery import SplitFile
-from popdb.importing.source_files.reader_choice import AssignedFile, asking, reader_for
+from popdb.importing.source_files.discovery import AbsentFile, SplitFile
+from popdb.importing.source_files.reader_choice import ReadFile, asking, reader_for
 from popdb.notes import Notes, short_list
-from popdb.plugin.kinds.reader import Reader
 from popdb.plugin.source_file import SourceFile
 
 _TOTAL = "Total"
@@ -23,7 +22,9 @@ class FilesByLabel:
 
     def __init__(self, files: Iterable[tuple[SourceFile, bool]], column: str) -> None:
         self._column = column
-        self._files = [(file, stray, self._parts(file, stray)) for file, stray in files]
+        self._files = [
+            (file, incidental, self._parts(file, incidental)) for file, incidental in files
+        ]
         self.labels = list(dict.fromkeys(x for *_, parts in self._files for x in parts or ()))
         if not self.labels:
             names = short_list(file.short_name for file, *_ in self._files)
@@ -42,9 +43,10 @@ class FilesByLabel:
                     part.note(f"{file.parts.unlabelled:,} rows without {self._column} are left out")
                 yield part, incidental
             else:
-                absent = AssignedFile(file.name, b"", reader=_Cells(_NOTHING))
-                absent.note(f"has no rows with {self._column}={label}")
-                yield absent, incidental
+                yield (
+                    AbsentFile.of(file.name, f"has no rows with {self._column}={label}"),
+                    incidental,
+                )
 
     def _parts(self, file: SourceFile, incidental: bool) -> Mapping[str, SourceFile] | None:
         if isinstance(file, SplitFile):
@@ -65,28 +67,9 @@ class FilesByLabel:
             file.note(f"has no column {self._column}, so all the datasets are given its values")
             return None
         settings = {each.name: getattr(grouped, each.name) for each in fields(SourceFile)}
-        settings |= {"group": None, "origin": {"sha256": sha256(file.content).hexdigest()}}
-        settings["origin"] |= file.origin
+        origin = {"sha256": sha256(file.content).hexdigest(), **file.origin}
+        settings |= {"group": None, "origin": origin}
         return {
-            label or _TOTAL: AssignedFile(**settings, reader=_Cells(part, reader.name))
+            label or _TOTAL: ReadFile(**settings, reader=reader, cells=part)
             for label, part in cells.drop(columns="group").groupby(labels.to_numpy(), sort=False)
         }
-
-
-_NOTHING = pd.DataFrame(columns=["variable", "year", "value"])
-
-
-class _Cells(Reader):
-    """Stands in for a reader whose work is done."""
-
-    name = "cells"
-
-    def __init__(self, cells: pd.DataFrame, name: str = name) -> None:
-        super().__init__()
-        vars(self).update(name=name, _cells=cells)
-
-    def recognises(self, file: SourceFile) -> bool:
-        return True
-
-    def read(self, file: SourceFile) -> pd.DataFrame:
-        return vars(self)["_cells"]

@@ -6,6 +6,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import PurePath
 
+import pandas as pd
+
 from popdb.errors import PluginError, PopdbError
 from popdb.notes import Notes
 from popdb.plugin.boundary import blame, plugin_label
@@ -20,15 +22,16 @@ _TABLES = (".csv", ".tsv")
 
 
 @dataclass(frozen=True, eq=False)
-class AssignedFile(SourceFile):
-    """A file whose reader is settled."""
+class ReadFile(SourceFile):
+    """A file that --each has read already, with the cells that are one dataset's."""
 
-    reader: Reader | None = field(default=None, kw_only=True)
+    reader: Reader = field(kw_only=True)
+    cells: pd.DataFrame = field(kw_only=True)
 
 
 def reader_for(file: SourceFile, incidental: bool) -> Reader | None:
     """None for a file that is not data, if it only came along in a folder or an archive."""
-    if isinstance(file, AssignedFile):
+    if isinstance(file, ReadFile):
         return file.reader
     # The file is decoded here before a layout, or the file itself, can name its encoding.
     file = replace(file, _notes=Notes())
@@ -42,7 +45,7 @@ def reader_for(file: SourceFile, incidental: bool) -> Reader | None:
     reader = None if is_web_page or (incidental and suffix == ".toml") else _recognising(file)
     if file.layout and not (reader and reads_layouts(reader)) and _has_text(file):
         wanted = not incidental or (reader is None and suffix in _TABLES)
-        reader = layout_reader() if wanted else reader
+        reader = _layout_reader() if wanted else reader
     if reader is None and not incidental:
         raise _unrecognised(file)
     return reader
@@ -52,7 +55,7 @@ def reads_layouts(reader: Reader) -> bool:
     return type(reader).guess_layout is not Reader.guess_layout
 
 
-def layout_reader() -> Reader | None:
+def _layout_reader() -> Reader | None:
     """That which is given a layout for a file of no known format."""
     return next((each for each in _readers() if each.fallback and reads_layouts(each)), None)
 
@@ -87,11 +90,18 @@ def _recognising(file: SourceFile) -> Reader | None:
                 if reader.fallback == fallback and reader.recognises(file):
                     willing.append(reader)
         if len(willing) > 1:
+            willing = [reader for reader in willing if not _gives_way(reader)] or willing
+        if len(willing) > 1:
             names = " and ".join(reader.name for reader in willing)
             raise PluginError(f"{file.name}: the readers {names} both claim it. Uninstall one.")
         if willing:
             return willing[0]
     return None
+
+
+def _gives_way(reader: Reader) -> bool:
+    entry = registry().entry_of(type(reader))
+    return entry is not None and entry.gives_way
 
 
 def _unrecognised(file: SourceFile) -> PopdbError:

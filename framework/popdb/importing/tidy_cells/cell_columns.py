@@ -1,14 +1,15 @@
 """Cells are a data frame with the columns of COLUMNS and MARKS.
 
-`age` is NaN for all ages together, `age_end` is the last age of the group (infinite if it is open),
-and `line`, with any `column` and `sheet`, is its place.
-`group` is empty for the whole population, and `path` is NaN
-for an observation. Once the files are put together, the column `file` names each cell's.
+`age` is NaN for all ages together, and `age_end` is the last age of the group (infinite if it is
+open). `line`, with any `column` and `sheet`, is the cell's place. `group` is empty for the whole
+population, and `path` is NaN for an observation. Once the files are put together, the column `file`
+names each cell's.
 """
 
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from popdb.arrays import SEXES
 from popdb.data.series import age_label
@@ -31,7 +32,7 @@ def position(row: Any, column: bool = True) -> str:
     """Within its file, as far as its reader tells."""
     names = ("sheet", "line", "column") if row["line"] and column else ("sheet", "line")
     given = {name: row.get(name) for name in names}
-    return ", ".join(f"{name} {x}" for name, x in given.items() if x and x == x)
+    return ", ".join(f"{name} {x}" for name, x in given.items() if pd.notna(x) and x)
 
 
 def describe(row: Any) -> str:

@@ -1,12 +1,12 @@
-"""The periods that moves and transitions cover."""
+"""The years of cells: those that --years keeps, and the periods of moves and transitions."""
 
 import pandas as pd
 
-from popdb.data.variables import MOVES
+from popdb.data.variables import KNOWN, MOVES, ON_1_JANUARY
 from popdb.importing.tidy_cells.cell_columns import position
 from popdb.plugin.source_file import SourceFile
 
-_USUAL = 5
+_USUAL_INTERVAL = 5
 
 
 def with_periods(cells: pd.DataFrame, file: SourceFile, interval: int | None) -> pd.DataFrame:
@@ -31,7 +31,7 @@ def with_periods(cells: pd.DataFrame, file: SourceFile, interval: int | None) ->
             "and ended, as in a census, give --variable transitions."
         )
     census = moved & ~events
-    if (odd := census & ~unstated & ~years.isin([1, _USUAL, 10])).any() and not interval:
+    if (odd := census & ~unstated & ~years.isin([1, _USUAL_INTERVAL, 10])).any() and not interval:
         row = cells[odd].iloc[0]
         raise file.error(
             f"has transitions of {row['year']}-{row['year'] + row['years']}. Say how many years "
@@ -39,8 +39,15 @@ def with_periods(cells: pd.DataFrame, file: SourceFile, interval: int | None) ->
         )
     if (census & unstated).any() and not interval:
         file.note(
-            f"each year of transitions is taken as the first of a period of {_USUAL} years "
-            "(--interval says otherwise)"
+            f"each year of transitions is taken as the first of a period of {_USUAL_INTERVAL} "
+            "years (--interval says otherwise)"
         )
-    years = years.mask(unstated | odd, interval or _USUAL)
+    years = years.mask(unstated | odd, interval or _USUAL_INTERVAL)
     return cells.assign(years=years.mask(events, 1))
+
+
+def within_years(cells: pd.DataFrame, first: int, last: int) -> pd.DataFrame:
+    """The cells of some years, with the population that closes the last. Profiles all stay."""
+    closing = cells["variable"].isin(ON_1_JANUARY)
+    inside = cells["year"].between(first, last) | (closing & (cells["year"] == last + 1))
+    return cells[inside | ~cells["variable"].isin(KNOWN)]

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from popdb.data.variables import DATES, UNITS
+from popdb.importing.source_files.reader_choice import ReadFile
 from popdb.importing.tidy_cells.cell_columns import ALL_SEXES, COLUMNS, MARKS, MOVE_COLUMNS
 from popdb.plugin.boundary import contract_error
 from popdb.plugin.kinds.reader import Reader
@@ -14,7 +15,7 @@ _READERS_MARKS = ("fallback", "age_reached", "break")
 
 def cells_from(reader: Reader, file: SourceFile) -> pd.DataFrame:
     """The cells, which have the columns `unit`, `date` and `fallback` besides the usual ones."""
-    cells = reader.read(file)
+    cells = file.cells if isinstance(file, ReadFile) else reader.read(file)
     if not isinstance(cells, pd.DataFrame) or {"variable", "year", "value"} - {*cells}:
         raise contract_error("it should return a data frame with variable, year and value")
     cells = _with_all_columns(cells.reset_index(drop=True))

@@ -7,7 +7,6 @@ from popdb.arrays import Floats
 from popdb.data.variables import (
     COUNTS,
     EXPECTANCY,
-    KNOWN,
     MID_YEAR,
     PROBABILITY,
     RATES,
@@ -58,10 +57,3 @@ def convert_dates(cells: pd.DataFrame, file: SourceFile) -> pd.DataFrame:
 def _scaled(values: np.ndarray, factor: float) -> np.ndarray:
     # Rounded, so that 1.001 thousand is 1001 and not 1000.9999999999999.
     return (values * factor).round(6) if factor > 1 else (values / round(1 / factor)).round(15)
-
-
-def within_years(cells: pd.DataFrame, first: int, last: int) -> pd.DataFrame:
-    """The cells of some years, with the population that closes the last. Profiles all stay."""
-    closing = cells["variable"].isin(["population", "population_before_change"])
-    inside = cells["year"].between(first, last) | (closing & (cells["year"] == last + 1))
-    return cells[inside | ~cells["variable"].isin(KNOWN)]

@@ -4,7 +4,7 @@ import hashlib
 import os
 import tempfile
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -63,16 +63,11 @@ class LongTable:
             parts = Excerpts(self, rows)
         return parts.file("")
 
-    def split(
-        self,
-        place: LabelPlace,
-        wanted: Sequence[tuple[str, str]] = (),
-        labels: Collection[str] | None = None,
-    ) -> "Excerpts":
-        """An excerpt for each label in a column, or for each of the `labels`."""
+    def split(self, place: LabelPlace, wanted: Sequence[tuple[str, str]]) -> "Excerpts":
+        """An excerpt for each label in a column."""
         rows = RowFilter(self.head, wanted)
-        parts = Excerpts(self, rows, place, labels)
-        return Excerpts(self, rows, place, labels) if rows.revise() else parts
+        parts = Excerpts(self, rows, place)
+        return Excerpts(self, rows, place) if rows.revise() else parts
 
     def _absent(self, rows: RowFilter) -> PopdbError:
         label = rows.conditions[0].label
@@ -84,14 +79,8 @@ class LongTable:
 class Excerpts(Mapping[str, SourceFile]):
     """One pass over a table. The rows wait in a temporary file until their label is asked for."""
 
-    def __init__(
-        self,
-        table: LongTable,
-        rows: RowFilter,
-        place: LabelPlace | None = None,
-        labels: Collection[str] | None = None,
-    ) -> None:
-        self._table, self._place, self._wanted = table, place, labels
+    def __init__(self, table: LongTable, rows: RowFilter, place: LabelPlace | None = None) -> None:
+        self._table, self._place = table, place
         self._spool = _Spool()
         self._labels: dict[str, None] = {}
         self.bytes_read = self.unlabelled = 0
@@ -115,13 +104,15 @@ class Excerpts(Mapping[str, SourceFile]):
         if self._place is None:
             self._keep("", block, kept[~shared[kept]])
             return
+        if not len(kept):
+            return
         codes, texts = block.labels(self._place)
         kept = kept[np.argsort(codes[kept], kind="stable")]
-        for part in np.split(kept, np.flatnonzero(np.diff(codes[kept])) + 1) if len(kept) else []:
+        for part in np.split(kept, np.flatnonzero(np.diff(codes[kept])) + 1):
             label = texts[codes[part[0]]]
             if not label:
                 self.unlabelled += len(part)
-            elif self._wanted is None or label in self._wanted:
+            else:
                 self._labels[label] = None
                 self._keep(label, block, part[~shared[part]])
         if len(self._labels) > MAX_LABELS:
