@@ -39,7 +39,7 @@ class JsonStat(StatedAxesReader):
             datasets = _datasets(json.loads(file.text))
             if len(datasets) == 1:
                 return [_cube(file, dataset, "") for dataset in datasets.values()]
-            names = tabular.chosen_sheets(file, dict.fromkeys(datasets, True), file.sheets)
+            names = tabular.chosen_sheets(file, dict.fromkeys(datasets, True))
             cubes = [_cube(file, datasets[name], name) for name in names]
         except _MALFORMED as error:
             cause = repr(error)[:100]

@@ -117,11 +117,10 @@ def _keyed_values(file: SourceFile, keywords: Keywords, data: str, count: int) -
     axes = _axes(file, keywords)
     stub = axes[: len(keywords.all("STUB"))]
     width = math.prod(len(axis.labels) for axis in axes[len(stub) :])
-    positions = [
-        {key: at for at, key in enumerate(x.codes if coded else x.labels)}
-        for x in stub
-        for coded in [keywords.one("KEYS", x.name) == "CODES"]
-    ]
+    positions = []
+    for axis in stub:
+        keys = axis.codes if keywords.one("KEYS", axis.name) == "CODES" else axis.labels
+        positions.append({key: at for at, key in enumerate(keys)})
     cells = [(a or b).strip() for a, b in re.findall(r'"([^"\n]*)"|([^\s",;]+)', data)]
     step = len(stub) + width
     if len(cells) % step or not data.rstrip().endswith(";"):

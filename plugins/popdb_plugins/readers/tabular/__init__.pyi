@@ -9,7 +9,6 @@ from .cell_grid.delimited_text import grid_of_text as grid_of_text
 from .cell_grid.text_column import Column as Column
 from .cell_grid.text_grid import HEAD as HEAD
 from .cell_grid.text_grid import Grid as Grid
-from .cell_grid.text_grid import check_size as check_size
 from .cell_grid.workbook import chosen_sheets as chosen_sheets
 from .cell_grid.workbook import grids_of_workbook as grids_of_workbook
 from .cell_grid.workbook import is_workbook as is_workbook

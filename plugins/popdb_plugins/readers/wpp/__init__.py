@@ -89,7 +89,7 @@ def _estimates(file: SourceFile, cells: "pd.DataFrame") -> "pd.DataFrame":
     named = re.search(r"WPP ?(\d{4})", file.short_name, re.I)
     revision = int(named[1]) if named else _REVISION
     opening = (cells["variable"] == "population") & (cells["date"] == "1-january")
-    projected = cells["year"] >= revision + opening
+    projected = cells["year"] >= np.where(opening, revision + 1, revision)
     if projected.all():
         raise file.error(
             f"has only the UN's projections, which begin in {revision}. Download its estimates; "

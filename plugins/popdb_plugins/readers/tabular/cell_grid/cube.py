@@ -59,10 +59,8 @@ def size_of(file: SourceFile, axes: Sequence[Axis]) -> int:
 def grid_of_cube(cube: Cube) -> CubeGrid:
     """A line of headings; then the axes, their attributes and the value, from column A on."""
     count, rows = len(cube.values), np.arange(len(cube.values), dtype=np.int32)
-    columns, attributes = (
-        [],
-        {k: Column.constant(x, count) for k, x in cube.attributes.items() if x},
-    )
+    columns = []
+    attributes = {name: Column.constant(x, count) for name, x in cube.attributes.items() if x}
     step = count
     for axis in cube.axes:
         step //= len(axis.labels) or 1

@@ -102,7 +102,8 @@ def _regular(file: SourceFile, text: str, delimiter: str) -> Grid | None:
         )
     except pa.ArrowInvalid:
         return None
-    if len(table) != text.count("\n") + (not text.endswith("\n")):
+    line_count = text.count("\n") if text.endswith("\n") else text.count("\n") + 1
+    if len(table) != line_count:
         return None
     lines = np.arange(1, len(table) + 1)
     columns = [Column.of(column) for column in table.columns]

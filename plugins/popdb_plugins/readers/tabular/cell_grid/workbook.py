@@ -9,7 +9,7 @@ import subprocess
 import sys
 import zipfile
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -36,21 +36,20 @@ def is_workbook(file: SourceFile) -> bool:
     return content.startswith(_OLD_EXCEL) and not file.name.lower().endswith((".doc", ".db"))
 
 
-def grids_of_workbook(file: SourceFile, sheets: Sequence[str] = ()) -> list[Grid]:
-    """The `sheets`, by name or number; else those that --sheet names; else all that are visible."""
-    wanted = sheets or file.sheets
+def grids_of_workbook(file: SourceFile) -> list[Grid]:
+    """The sheets that --sheet names, or else all that are visible."""
     with _opened(file) as book:
         return [
             replace(grid_of_rows(file, enumerate(book.rows(name), 1), ""), sheet=name)
-            for name in chosen_sheets(file, book.sheets, wanted)
+            for name in chosen_sheets(file, book.sheets)
         ]
 
 
-def chosen_sheets(file: SourceFile, visible: dict[str, bool], wanted: Sequence[str]) -> list[str]:
-    if not wanted:
+def chosen_sheets(file: SourceFile, visible: dict[str, bool]) -> list[str]:
+    if not file.sheets:
         return [name for name in visible if visible[name]]
     chosen = []
-    for text in wanted:
+    for text in file.sheets:
         named = [text] if text in visible else [x for x in visible if fold(x) == fold(text)]
         numbered = [name for number, name in enumerate(visible, 1) if str(number) == text]
         if not named and not numbered:

@@ -45,9 +45,8 @@ def title_and_labels(rows: list[Row]) -> tuple[str, dict[str, str]]:
         cells = [cell for cell in row[:4] if cell]
         pair = cells[:2] if len(cells) > 1 else re.split(r": +", "".join(cells), maxsplit=1)
         role = words.role(pair[0]) if len(pair) == 2 else None
-        if role in axis_values.PARSERS and not axis_values.parses(
-            axis_values.PARSERS[role], pair[1]
-        ):
+        parse = axis_values.PARSERS.get(role or "")
+        if parse and not axis_values.parses(parse, pair[1]):
             role = None
         if role and role != "remark":
             stated[pair[0]] = pair[1]

@@ -108,23 +108,17 @@ def _add_by_content(block: Block, samples: dict[int, list[str]], roles: ColumnRo
         texts = samples[index]
         name, numeric = block.names[index], all(map(str.isdecimal, texts))
         role = words.role(name)
-        axis = (
-            None if role in ("place", "group", "unit", "cohort") else axis_of_labels(texts, numeric)
-        )
+        axis = None
+        if role not in ("place", "group", "unit", "cohort"):
+            axis = axis_of_labels(texts, numeric)
         if name and name == roles.coded_ages:
             roles.add(index, "age group code")
             continue
         if role == "multiplier":
             roles.add(index, role)
             continue
-        if role in axis_values.PARSERS and axis in roles.labels:
-            axis = None
-        if (
-            not axis
-            and role in axis_values.PARSERS
-            and not (role == "year" and _has_years_across(block))
-        ):
-            axis = role
+        if role in axis_values.PARSERS and (not axis or axis in roles.labels):
+            axis = None if role == "year" and _has_years_across(block) else role
         if axis or role not in axis_values.PARSERS or not numeric:
             roles.add(index, "unit" if role == "unit" else name, axis)
         else:

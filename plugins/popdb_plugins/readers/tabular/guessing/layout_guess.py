@@ -19,13 +19,17 @@ from popdb_plugins.readers.tabular.guessing.value_columns import (
 )
 from popdb_plugins.readers.tabular.guessing.value_subjects import is_tidy, subjects, without_derived
 from popdb_plugins.readers.tabular.layout import LabelColumn, Table
-from popdb_plugins.readers.tabular.layout_reading.layout_reading import (
+from popdb_plugins.readers.tabular.layout_reading.records import AXES, Records
+from popdb_plugins.readers.tabular.layout_reading.table_records import (
     as_stretches,
     section_labels,
     to_records,
 )
-from popdb_plugins.readers.tabular.layout_reading.records import AXES, Records
-from popdb_plugins.readers.tabular.vocabulary import axis_values, variable_names, words
+from popdb_plugins.readers.tabular.vocabulary import (
+    calendar_days,
+    variable_names,
+    words,
+)
 
 _FOOTNOTE_ROWS = 200
 
@@ -147,7 +151,7 @@ def _stated_in_headings(block: Block, roles: ColumnRoles, taken: set[str]) -> di
     stated = {}
     for axis in {"year", "age", "sex"} & roles.labels.keys():
         heading = block.names[roles.labels[axis]]
-        if axis == "year" and axis_values.day_in(words.fold(heading)):
+        if axis == "year" and calendar_days.day_in(words.fold(heading)):
             stated["reference"] = heading
         if variable_names.unit(heading) in ("thousands", "millions"):
             stated["unit"] = heading

@@ -68,7 +68,8 @@ def guess_meanings(file: SourceFile, records: Records) -> tuple[Meaning, ...]:
         texts = {name: column.at(row) for name, column in columns.items()}
         lacks = {axis for axis, rows in lacking.items() if rows[row]}
         look = {name for name, sets in looks.items() if sets[set_of[row]]}
-        lacks |= set() if by_age else {"age"}
+        if not by_age:
+            lacks.add("age")
         moved = _moved(file, records, texts, constant) if move_labels.are_moves(records) else ""
         meanings.append(_meaning(file, texts, constant, lacks, look, moved))
     for name in ("footnotes", "title", "sheet", "heading"):

@@ -9,9 +9,9 @@ from popdb_plugins.readers.tabular.guessing.row_labels import describe_labels
 from popdb_plugins.readers.tabular.guessing.sections import as_sections, lone_labels
 from popdb_plugins.readers.tabular.guessing.table_bounds import Block
 from popdb_plugins.readers.tabular.layout import Table, ValueColumn
-from popdb_plugins.readers.tabular.layout_reading.layout_reading import as_stretches, section_labels
 from popdb_plugins.readers.tabular.layout_reading.move_labels import are_moves, with_ends
 from popdb_plugins.readers.tabular.layout_reading.records import AXES, Records
+from popdb_plugins.readers.tabular.layout_reading.table_records import as_stretches, section_labels
 from popdb_plugins.readers.tabular.vocabulary import axis_values, move_words, variable_names, words
 
 _UNTOLD = ("place down", "place across")

@@ -18,31 +18,30 @@ from popdb_plugins.readers.tabular.layout_file.toml_text import layout_text
 from popdb_plugins.readers.tabular.layout_reading.given_meanings import with_meanings
 from popdb_plugins.readers.tabular.layout_reading.records import Records
 from popdb_plugins.readers.tabular.layout_reading.row_choice import choose
-from popdb_plugins.readers.tabular.vocabulary import variable_names
 
 Guesser = Callable[[SourceFile, Sequence[Grid]], list[tuple[Table, Records]]]
 
 
 def propose_layout(file: SourceFile, grids: Sequence[Grid], guess: Guesser) -> str:
     try:
-        found, doubts = guess(file, grids), ["no table by year or age was found"]
+        found, problems = guess(file, grids), ["no table by year or age was found"]
     except PopdbError as error:
-        found, doubts = [], [_cause(error)]
+        found, problems = [], [_cause(error)]
     if not found:
         grid = max(grids, key=lambda each: each.numeric.sum() if len(each) else 0, default=None)
         if grid is None or not len(grid):
             raise file.error("has no cells to describe. Save or download it again.")
-        return layout_text(file, [(_outline(grid), grid)], doubts)
+        return layout_text(file, [(_outline(grid), grid)], problems)
     sheets = {grid.sheet: grid for grid in grids}
     try:
-        tables, doubts = _with_meanings(file, found, sheets), []
+        tables, problems = _with_meanings(file, found, sheets), []
     except PopdbError as error:
-        tables, doubts = [table for table, _ in found], [_cause(error)]
+        tables, problems = [table for table, _ in found], [_cause(error)]
         # What lacked may be only a --where.
         with suppress(PopdbError):
             tables = _with_meanings(file, [(x, _first_choice(each)) for x, each in found], sheets)
     written = [(describe(file, sheets[x.sheet], x), sheets[x.sheet]) for x in tables]
-    return layout_text(file, written, doubts)
+    return layout_text(file, written, problems)
 
 
 def _cause(error: PopdbError) -> str:
@@ -63,7 +62,7 @@ def _with_meanings(
         records, _ = choose(file, records)
     meant, tables = with_meanings(file, records, meanings), []
     # The options that the core would apply belong in the layout too.
-    counted = meant.labels["variable"].map(variable_names.COUNTS.__contains__, bool)
+    counted = meant.are_counts()
     fitting = counted == (file.unit in ("persons", "thousands", "millions"))
     for key, option, rows in (("_unit", file.unit, fitting), ("_date", file.date, counted)):
         given = Column.constant(option or "", len(meant))
@@ -84,7 +83,8 @@ def _outline(grid: Grid) -> WrittenTable:
     """Where the numbers begin, and no more."""
     numeric = grid.take(slice(HEAD)).numeric
     per_row = numeric.sum(axis=0)
-    row = int(np.argmax(per_row >= max(np.median(per_row[per_row > 0]) if per_row.any() else 1, 1)))
+    usual = np.median(per_row[per_row > 0]) if per_row.any() else 1
+    row = int(np.argmax(per_row >= usual))
     column = int(numeric[:, row].argmax()) + 1
     sheets = (grid.sheet,) if grid.sheet else ()
     return WrittenTable((Span(int(grid.lines[row]), None),), (Span(column, None),), sheets)

@@ -11,8 +11,8 @@ from popdb_plugins.readers.tabular.guessing.heading_parts import Heading, read_a
 from popdb_plugins.readers.tabular.guessing.label_columns import ColumnRoles
 from popdb_plugins.readers.tabular.layout import LabelColumn
 from popdb_plugins.readers.tabular.layout_reading.label_search import matching
-from popdb_plugins.readers.tabular.layout_reading.layout_reading import label_texts
 from popdb_plugins.readers.tabular.layout_reading.records import AXES
+from popdb_plugins.readers.tabular.layout_reading.table_records import label_texts
 from popdb_plugins.readers.tabular.vocabulary import axis_values, variable_names, words
 
 _MOST_LABELS = 3000
@@ -36,8 +36,8 @@ def describe_labels(
         translate = {}
         if name == "age":
             translate = {code: "total" for code in _ALL_AGES if code in column.distinct}
-        if totals.any() and name not in ("sex", "age") and others[name].filled.all():
-            translate |= {"": "total"} if not column.filled.all() else {}
+        if name not in ("sex", "age") and others[name].filled.all() and not column.filled.all():
+            translate[""] = "total"
         whole = LabelColumn(
             column=roles.labels[name] + 1,
             name=name,
@@ -83,10 +83,15 @@ def _is_an_axis(axis: str, parts: list[Heading]) -> bool:
         if axis in each:
             by_rest.setdefault(variable_names.bare(each["rest"]), set()).add(each[axis])
     if axis == "age":
-        return any(len(x) >= 3 and not all(map(str.isdecimal, x)) for x in by_rest.values()) or any(
-            len(x) >= 15 and (not rest or variable_names.named(rest)) for rest, x in by_rest.items()
-        )
+        return any(_are_ages(labels, rest) for rest, labels in by_rest.items())
     return any(len(labels) > 1 for labels in by_rest.values())
+
+
+def _are_ages(labels: set[str], rest: str) -> bool:
+    """Bare numbers may be codes, so they must be many, and stand beside a variable or alone."""
+    if not all(map(str.isdecimal, labels)):
+        return len(labels) >= 3
+    return len(labels) >= 15 and bool(not rest or variable_names.named(rest))
 
 
 def is_chosen_from(file: SourceFile, name: str, column: Column) -> bool:

@@ -13,8 +13,8 @@ from popdb_plugins.readers.tabular.guessing.row_labels import (
     with_variables,
 )
 from popdb_plugins.readers.tabular.layout import LabelColumn, Table, ValueColumn
-from popdb_plugins.readers.tabular.layout_reading.layout_reading import to_records
 from popdb_plugins.readers.tabular.layout_reading.records import AXES, Records
+from popdb_plugins.readers.tabular.layout_reading.table_records import to_records
 from popdb_plugins.readers.tabular.vocabulary import axis_values, words
 
 

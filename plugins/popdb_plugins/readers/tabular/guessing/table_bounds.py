@@ -63,14 +63,14 @@ def _not_contradicted(opening: list[Row], own: list[Row]) -> list[Row]:
         return [axis_values.sexes_in(text), years, variable_names.within(text)]
 
     later = says(own)
-    return [
-        row
-        for row in opening
-        if not any(
-            len(first) == len(other) == 1 and first != other and not _names_more(row, at)
-            for at, (first, other) in enumerate(zip(says([row]), later, strict=True))
-        )
-    ]
+
+    def is_contradicted(row: Row) -> bool:
+        for kind, (first, other) in enumerate(zip(says([row]), later, strict=True)):
+            if len(first) == len(other) == 1 and first != other and not _names_more(row, kind):
+                return True
+        return False
+
+    return [row for row in opening if not is_contradicted(row)]
 
 
 def _names_more(row: Row, kind: int) -> bool:
@@ -185,7 +185,9 @@ def _repeats(grid: Grid, first: int, start: int) -> tuple[list[int], list[int]]:
 
 def _extents(marked: Index) -> Index:
     """The last marked column of each row."""
-    return (marked * np.arange(len(marked), dtype=np.int16)[:, None]).max(axis=0, initial=0)
+    return np.where(marked, np.arange(len(marked), dtype=np.int16)[:, None], 0).max(
+        axis=0, initial=0
+    )
 
 
 def _find_headings(grid: Grid) -> tuple[int, int] | None:
@@ -267,12 +269,8 @@ def _axis_across(row: Row, numbers: list[str], dated: bool, room: int) -> str | 
         )
         # Small counts beside an age may happen to follow each other too.
         labelled |= row[0] not in numbers and _has_label(row[:1]) and int(numbers[0]) > ages[0]
-        if (
-            len(ages) >= 4
-            and steps in ({1}, {5})
-            and not labelled
-            and room >= 4
-            and (row[0] not in numbers or not dated)
-        ):
+        is_series = len(ages) >= 4 and steps in ({1}, {5})
+        is_data = dated and row[0] in numbers
+        if is_series and room >= 4 and not labelled and not is_data:
             return "age"
     return None

@@ -21,7 +21,7 @@ def day_of(file: SourceFile, texts: list[str], footnotes: str) -> str:
     for at, text in enumerate(map(fold, [*texts, footnotes])):
         # A month in a footnote is mostly that of a revision.
         month, its_day = (calendar_days.month_in(text) if at < len(texts) else None) or ("", "")
-        if day := axis_values.day_in(text) or its_day:
+        if day := calendar_days.day_in(text) or its_day:
             return day
         if other := calendar_days.other_day_in(text) or month:
             raise file.error(

@@ -13,7 +13,12 @@ from popdb_plugins.readers.tabular.guessing.label_columns import ColumnRoles
 from popdb_plugins.readers.tabular.guessing.row_labels import is_own_name, is_wanted
 from popdb_plugins.readers.tabular.guessing.table_bounds import Block
 from popdb_plugins.readers.tabular.layout_reading.records import AXES
-from popdb_plugins.readers.tabular.vocabulary import axis_values, variable_names, words
+from popdb_plugins.readers.tabular.vocabulary import (
+    axis_values,
+    calendar_days,
+    variable_names,
+    words,
+)
 
 Columns = dict[int, Heading]
 
@@ -129,7 +134,7 @@ def _told_apart(columns: Columns, labels: dict[int, dict[str, str]]) -> dict[int
         heading, rest = columns[at], columns[at]["rest"]
         axes = [words.fold(heading.get(key, "")) for key in (*axis_values.PARSERS, "unknown")]
         is_rate = (variable_names.unit(rest) or "").startswith("per")
-        return (*labels[at].values(), *axes, is_rate, axis_values.day_in(words.fold(rest)))
+        return (*labels[at].values(), *axes, is_rate, calendar_days.day_in(words.fold(rest)))
 
     rests: dict[tuple[object, ...], set[str]] = {}
     for at in labels:

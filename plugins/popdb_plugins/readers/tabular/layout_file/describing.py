@@ -16,13 +16,13 @@ from popdb_plugins.readers.tabular.layout_file.label_patterns import Pattern
 from popdb_plugins.readers.tabular.layout_file.placing import Placing
 from popdb_plugins.readers.tabular.layout_file.syntax import CONSTANTS, Span, WrittenTable
 from popdb_plugins.readers.tabular.layout_reading.label_search import plain
-from popdb_plugins.readers.tabular.layout_reading.layout_reading import data_rows, section_labels
+from popdb_plugins.readers.tabular.layout_reading.table_records import data_rows, section_labels
 from popdb_plugins.readers.tabular.vocabulary import axis_values, variable_names
 
 _HEADING_LINES = 15
 
 
-class _Source(NamedTuple):
+class _LabelPlace(NamedTuple):
     """Where a label is, and how it is read there."""
 
     place: str
@@ -47,7 +47,7 @@ def describe(file: SourceFile, grid: Grid, table: Table) -> WrittenTable:
             by_column.append(name)
     for name, text in table.stated.items():
         if place := _place_of(grid, above, name, text):
-            sources[name] = _Source(place, Pattern.of(name), {})
+            sources[name] = _LabelPlace(place, Pattern.of(name), {})
     labels: dict[str, tuple[Pattern, ...]] = {}
     for source in sources.values():
         labels[source.place] = (*labels.get(source.place, ()), source.pattern)
@@ -66,7 +66,7 @@ def describe(file: SourceFile, grid: Grid, table: Table) -> WrittenTable:
     return _opened(file, grid, written)
 
 
-def _down(grid: Grid, table: Table) -> dict[str, _Source]:
+def _down(grid: Grid, table: Table) -> dict[str, _LabelPlace]:
     body, sources = data_rows(grid, table.rows), {}
     for label in table.labels:
         if not body.filled[label.column - 1].any() and label.name not in table.keep:
@@ -75,7 +75,7 @@ def _down(grid: Grid, table: Table) -> dict[str, _Source]:
         pairs = {cell: label.translate.get(cell, cell) for cell in cells}
         pattern, exceptions = _best_pattern(label.name, pairs)
         place = column_letters(label.column)
-        sources[label.name] = _Source(place, pattern, exceptions, label.fill_down)
+        sources[label.name] = _LabelPlace(place, pattern, exceptions, label.fill_down)
     return sources
 
 
@@ -89,7 +89,7 @@ def _place_of(grid: Grid, above: Mapping[int, list[str]], name: str, text: str) 
     return places[-1] if places and name != "variable" else ""
 
 
-def _across(above: Mapping[int, list[str]], table: Table, name: str) -> _Source | None:
+def _across(above: Mapping[int, list[str]], table: Table, name: str) -> _LabelPlace | None:
     """The line of headings that gives a label with the fewest exceptions."""
     wanted = [value.labels.get(name, "") for value in table.values]
     found = []
@@ -101,7 +101,7 @@ def _across(above: Mapping[int, list[str]], table: Table, name: str) -> _Source 
             settles = len(set(keys)) == len(set(zip(keys, wanted, strict=True)))
             if settles and all(cells):
                 pairs = dict(zip(cells, wanted, strict=True))
-                found.append(_Source(str(line), *_best_pattern(name, pairs), filled))
+                found.append(_LabelPlace(str(line), *_best_pattern(name, pairs), filled))
                 break
         if found and not found[-1].exceptions:
             break
@@ -119,7 +119,9 @@ def _best_pattern(name: str, pairs: Mapping[str, str]) -> tuple[Pattern, dict[st
         }
 
     best = Pattern.of(name), exceptions(Pattern.of(name))
-    for text in dict.fromkeys(_patterns(name, pairs)) if len(best[1]) > 1 else ():
+    if len(best[1]) <= 1:
+        return best
+    for text in dict.fromkeys(_patterns(name, pairs)):
         missed = exceptions(Pattern.of(text))
         if len(missed) < len(best[1]):
             best = Pattern.of(text), missed
@@ -179,14 +181,22 @@ def _flags(table: Table) -> str:
 def _opened(file: SourceFile, grid: Grid, written: WrittenTable) -> WrittenTable:
     """With its last range left open, in each direction in which that changes nothing."""
     closed = Placing(file, grid, written)
-    headed = any(place.isdecimal() for place in written.labels)
-    first, last = written.columns[0], written.columns[-1]
-    wider_columns = [(*written.columns[:-1], last._replace(last=None))]
-    if not any(span.labels for span in written.columns):
-        wider_columns[:0] = [(first._replace(last=None),), (first._replace(last=last.last),)]
-    for spans in wider_columns if headed else ():
-        if Placing(file, grid, replace(written, columns=spans)).columns == closed.columns:
-            written = replace(written, columns=spans)
-            break
+    if any(place.isdecimal() for place in written.labels):
+        written = _with_open_columns(file, grid, written, closed.columns)
     wider = replace(written, rows=(*written.rows[:-1], written.rows[-1]._replace(last=None)))
     return wider if np.array_equal(Placing(file, grid, wider).rows, closed.rows) else written
+
+
+def _with_open_columns(
+    file: SourceFile, grid: Grid, written: WrittenTable, columns: list[int]
+) -> WrittenTable:
+    """With the widest ranges that still give those `columns`."""
+    first, last = written.columns[0], written.columns[-1]
+    choices = [(*written.columns[:-1], last._replace(last=None))]
+    if not any(span.labels for span in written.columns):
+        choices = [(first._replace(last=None),), (first._replace(last=last.last),), *choices]
+    for spans in choices:
+        wider = replace(written, columns=spans)
+        if Placing(file, grid, wider).columns == columns:
+            return wider
+    return written

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
 
 import numpy as np
@@ -21,7 +21,7 @@ from popdb_plugins.readers.tabular.layout import (
 from popdb_plugins.readers.tabular.layout_file.label_patterns import is_of_axis
 from popdb_plugins.readers.tabular.layout_file.syntax import WrittenTable, names_in
 from popdb_plugins.readers.tabular.layout_reading.label_search import plain
-from popdb_plugins.readers.tabular.layout_reading.layout_reading import as_stretches
+from popdb_plugins.readers.tabular.layout_reading.table_records import as_stretches
 from popdb_plugins.readers.tabular.vocabulary import axis_values, words
 
 _Reading = Callable[[str], str]
@@ -124,13 +124,19 @@ class Placing:
     def _candidates(self) -> list[int]:
         """The columns within the ranges that are not of labels."""
         taken = {number for number, _, _ in self._down}
-        taken |= {column_number(self.written.flags)} if self.written.flags != "NEXT" else set()
+        if self.written.flags != "NEXT":
+            taken.add(column_number(self.written.flags))
         return [
             number
             for span in self.written.columns
             for number in range(span.first, (span.last or len(self.grid.columns)) + 1)
             if number not in taken
         ]
+
+    @cached_property
+    def _has_number(self) -> Index:
+        """[row]"""
+        return self.grid.numeric[[x - 1 for x in self._candidates]].any(axis=0)
 
     @cached_property
     def _within_ranges(self) -> Index:
@@ -141,8 +147,8 @@ class Placing:
         inside &= ~np.isin(self.grid.lines, [int(x) for x, _, _ in self._readings(r"\d+")])
         last = self.written.rows[-1]
         if last.last is None:
-            numbered = self.grid.numeric[[x - 1 for x in self._candidates]].any(axis=0)
-            numbered &= self.grid.filled.sum(axis=0) > bool(self._down)
+            fewest_cells = 2 if self._down else 1
+            numbered = self._has_number & (self.grid.filled.sum(axis=0) >= fewest_cells)
             stop = 1 + int(np.flatnonzero(numbered & inside).max(initial=-1))
             # A last row that is cut short or mistyped is still data, to be faulted.
             while stop < len(self.grid) and inside[stop] and self._is_labelled(stop):
@@ -162,8 +168,7 @@ class Placing:
     @cached_property
     def _lone(self) -> Index:
         """[row]: nothing but one label, such as a subheading."""
-        numbered = self.grid.numeric[[x - 1 for x in self._candidates]].any(axis=0)
-        return (self.grid.filled.sum(axis=0) == 1) & ~numbered
+        return (self.grid.filled.sum(axis=0) == 1) & ~self._has_number
 
     @cached_property
     def rows(self) -> Index:
@@ -268,19 +273,9 @@ class Placing:
 
 
 def _is_kept(written: WrittenTable, labels: Mapping[str, str]) -> bool:
-    return all(
-        (plain(labels[name]) in map(plain, texts)) == wanted
-        for wanted, listed in ((True, written.keep), (False, written.skip))
-        for name, texts in listed.items()
-        if name in labels
-    )
-
-
-def with_options(file: SourceFile, written: WrittenTable) -> WrittenTable:
-    """An option such as --year comes before the layout's constant."""
-    options = {key: getattr(file, key) for key in ("variable", "unit", "date", "year", "sex")}
-    given = {key: str(x) for key, x in options.items() if x and key not in written.placed_names()}
-    constants = {**written.constants, **given}
-    # The core applies these two, and only to the variables that they can describe.
-    kept = {k: v for k, v in constants.items() if k not in given.keys() & {"unit", "date"}}
-    return replace(written, constants=kept)
+    for name, text in labels.items():
+        if name in written.keep and plain(text) not in map(plain, written.keep[name]):
+            return False
+        if plain(text) in map(plain, written.skip.get(name, ())):
+            return False
+    return True

@@ -11,11 +11,11 @@ from popdb_plugins.readers.tabular.layout_file.label_meanings import (
     own_variables,
     understood,
 )
-from popdb_plugins.readers.tabular.layout_file.placing import Placing, with_options
+from popdb_plugins.readers.tabular.layout_file.placing import Placing
 from popdb_plugins.readers.tabular.layout_file.syntax import WrittenTable, parse_layout
-from popdb_plugins.readers.tabular.layout_reading.layout_reading import to_records
 from popdb_plugins.readers.tabular.layout_reading.record_parsing import to_cells
 from popdb_plugins.readers.tabular.layout_reading.records import Records
+from popdb_plugins.readers.tabular.layout_reading.table_records import to_records
 from popdb_plugins.readers.tabular.vocabulary import words
 
 if TYPE_CHECKING:
@@ -33,7 +33,7 @@ def read_layout_file(file: SourceFile, layout: SourceFile, grids_of: GridsOf) ->
         encoding=file.encoding or written.encoding or None,
         decimal=file.decimal or written.decimal or None,
     )
-    tables = [with_options(file, table) for table in written.tables]
+    tables = [_with_options(file, table) for table in written.tables]
     dates = {understood("date", table.constants.get("date", "")) for table in tables}
     if len(dates) == 1 and not file.date:
         # As --date does, it says what a year's label such as 1 June stands for.
@@ -78,3 +78,13 @@ def _with_grids(
         else:
             found += [(table, by_name.get(words.fold(x)) or opened([x])[0]) for x in table.sheets]
     return found
+
+
+def _with_options(file: SourceFile, written: WrittenTable) -> WrittenTable:
+    """An option such as --year comes before the layout's constant."""
+    options = {key: getattr(file, key) for key in ("variable", "unit", "date", "year", "sex")}
+    given = {key: str(x) for key, x in options.items() if x and key not in written.placed_names()}
+    constants = {**written.constants, **given}
+    # The core applies these two, and only to the variables that they can describe.
+    kept = {k: v for k, v in constants.items() if k not in given.keys() & {"unit", "date"}}
+    return replace(written, constants=kept)

@@ -7,8 +7,8 @@ from popdb_plugins.readers.tabular.cell_grid.text_grid import Grid
 from popdb_plugins.readers.tabular.layout import Table, column_letters
 from popdb_plugins.readers.tabular.layout_file.label_meanings import NAMES, understood
 from popdb_plugins.readers.tabular.layout_reading import age_definitions
-from popdb_plugins.readers.tabular.layout_reading.layout_reading import data_rows, label_texts
 from popdb_plugins.readers.tabular.layout_reading.records import Records
+from popdb_plugins.readers.tabular.layout_reading.table_records import data_rows, label_texts
 from popdb_plugins.readers.tabular.vocabulary import variable_names, words
 
 _AS_WRITTEN = {"variable": "series", "unit": "measure", "date": "day"}
@@ -42,9 +42,8 @@ def _with(table: Table, **changes: object) -> Table:
 
 def _names(table: Table) -> set[str]:
     across = {name for value in table.values for name in value.labels}
-    return {*table.stated, *across, *(each.name for each in table.labels)} | {
-        each.name for each in table.sections
-    }
+    down = {each.name for each in table.labels} | {each.name for each in table.sections}
+    return {*table.stated, *across, *down}
 
 
 def _with_telling_choices(table: Table, grid: Grid, chosen: Records) -> Table:

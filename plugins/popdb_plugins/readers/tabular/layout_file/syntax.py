@@ -212,9 +212,10 @@ def _range(keys: _Keys, key: str, text: str) -> tuple[int, int | None]:
     if found:
         number = int if key == "rows" else column_number
         first = number(found[1])
-        last = number(found[3]) if found[3] else None if found[2] else first
-        if 0 < first <= (first if last is None else last) <= limit:
-            return first, last
+        last = number(found[3]) if found[3] else first
+        is_open = found[2] and not found[3]
+        if 0 < first <= last <= limit:
+            return first, None if is_open else last
     raise keys.error(key, f"cannot be '{text[:50]}'. Write it as in {_EXAMPLES[key]}")
 
 

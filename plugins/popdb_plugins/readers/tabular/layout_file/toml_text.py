@@ -25,23 +25,25 @@ _TRUE_NUMBER = r"(?<=\d)e0\b"
 
 
 def layout_text(
-    file: SourceFile, tables: Sequence[tuple[WrittenTable, Grid]], doubts: Iterable[str]
+    file: SourceFile, tables: Sequence[tuple[WrittenTable, Grid]], problems: Iterable[str]
 ) -> str:
     lines = _comment(
         f"The layout of {file.short_name}, as popdb guesses it. Correct it, and give it to "
         "--layout with --dry-run. Lines and columns are as a spreadsheet shows them, and a range "
         'such as "5-" goes on as far as the numbers do.'
     )
-    for doubt in doubts:
-        lines += ["#", *_comment(f"Not understood: {doubt}")]
+    for problem in problems:
+        lines += ["#", *_comment(f"Not understood: {problem}")]
     if tables:
         lines += ["#", *_first_lines(tables[0][1])]
     options = {"encoding": file.encoding, "decimal": file.decimal}
     lines += ["", *(f"{key} = {_value(text)}" for key, text in options.items() if text)]
     merged = _merged(tables)
     for written, grid in merged:
-        lines += ["", "[[table]]"] if len(merged) > 1 else []
-        lines += _table(written, grid, "table." if len(merged) > 1 else "")
+        if len(merged) > 1:
+            lines += ["", "[[table]]", *_table(written, grid, "table.")]
+        else:
+            lines += _table(written, grid, "")
     return "\n".join(lines) + "\n"
 
 
@@ -61,7 +63,9 @@ def _merged(tables: Sequence[tuple[WrittenTable, Grid]]) -> list[tuple[WrittenTa
 
 
 def _first_lines(grid: Grid) -> Iterator[str]:
-    for line in grid.lines[grid.filled.any(axis=0)][:_SHOWN_LINES].tolist() if len(grid) else []:
+    if not len(grid):
+        return
+    for line in grid.lines[grid.filled.any(axis=0)][:_SHOWN_LINES].tolist():
         cells = enumerate(line_of(grid, line), 1)
         shown = "  ".join(f"{column_letters(at)}: {cell[:30]}" for at, cell in cells if cell)
         yield f"# {line:>3}  {_printable(re.sub(_TRUE_NUMBER, '', shown))[:92]}"

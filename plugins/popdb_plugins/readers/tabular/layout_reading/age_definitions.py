@@ -18,14 +18,14 @@ def _is_reached(text: str) -> bool:
     return bool(_REACHED.search(fold(text))) and not _COMPLETED.search(fold(text))
 
 
-def both(column: Column) -> bool:
+def has_both(column: Column) -> bool:
     """Whether a column's labels are the two definitions."""
     completed = [text for text in column.distinct if _COMPLETED.search(fold(text))]
     others = set(column.distinct) - set(completed)
     return len(completed) == len(others) == 1 and _is_reached(others.pop())
 
 
-def choose(file: SourceFile, records: Records, key: str) -> Records:
+def best_by_year(file: SourceFile, records: Records, key: str) -> Records:
     """The records by completed age, but by age reached in years that have far more of those."""
     import pandas as pd
 
@@ -41,11 +41,8 @@ def choose(file: SourceFile, records: Records, key: str) -> Records:
     parts = []
     for name, rows in (("completed age", ~is_reached), ("age reached", is_reached)):
         texts = records.get("year").take(rows & kept & known).distinct
-        if years := [
-            axis_values.year(text)[0]
-            for text in texts
-            if axis_values.parses(axis_values.year, text)
-        ]:
+        texts = [text for text in texts if axis_values.parses(axis_values.year, text)]
+        if years := [axis_values.year(text)[0] for text in texts]:
             parts.append(f"{name} for {spans(years)}")
     if parts:
         file.note(f"has two definitions of age, and is read by {', and by '.join(parts)}")

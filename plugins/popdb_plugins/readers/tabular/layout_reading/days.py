@@ -5,21 +5,21 @@ import numpy as np
 from popdb import SourceFile
 from popdb_plugins.readers.tabular.cell_grid.text_column import Column, Index
 from popdb_plugins.readers.tabular.layout_reading.records import Records
-from popdb_plugins.readers.tabular.vocabulary import axis_values, variable_names, words
+from popdb_plugins.readers.tabular.vocabulary import axis_values, words
 
 _DAYS = ("1-january", "31-december", "mid-year")
 """In the order in which they are preferred."""
-_PARTS = {
+_MONTHS_AND_QUARTERS = {
     "1-january": ("month 1", "quarter 1"),
     "mid-year": ("month 6", "month 7", "quarter 3"),
     "31-december": ("month 12", "quarter 4"),
 }
 """The months and quarters whose population may be that of a day. Offices differ on whether they
 count at the start or at the end, so the day itself must come from elsewhere."""
-_ENDS = {
+_COUNTED_AT_THE_END = {
     "1-january": (),
     "mid-year": ("month 6", "quarter 2"),
-    "31-december": _PARTS["31-december"],
+    "31-december": _MONTHS_AND_QUARTERS["31-december"],
 }
 """The same, for a table that is known to count at the end."""
 
@@ -32,9 +32,8 @@ def one_a_year(file: SourceFile, records: Records) -> Records:
     """Without totals over years, or the other days of a table that has several in a year."""
     day = in_labels(records)
     keep = records.labels["year"].map(lambda text: axis_values.year(text)[0] > 0, bool)
-    stock = records.labels["variable"].map(lambda name: name.startswith("population"), bool)
     keep &= _periods(file, records, day)
-    keep &= _parts_of_years(file, records, day, stock)
+    keep &= _parts_of_years(file, records, day)
 
     stock = keep & records.labels["variable"].equals("population")
     found = set(day.take(stock).distinct) & {*_DAYS, "other"}
@@ -59,7 +58,7 @@ def _periods(file: SourceFile, records: Records, day: Column) -> Index:
     if np.isin(years[several], years[~several]).all():
         file.note(f"values of several years together, such as {label}, are left out")
         return ~several
-    counts = several & records.labels["variable"].map(variable_names.COUNTS.__contains__, bool)
+    counts = several & records.are_counts()
     if counts.any():
         row = int(counts.argmax())
         raise records.error(
@@ -72,7 +71,7 @@ def _periods(file: SourceFile, records: Records, day: Column) -> Index:
     return np.ones(len(records), dtype=bool)
 
 
-def _parts_of_years(file: SourceFile, records: Records, day: Column, stock: Index) -> Index:
+def _parts_of_years(file: SourceFile, records: Records, day: Column) -> Index:
     """The records to keep, where some are of a month or a quarter."""
     part = day.matches("^(month|quarter) ")
     if not part.any():
@@ -82,17 +81,17 @@ def _parts_of_years(file: SourceFile, records: Records, day: Column, stock: Inde
         file.note(f"values of months or quarters, such as {example}, are left out")
         return ~part
     found = day.take(part).distinct
-    if (part & ~stock).any():
+    if (events := part & ~records.are_stocks()).any():
         raise records.error(
             file,
-            int((part & ~stock).argmax()),
+            int(events.argmax()),
             f"'{example}' is a month or a quarter, and popdb needs calendar years. Download those.",
         )
     stated = records.labels["_date"].take(part).distinct
     date = file.date or (stated[0] if len(stated) == 1 else "")
     if not date:
         raise _which_day(file, records, part)
-    parts = (_ENDS if _counts_at_the_end(records) else _PARTS)[date]
+    parts = (_COUNTED_AT_THE_END if _counts_at_the_end(records) else _MONTHS_AND_QUARTERS)[date]
     wanted = found[0] if len(found) == 1 else next((x for x in parts if x in found), None)
     if wanted is None:
         raise file.error(f"has no month or quarter that stands for {date}. Give another --date.")

@@ -8,17 +8,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from popdb import PopdbError, SourceFile, short_list
-from popdb_plugins.readers.tabular.cell_grid.text_column import Column, Index, combinations
+from popdb_plugins.readers.tabular.cell_grid.text_column import Column, Index
 from popdb_plugins.readers.tabular.layout import Meaning
 from popdb_plugins.readers.tabular.layout_reading import (
     age_definitions,
+    cell_corrections,
     days,
     move_labels,
     number_parsing,
 )
 from popdb_plugins.readers.tabular.layout_reading.given_meanings import with_meanings
 from popdb_plugins.readers.tabular.layout_reading.records import Records
-from popdb_plugins.readers.tabular.layout_reading.row_choice import KEYS, choose, repeated_total
+from popdb_plugins.readers.tabular.layout_reading.row_choice import choose
 from popdb_plugins.readers.tabular.vocabulary import axis_values, variable_names, words
 
 if TYPE_CHECKING:
@@ -50,21 +51,23 @@ def to_cells(file: SourceFile, records: Records, meanings: Sequence[Meaning]) ->
         records, summed = choose(file, records)
         records = with_meanings(file, records, meanings)
     records = move_labels.with_first_years(records)
+    # Read here only so that a faulty year is reported with its line.
     _read(file, records, "year", lambda text: axis_values.year(text)[0])
     records = _without_mean_ages(days.one_a_year(file, records))
     if not len(records):
         return no_cells(file)
-    counts = records.labels["variable"].map(lambda name: name in variable_names.COUNTS, bool)
+    counts = records.are_counts()
     cells = _parse(file, records, counts)
-    _dashes_as_zero(file, records, cells, counts)
+    cell_corrections.dashes_as_zero(file, records, cells, counts)
     cells["break"] = _flagged_as_break(records) & cells["value"].notna()
     cells["age_reached"] = _by_age_reached(file, records)
     if summed:
-        cells = _added_up(file, records, cells, summed)
+        cells = cell_corrections.added_up(file, records, cells, summed)
     tidy = {"net_migration", "value"} & set(records.get("_heading").distinct)
     if not tidy:
-        cells = _newborn_as_births(file, _without_balance(file, cells))
-    return _open_ended(cells)
+        cells = cell_corrections.without_balance(file, cells)
+        cells = cell_corrections.newborn_as_births(file, cells)
+    return cell_corrections.with_open_ages(cells)
 
 
 def _parse(file: SourceFile, records: Records, counts: Index) -> "pd.DataFrame":
@@ -119,8 +122,7 @@ def _flagged_as_break(records: Records) -> Index:
 
 def _by_age_reached(file: SourceFile, records: Records) -> Index:
     reached = age_definitions.reached(records)
-    stocks = records.labels["variable"].map(lambda name: name.startswith("population"), bool)
-    if (reached & stocks).any():
+    if (reached & records.are_stocks()).any():
         file.note("the population is by the age reached in the year, and is stored as it is")
     return reached
 
@@ -199,87 +201,3 @@ def _paths(column: Column) -> Index:
     names.sort(key=lambda name: re.sub(r"\d+", lambda found: found[0].zfill(12), name))
     order = {name: float(number) for number, name in enumerate(names, 1)}
     return column.map(lambda text: order.get(text, np.nan))
-
-
-def _dashes_as_zero(
-    file: SourceFile, records: Records, cells: "pd.DataFrame", counts: Index
-) -> None:
-    """A dash is the offices' sign for nothing, but a year of dashes is a year without data."""
-    dashes = number_parsing.is_nil(records.values)
-    if dashes.any():
-        keys = [key for key in ("variable", "year", "sex") if key in cells]
-        known = cells.groupby(keys, observed=True)["value"].transform("count") > 0
-        nil = dashes & known & (counts | (cells["variable"] == "fertility_rate"))
-        cells.loc[nil, "value"] = 0.0
-        if nil.any():
-            file.note(f"{nil.sum():,} dashes are read as 0")
-
-
-def _column_keys(cells: "pd.DataFrame") -> list[str]:
-    keys = ("variable", "group", *move_labels.ENDS, "path", "year", "years", "sex")
-    return [key for key in keys if key in cells]
-
-
-def _added_up(
-    file: SourceFile, records: Records, cells: "pd.DataFrame", summed: list[str]
-) -> "pd.DataFrame":
-    rates = [name for name in cells["variable"].unique() if name not in variable_names.COUNTS]
-    if rates:
-        raise file.error(f"{rates[0]} cannot be added up. Choose with --where, or use --group.")
-    keys = [column for key, column in records.labels.items() if key in (*KEYS, *summed)]
-    if combinations(keys, len(records)) < len(records):
-        raise file.error("has repeated rows, which --sum would count twice. Remove them.")
-    for key in summed:
-        names = records.labels[key].categorical()
-        sizes = cells["value"].groupby(names, observed=True).sum().to_dict()
-        if total := repeated_total(sizes):
-            raise file.error(
-                f"{total} is the sum of the other values of {key}, so --sum would count everyone "
-                f"twice. Use --where {key}={total}"
-            )
-    by = [*_column_keys(cells), "age", "age_end", "unit", "date", "age_reached"]
-    parts = cells.assign(lost=cells["value"].isna()).groupby(by, observed=True, dropna=False)
-    places = dict.fromkeys(("line", "column", "sheet"), "first")
-    sums = parts.agg({"value": "sum", "lost": "any", "break": "any"} | places)
-    return sums.assign(value=sums["value"].mask(sums.pop("lost"))).reset_index()
-
-
-def _open_ended(cells: "pd.DataFrame") -> "pd.DataFrame":
-    """Eurostat's open group begins wherever a year's single ages end."""
-    open_ = cells["age"] == axis_values.OPEN_ENDED[0]
-    if not open_.any():
-        return cells
-    ends = cells["age_end"].where(
-        cells["value"].notna() & (cells["age"] >= 0) & np.isfinite(cells["age_end"])
-    )
-    keys = [cells[key] for key in _column_keys(cells)]
-    first = ends.groupby(keys, observed=True, dropna=False).transform("max") + 1
-    opened = (
-        (open_ & cells["value"].notna()).groupby(keys, observed=True, dropna=False).transform("any")
-    )
-    void = (open_ & (first.isna() | ~opened)) | (
-        opened & cells["value"].isna() & (cells["age"] >= first)
-    )
-    return cells.assign(age=cells["age"].mask(open_, first))[~void]
-
-
-def _without_balance(file: SourceFile, cells: "pd.DataFrame") -> "pd.DataFrame":
-    """A balance beside both flows is their difference, and not the net migration of the cohorts."""
-    totals = cells.groupby("variable", observed=True)["value"].sum()
-    if {"immigrants", "emigrants", "net_migration"} <= set(totals.index):
-        gap = totals["immigrants"] - totals["emigrants"] - totals["net_migration"]
-        if abs(gap) <= 1e-4 * totals["immigrants"]:
-            file.note("the balance is immigrants less emigrants, and is not stored")
-            return cells[cells["variable"] != "net_migration"]
-    return cells
-
-
-def _newborn_as_births(file: SourceFile, cells: "pd.DataFrame") -> "pd.DataFrame":
-    """A table of the changes at each age has all the births at age 0."""
-    births = cells["variable"] == "births"
-    newborn, older = births & (cells["age_end"] == 0), births & (cells["age"] > 0)
-    if not older.any() or cells["value"][older].any() or not cells["value"][newborn].any():
-        return cells
-    file.note("the births are all at age 0, and are stored without the age of the mother")
-    ages = {key: cells[key].mask(newborn) for key in ("age", "age_end")}
-    return cells.assign(**ages)[newborn | ~births]

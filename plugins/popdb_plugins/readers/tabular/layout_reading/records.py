@@ -8,6 +8,7 @@ import numpy as np
 
 from popdb import PopdbError, SourceFile
 from popdb_plugins.readers.tabular.cell_grid.text_column import Column, Index
+from popdb_plugins.readers.tabular.vocabulary import variable_names
 
 AXES = ("variable", "path", "year", "sex", "age", "age_end")
 CONTEXT = {"heading": "_heading", "title": "_title", "footnotes": "_footnotes", "sheet": "_sheet"}
@@ -42,6 +43,12 @@ class Records:
     def has_several_titles(self) -> bool:
         """Sheets may be of different variables, years or sexes, which only their titles tell."""
         return len(self.get("_title").distinct) > 1 or len(self.get("_sheet").distinct) > 1
+
+    def are_counts(self) -> Index:
+        return self.labels["variable"].map(lambda name: name in variable_names.COUNTS, bool)
+
+    def are_stocks(self) -> Index:
+        return self.labels["variable"].map(lambda name: name.startswith("population"), bool)
 
     def lacking(self, axis: str) -> Index:
         """The records of tables that have no such axis."""

@@ -135,11 +135,11 @@ def _decide_one(file: SourceFile, records: Records, keys: list[str], unused: lis
     totals = {key: label for key in keys if (label := _total(records, key)) is not None}
     if file.variable in (None, *variable_names.COUNTS):
         totals |= {key: label for key in keys if (label := _numbers(records.labels[key]))}
-    definitions = [key for key in keys if age_definitions.both(records.labels[key])]
+    definitions = [key for key in keys if age_definitions.has_both(records.labels[key])]
     to_ask = [key for key in keys if key not in totals and key not in definitions]
     # A workbook has a sheet for each definition, so choosing one may settle the sheet too.
     if definitions and not (unused or totals or set(to_ask) - {"_sheet"}):
-        return age_definitions.choose(file, records, definitions[0])
+        return age_definitions.best_by_year(file, records, definitions[0])
     if unused or not totals:
         raise _ask(file, records, to_ask or keys, unused)
     key, label = next(iter(totals.items()))
@@ -183,12 +183,11 @@ def _ask(file: SourceFile, records: Records, keys: list[str], unused: list[str])
         )
     shown: list[str] = []
     # Of a code and its label, the label is the one to offer.
-    for key in sorted(
-        keys, key=lambda key: (key == "_sheet", -len(records.labels[key].distinct[0]))
-    ):
+    labels = [key for key in keys if key != "_sheet"]
+    for key in sorted(labels, key=lambda key: -len(records.labels[key].distinct[0])):
         column = records.labels[key]
         pairs = (combinations([column, records.labels[other]], len(records)) for other in shown)
-        if key != "_sheet" and len(column.distinct) not in pairs:
+        if len(column.distinct) not in pairs:
             shown.append(key)
     width = 100 // len(shown[:2])
     found = "; and in the column ".join(
@@ -232,10 +231,3 @@ def _column_with(records: Records, wanted: str) -> str | None:
 
 def _name(key: str) -> str:
     return "the columns" if key == "column" else key
-
-
-def repeated_total(sizes: dict[str, float]) -> str | None:
-    """The label whose size is that of all the others together."""
-    largest = max(sizes, key=lambda label: sizes[label])
-    others = sum(sizes.values()) - sizes[largest]
-    return largest if len(sizes) > 2 and np.isclose(others, sizes[largest], rtol=1e-3) else None

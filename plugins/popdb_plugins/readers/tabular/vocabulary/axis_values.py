@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterable
 from popdb_plugins.readers.tabular.vocabulary import calendar_days, variable_names, words
 from popdb_plugins.readers.tabular.vocabulary.calendar_days import DAYS
 from popdb_plugins.readers.tabular.vocabulary.calendar_days import YEAR as YEAR
-from popdb_plugins.readers.tabular.vocabulary.calendar_days import day_in as day_in
 from popdb_plugins.readers.tabular.vocabulary.words import cached, fold, listed, without
 
 ALL_AGES = (math.nan, math.nan)
@@ -101,11 +100,8 @@ def _sex(label: str) -> str | None:
         return None
     if found:
         return found.pop()
-    return (
-        "total"
-        if variable_names.named(label) or words.pattern("labels.total").search(label)
-        else None
-    )
+    is_total = variable_names.named(label) or words.pattern("labels.total").search(label)
+    return "total" if is_total else None
 
 
 def sexes_in(text: str) -> set[str]:

@@ -91,9 +91,8 @@ def listed(*names: str) -> frozenset[str]:
     return frozenset(map(fold, [*forms, *lost]))
 
 
-def any_of(words: str | frozenset[str]) -> str:
-    """A pattern for any of the words, whole, in folded text. A string has commas between them."""
-    folded = frozenset(map(fold, words.split(","))) if isinstance(words, str) else words
+def any_of(folded: frozenset[str]) -> str:
+    """A pattern for any of the words, whole, in folded text."""
     longest_first = sorted(folded, key=lambda word: (-len(word), word))
     return rf"(?<!{_LETTER})(?:{'|'.join(map(re.escape, longest_first))})(?!{_LETTER})"
 
@@ -138,9 +137,9 @@ def role(text: str) -> str | None:
         named = pattern(f"headings.{axis}")
         if named.search(plain) and not without(named.sub(" ", plain), "headings.qualifier"):
             return axis
-    return _role_of(plain) or (
-        "year" if _role_of(without(plain, "headings.qualifier")) == "year" else None
-    )
+    if found := _role_of(plain):
+        return found
+    return "year" if _role_of(without(plain, "headings.qualifier")) == "year" else None
 
 
 def _role_of(name: str) -> str | None:

@@ -46,12 +46,16 @@ def to_records(file: SourceFile, grid: Grid, table: Table) -> Records:
 
 
 def _kept(records: Records, table: Table) -> Records:
-    for wanted, listed in ((True, table.keep), (False, table.skip)):
-        for name, texts in listed.items():
-            among = set(map(plain, texts)).__contains__
-            found = records.get(name).relabel(plain).map(among, bool)
-            records = records.take(found == wanted)
+    for name, texts in table.keep.items():
+        records = records.take(_is_among(records.get(name), texts))
+    for name, texts in table.skip.items():
+        records = records.take(~_is_among(records.get(name), texts))
     return records
+
+
+def _is_among(column: Column, texts: Sequence[str]) -> Index:
+    wanted = set(map(plain, texts))
+    return column.relabel(plain).map(lambda text: text in wanted, bool)
 
 
 def label_texts(column: Column, label: LabelColumn) -> Column:
