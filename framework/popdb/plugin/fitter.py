@@ -21,6 +21,8 @@ class Fitter:
         """Each plugin that had another model fitted in its place, with that model."""
         self.years: list[tuple[Plugin | None, Span]] = []
         """Each plugin that read observations, with their years."""
+        self._substitute_fit: Fit | None = None
+        """The latest, which is checked already if a plugin returns it as its own."""
 
     def history(self, inputs: Inputs, notes: Notes, label: str = "") -> History:
         return History(inputs, notes, self, label)
@@ -42,7 +44,8 @@ class Fitter:
         shared = {name: getattr(history._plugin, name) for name in Model.model_fields}
         substitute = cast(Model, model.model_copy(update=shared))
         self.substitutes.append((history._plugin, substitute))
-        return self.fit(history, CHAINS[substitute.kind](substitute))
+        self._substitute_fit = self.fit(history, CHAINS[substitute.kind](substitute))
+        return self._substitute_fit
 
     def record_years(self, plugin: Plugin | None, years: Span) -> None:
         self.years.append((plugin, years))
@@ -70,8 +73,9 @@ class Fitter:
         """What a plugin's `fit` or `adjust` gives: checked, and with its parameters named."""
         label, before = plugin_label(plugin, history.component), len(self.years)
         with blame(label):
-            result = method(replace(history, _label=label, _plugin=plugin))
-            fit = guarded(result, plugin, history.component, history.start)
+            fit = method(replace(history, _label=label, _plugin=plugin))
+            if self._substitute_fit is None or fit is not self._substitute_fit:
+                fit = guarded(fit, plugin, history.component, history.start)
             if base is not None and fit.last_year != base.last_year:
                 raise contract_error(
                     "an adjustment should keep the last_year of the fit that it wraps"
