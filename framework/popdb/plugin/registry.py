@@ -48,8 +48,8 @@ class Entry:
         return self.package == "popdb" and self.plugin.name in later
 
 
-def preferred(rivals: list[Entry]) -> list[Entry]:
-    """Among plugins of one name, or readers of one file. More than one left is a clash."""
+def _preferred(rivals: list[Entry]) -> list[Entry]:
+    """Among plugins of one name. More than one left is a clash."""
     return [entry for entry in rivals if not entry.gives_way] or rivals
 
 
@@ -171,11 +171,11 @@ class Registry:
         for each in kinds:
             self._request(each, None)
         keys = [key for each in kinds for key in sorted(self._entries) if key[0] == each]
-        return [entry for key in keys for entry in preferred(self._entries[key])]
+        return [entry for key in keys for entry in _preferred(self._entries[key])]
 
     def named(self, kind: str, name: str) -> list[Entry]:
         """More than one is a clash."""
-        return preferred(self._rivals(kind, name))
+        return _preferred(self._rivals(kind, name))
 
     def _rivals(self, kind: str, name: str) -> list[Entry]:
         if (kind, name) not in self._entries:
@@ -187,7 +187,7 @@ class Registry:
         return next((entry for entry in known if entry.plugin is plugin), None)
 
     def clashes(self) -> list[str]:
-        left = map(preferred, self._entries.values())
+        left = map(_preferred, self._entries.values())
         return [_clash(entries) for entries in left if len(entries) > 1]
 
     def find(self, kind: str, name: str) -> Entry:
