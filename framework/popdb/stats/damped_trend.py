@@ -189,7 +189,7 @@ def _filter(y: Floats, smoothing: Floats, horizon: int) -> _Filtered:
     if horizon == 1:
         weights[:, 1:] = -np.linalg.solve(moments[:, 1:, 1:] + _RIDGE, moments[:, 1:, :1])[..., 0]
     else:
-        weights[:, 1:] = _first_line(y, centre, phi)
+        weights[:, 1:] = _first_line(y, float(centre), phi)
 
     last = np.stack([levels[-1].T, trends[-1].T], axis=1)
     information_root = np.linalg.cholesky(one_step_moments[:, 1:, 1:] * len(one_step) + _RIDGE)

@@ -65,7 +65,7 @@ class FunctionalFertility(Options, FertilityModel):
                     drawn *= next(factors)
                 rates = drawn[fertile]
                 too_high = rates > _HIGHEST_RATE
-                beyond = np.count_nonzero(too_high | (rates == 0))
+                beyond = int(np.count_nonzero(too_high | (rates == 0)))
                 sim.tally("fertility rates were held between 0 and 1", beyond, rates.size)
                 rates[too_high] = _HIGHEST_RATE
                 yield drawn

@@ -94,7 +94,7 @@ class Lee(FertilityModel):
                 total = np.maximum(total, 0)
                 rates = np.outer(b, total - tfr[-1])
                 rates += jump_off
-                negative = np.count_nonzero(rates < 0)
+                negative = int(np.count_nonzero(rates < 0))
                 sim.tally("rates below zero were set to zero", negative, rates.size)
                 np.maximum(rates, 0, out=rates)
                 rates *= total / np.maximum(rates.sum(axis=0), 1e-300)

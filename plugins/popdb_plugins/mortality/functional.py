@@ -110,6 +110,6 @@ def _clip(rates: Floats) -> int:
     beyond = (rates.min(axis=-1) < _LOWEST_RATE) | (rates.max(axis=-1) > HIGHEST_RATE)
     for sex, age in np.argwhere(beyond):
         row = rates[sex, age]
-        count += np.count_nonzero((row < _LOWEST_RATE) | (row > HIGHEST_RATE))
+        count += int(np.count_nonzero((row < _LOWEST_RATE) | (row > HIGHEST_RATE)))
         np.clip(row, _LOWEST_RATE, HIGHEST_RATE, out=row)
-    return int(count)
+    return count
