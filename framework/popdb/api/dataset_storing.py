@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import pandas as pd
@@ -24,7 +24,7 @@ def store_files(
     name: str,
     files: Iterable[tuple[SourceFile, bool]],
     years: str | int | None,
-    breaks: int | Iterable[int],
+    breaks: int | Sequence[int],
     replace: bool,
     dry_run: bool,
     db: File | None,

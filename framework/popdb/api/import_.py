@@ -1,7 +1,7 @@
 """Importing files and data frames as a dataset."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -22,11 +22,11 @@ def import_(
     name: str,
     *paths: File | pd.DataFrame,
     variable: str | None = None,
-    where: Mapping[str, str] | str | Iterable[str] | None = None,
+    where: Mapping[str, str] | str | Sequence[str] | None = None,
     each: str | None = None,
     group: str | None = None,
-    sum: str | Iterable[str] = (),
-    sheet: str | int | Iterable[str | int] | None = None,
+    sum: str | Sequence[str] = (),
+    sheet: str | int | Sequence[str | int] | None = None,
     year: int | None = None,
     sex: str | None = None,
     date: str | None = None,
@@ -38,8 +38,8 @@ def import_(
     layout: File | None = None,
     write_layout: File | None = None,
     years: str | int | None = None,
-    breaks: int | Iterable[int] = (),
-    accept: str | Iterable[str] = (),
+    breaks: int | Sequence[int] = (),
+    accept: str | Sequence[str] = (),
     replace: bool = False,
     dry_run: bool = False,
     plugin: Files = (),
@@ -74,7 +74,8 @@ def import_(
     if interval is not None and interval not in range(1, 21):
         raise PopdbError(f"--interval cannot be {interval!r}. Give a number of years from 1 to 20.")
     by_column, anywhere = _where(where)
-    sheets = () if sheet is None else tuple(dict.fromkeys(map(str, as_list(sheet))))
+    names_or_numbers: Any = [] if sheet is None else sheet
+    sheets = tuple(dict.fromkeys(map(str, as_list(names_or_numbers))))
     options: dict[str, Any] = dict(  # noqa: C408
         variable=re.sub(r"[\s-]+", "_", variable.strip().lower()) if variable else None,
         where=by_column,
@@ -124,7 +125,7 @@ def import_(
 
 
 def _where(
-    given: Mapping[str, str] | str | Iterable[str] | None,
+    given: Mapping[str, str] | str | Sequence[str] | None,
 ) -> tuple[dict[str, str], tuple[str, ...]]:
     """The labels to keep in named columns, and those to keep wherever they stand."""
     if given is None or isinstance(given, Mapping):

@@ -119,9 +119,9 @@ def without_upper(
         members.setdefault(areas.parents.get(name), []).append(series)
     differences = []
     for name in upper:
-        for variable, series in given[name].items():
+        for variable, stated in given[name].items():
             adds_up = variable in COUNTS and variable not in (*MIGRANTS, "net_migration")
-            if adds_up and (difference := _difference(series, members.get(areas.upper[name], []))):
+            if adds_up and (difference := _difference(stated, members.get(areas.upper[name], []))):
                 differences.append(f"{variable} of {name} {difference}")
     if upper:
         notes.add(f"the rows of {listed(upper)} are of parents, and give way to their parts")

@@ -136,7 +136,7 @@ class Placing:
     @cached_property
     def _has_number(self) -> Index:
         """[row]"""
-        return self.grid.numeric[[x - 1 for x in self._candidates]].any(axis=0)
+        return np.asarray(self.grid.numeric[[x - 1 for x in self._candidates]].any(axis=0))
 
     @cached_property
     def _within_ranges(self) -> Index:
