@@ -34,8 +34,11 @@ class BackgroundWriter:
         self._pending_error: PendingError | None = None
 
     def save(self, result: Result) -> None:
+        self.save_record(run_record(result, self._batch, self._grid_version))
+
+    def save_record(self, record: Record) -> None:
         """Queue a run. This raises the error of an earlier write, and blocks on a full queue."""
-        self._queue.append(run_record(result, self._batch, self._grid_version))
+        self._queue.append(record)
         self._flushes.append(self._thread.submit(self._flush))
         if sum(record.nbytes for record in self._queue.copy()) > _MOST_QUEUED_BYTES:
             self._flush_now.set()

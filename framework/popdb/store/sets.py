@@ -33,8 +33,12 @@ def whole_set(db: Database, run: Row) -> list[Row]:
 def save_set(db: Database, results: Sequence[Result]) -> list[Row]:
     """All or none, as a new version. The total comes first."""
     # Not at the top: the commands that only read sets would pay for it.
+    from popdb.store.background_writer import BackgroundWriter
     from popdb.store.runs import run_record
 
     total, *others = (run_record(each) for each in results)
-    (inserted,) = db.insert(replace(total, others=others))
-    return whole_set(db, find_run(db, inserted.key["run_id"]))
+    # The writer keeps a finished set through Ctrl-C.
+    writer = BackgroundWriter(db, None)
+    with writer:
+        writer.save_record(replace(total, others=others))
+    return whole_set(db, find_run(db, writer.ids[total.row["name"]]))
