@@ -10,90 +10,19 @@ import signal
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
 from pathlib import Path
 
-import duckdb
 import psutil
 import pytest
 
 import popdb
+from faults import contents, finish, heed_ctrl_c, held, killed_at, small_disk, start
 from helpers import command, tidy, wait_until
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and limits")
 
 RUN = ["run", "synthetic", "--end", "2035", "--paths", "200", "--no-diagnostics"]
 GRID = [*RUN, "--fertility", "auto", "--fertility", "frozen"]
-FROZEN = ["--mortality", "frozen", "--fertility", "frozen", "--migration", "frozen"]
-REGIONS = ["synthetic", *FROZEN, "--paths", "20", "--regions", "auto"]
-REGIONAL_RUN = ["run", *REGIONS, "--name", "r", "--end", "2027"]
-REGIONAL_BACKTEST = ["backtest", *REGIONS, "--name", "b", "--start", "2022,2023", "--horizon", "2"]
-
-# Runs a command, and kills it at the given step of its writing: before an SQL statement, before a
-# commit, or before a connection closes and folds its log into the file.
-KILLER = """
-import os, signal, sys
-import sqlalchemy as sa
-from popdb.cli import main
-
-left = int(sys.argv.pop(1))
-
-def step(*_):
-    global left
-    left -= 1
-    if left == 0:
-        os.kill(os.getpid(), signal.SIGKILL)
-
-for event in ("before_cursor_execute", "commit"):
-    sa.event.listen(sa.Engine, event, step)
-sa.event.listen(sa.Pool, "close", step)
-try:
-    main()
-finally:
-    print(-left, file=sys.stderr)
-"""
-
-
-def start(db, *words, **how):
-    how = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True} | how
-    return subprocess.Popen([sys.executable, "-m", "popdb", "--db", db, *words], **how)
-
-
-def heed_ctrl_c():
-    signal.signal(signal.SIGINT, signal.SIG_DFL)
-
-
-def finish(process):
-    said = process.communicate(timeout=300)[1]
-    assert "Traceback" not in said
-    return process.returncode, said
-
-
-def contents(db):
-    """The size of every run and dataset in every table."""
-    with duckdb.connect(db, read_only=True) as connection:
-        keyed = connection.sql(
-            """SELECT table_name, min(column_name) FROM duckdb_columns() JOIN duckdb_tables()
-               USING (table_name) WHERE column_name = 'run_id'
-                  OR (column_name = 'dataset' AND table_name LIKE 'dataset%') GROUP BY ALL"""
-        ).fetchall()
-        found = {}
-        for table, key in keyed:
-            for owner, rows in connection.sql(
-                f"SELECT {key}, count(*) FROM {table} GROUP BY ALL"
-            ).fetchall():
-                found.setdefault(owner, {})[table] = rows
-    return found
-
-
-def killed_at(step, db, words):
-    """The exit status, and how many steps there were if it was not killed."""
-    done = subprocess.run(
-        [sys.executable, "-c", KILLER, str(step), "--db", db, *words],
-        capture_output=True,
-        text=True,
-    )
-    return done.returncode, done.stderr.split()[-1:]
 
 
 @pytest.mark.parametrize("points", [3, pytest.param(14, marks=pytest.mark.slow)])
@@ -117,19 +46,6 @@ def test_a_kill_leaves_everything_whole_or_absent(db, old, synthetic, job, point
 
 
 @pytest.mark.slow
-def test_a_kill_leaves_a_regional_run_whole_or_absent(db):
-    before, whole = contents(db), shutil.copy(db, "whole.duckdb")
-    steps = int(killed_at(0, whole, REGIONAL_RUN)[1][0])
-    assert contents(whole)[1]["run_areas"] >= 3
-    # The last two steps are the commit, and the folding of the log into the file.
-    for step, expected in ((steps - 1, before), (steps, contents(whole))):
-        copy = shutil.copy(db, f"killed-{step}.duckdb")
-        assert killed_at(step, copy, REGIONAL_RUN)[0] == -signal.SIGKILL
-        command(copy, "runs")
-        assert contents(copy) == expected
-
-
-@pytest.mark.slow
 def test_a_kill_while_a_released_database_is_upgraded_loses_nothing():
     folder = Path(__file__).with_name("released")
     digest = runpy.run_path(folder / "make.py")["digest"]
@@ -140,43 +56,6 @@ def test_a_kill_while_a_released_database_is_upgraded_loses_nothing():
         assert killed_at(step, copy, ["runs"])[0] == -signal.SIGKILL
         for table, then in json.loads((folder / "0003.json").read_text()).items():
             assert digest(copy, table, then["columns"].split()) == then["digest"], table
-
-
-@pytest.mark.slow
-def test_ctrl_c_among_the_regions_keeps_the_finished_combinations(db, monkeypatch):
-    Path("slow.py").write_text(
-        "import time, popdb\n"
-        "class Slow(popdb.RegionalModel):\n"
-        "    name = 'slow'\n"
-        "    def fit(self, history):\n"
-        "        def project(step):\n"
-        "            open(f'year-{step.year}', 'w').close()\n"
-        "            time.sleep(2)\n"
-        "            people = step.population\n"
-        "            return popdb.RegionalOutcome(people, people[:, :, 0], people[:, :, -1])\n"
-        "        return popdb.RegionalFit(lambda paths, rng: project)\n"
-    )
-    words = ["run", *REGIONS, "--regions", "slow", "--plugin", "slow.py", "--end", "2075"]
-    monkeypatch.setenv("POPDB_THREADS", "2")
-    process = start(db, *words, start_new_session=True, preexec_fn=heed_ctrl_c)
-    wait_until(lambda: Path("year-2025").exists() and len(popdb.runs(db=db)) == 1)
-    os.killpg(process.pid, signal.SIGINT)
-    assert finish(process)[0] == 130
-    assert not Path("year-2075").exists()
-    assert list(popdb.sql("FROM runs", db=db)["regions"]) == ["auto"]
-
-
-@pytest.mark.slow
-def test_workers_give_the_regions_the_same_numbers(db):
-    found = []
-    for workers in (1, 2):
-        copy = shutil.copy(db, f"{workers}.duckdb")
-        for words in (REGIONAL_RUN, REGIONAL_BACKTEST):
-            command(copy, *words, "--regions", "cohort-change", "--workers", workers)
-        queries = ("SELECT * EXCLUDE (run_id) FROM group_forecasts", "FROM group_scores")
-        found.append([popdb.sql(f"{query} ORDER BY ALL", db=copy) for query in queries])
-    for alone, shared in zip(*found, strict=True):
-        assert len(alone) and alone.equals(shared)
 
 
 @pytest.mark.parametrize("workers", ["1", "2"])
@@ -237,18 +116,6 @@ def test_drafts_that_a_kill_left_are_cleared_away_once_they_are_old():
         os.utime(name, (time.time() - age * 86_400,) * 2)
     command("new.duckdb", "runs")
     assert sorted(map(str, Path().glob(".popdb*"))) == [".popdb-draft-new", ".popdb-notes"]
-
-
-@contextmanager
-def held(db):
-    """By a client that only reads, which is enough to keep writers out."""
-    code = f"import duckdb; c = duckdb.connect({str(db)!r}, True); print(flush=True); input()"
-    with subprocess.Popen(
-        [sys.executable, "-c", code], stdin=subprocess.PIPE, stdout=subprocess.PIPE
-    ) as client:
-        client.stdout.readline()
-        yield client.pid
-        client.kill()
 
 
 def test_popdb_says_who_holds_the_file_and_waits(db):
@@ -313,30 +180,6 @@ def test_an_older_file_that_cannot_be_upgraded_says_why(old, monkeypatch):
     assert "must be upgraded" in said and "is read-only" in said
     assert old.read_bytes() == before
     assert not list(Path().glob("*.backup"))
-
-
-def test_regional_work_outlasting_a_lock_is_taken_in_whole(db, monkeypatch):
-    monkeypatch.setenv("POPDB_WAIT", "0")
-    with held(db):
-        for words in (REGIONAL_RUN, REGIONAL_BACKTEST):
-            assert "the finished work is saved in" in command(db, *words, status=1).stderr
-    assert popdb.rerun("r", db=db)["matches"].all()
-    assert len(popdb.sql("FROM run_regions WHERE NOT is_sum", db=db)) == 3
-    assert popdb.backtests("b", part="regions", db=db)["targets"][0] == 3 * 2 * 2
-    assert not Path(f"{db}.pending").exists()
-
-
-@contextmanager
-def small_disk(megabytes):
-    disk = Path("disk").absolute()
-    disk.mkdir()
-    mount = ["mount", "-t", "tmpfs", "-o", f"size={megabytes}m", "tmpfs", disk]
-    if not shutil.which("mount") or subprocess.run(mount, capture_output=True).returncode:
-        pytest.skip("needs the right to mount a tmpfs")
-    try:
-        yield disk
-    finally:
-        subprocess.run(["umount", disk], check=True)
 
 
 def test_a_full_disk_and_a_read_only_folder_leave_the_file_as_it_was(db):
