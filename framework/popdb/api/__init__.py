@@ -5,7 +5,7 @@ Warnings go to the logger `popdb`, and a mistake raises PopdbError.
 
 import logging
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
@@ -25,7 +25,7 @@ def native(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else value
 
 
-def as_list(given: T | Sequence[T]) -> list[T]:
+def as_list(given: T | Iterable[T]) -> list[T]:
     value = native(given)
     values: Any = [value] if isinstance(value, str | int) else value
     return [native(each) for each in values]

@@ -1,18 +1,22 @@
 """A progress bar that needs no widgets, and is gone when the work is done."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import TYPE_CHECKING
 
 from popdb.api.notebook.kernel import CellOutput
 from popdb.api.notebook.markup import block, tag
+
+if TYPE_CHECKING:
+    from popdb.engine.grid import Progress
 
 _SECONDS_BETWEEN = 0.25
 _output = CellOutput()
 
 
 @contextmanager
-def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
+def progress_bar() -> Iterator["Progress"]:
     shown, due = "", 0.0
 
     def advance(stage: str, done: int, total: int) -> None:

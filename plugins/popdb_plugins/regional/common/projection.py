@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -50,7 +50,7 @@ class Estimates:
     @cached_property
     def in_single_precision(self) -> Self:
         """For a large run. It is made once, for all years and blocks."""
-        flows = None if self.flows is None else self.flows.astype(np.float32)
+        flows: Any = None if self.flows is None else self.flows.astype(np.float32)
         return replace(self, flows=flows, pool=self.pool.in_single_precision())
 
 
