@@ -2,6 +2,8 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 LOWEST = $(VENV)/lowest
+# pip compiles nothing of an editable install, and some systems forbid Python to do so later.
+COMPILE = $(BIN)/python -m compileall -q framework plugins migrations
 
 .PHONY: demo test test-slow test-lowest lint docs
 
@@ -35,10 +37,12 @@ $(BIN)/python:
 
 $(VENV)/.installed: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .
+	$(COMPILE)
 	@touch $@
 
 $(VENV)/.installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	$(COMPILE)
 	@touch $@ $(VENV)/.installed
 
 $(LOWEST)/.installed: pyproject.toml .ci/lowest.py | $(BIN)/python
