@@ -9,8 +9,8 @@ import numpy as np
 
 from popdb.api import log
 from popdb.api.run_spec import stored_data
-from popdb.arrays import SEXES, Floats, distinct
-from popdb.demography import HIGHEST_RATE, both_sexes, fold_rates
+from popdb.arrays import Floats, distinct
+from popdb.demography import HIGHEST_RATE, fold_rates
 from popdb.engine.fitting import fit_component
 from popdb.engine.plan import plan
 from popdb.engine.spec import Spec
@@ -18,6 +18,7 @@ from popdb.engine.stored_spec import with_former_options
 from popdb.errors import PopdbError
 from popdb.notes import Notes
 from popdb.plugin.fit import Fit
+from popdb.reporting.rate_paths_file import of_reported_sexes
 from popdb.store.database import Database
 from popdb.store.lookup import Row
 from popdb.store.sets import in_set, members
@@ -77,9 +78,7 @@ class StoredMortality:
     def _means(self, rates: Floats) -> Floats:
         """[sex, age] at the run's ages, for the sexes that it reports."""
         rates = fold_rates(rates, self.inputs.max_age)
-        if self.inputs.coverage.sexes == ("total",):
-            return both_sexes(rates)[0][None].mean(axis=-1)
-        return rates.mean(axis=-1)[[SEXES.index(sex) for sex in self.inputs.coverage.sexes]]
+        return of_reported_sexes(rates, self.inputs.coverage).mean(axis=-1)
 
     def _stored_means(self) -> Floats:
         """[year, sex, age]; NaN at ages that the run does not report."""

@@ -47,12 +47,16 @@ def write_rate_paths(
     return count
 
 
+def of_reported_sexes(rates: Floats, coverage: Coverage) -> Floats:
+    """From [sex, age, path]. A run on data for both sexes together reports only those."""
+    if coverage.sexes == ("total",):
+        return both_sexes(rates)[0][None]
+    return rates[[SEXES.index(sex) for sex in coverage.sexes]]
+
+
 def _rows(year: int, rates: Floats, first_path: int, coverage: Coverage) -> pa.Table:
     """Only the sexes and ages that the run reports."""
-    if coverage.sexes == ("total",):
-        rates = both_sexes(rates)[0][None]
-    else:
-        rates = rates[[SEXES.index(sex) for sex in coverage.sexes]]
+    rates = of_reported_sexes(rates, coverage)
     stop = None if coverage.last_age is None else coverage.last_age + 1
     by_path = np.moveaxis(rates[:, coverage.first_age : stop], -1, 0)
     path, sex, age = np.indices(by_path.shape).reshape(3, -1)

@@ -113,7 +113,7 @@ class AgeRange:
     def counts(self) -> Counts:
         """Of all ages, for a graduation to which only the fitted ones are to contribute."""
         fitted = np.isin(self.all_ages.ages, self.data.ages)[:, None]
-        return Counts(*(each * fitted for each in death_counts(self.all_ages)))
+        return Counts(*(np.where(fitted, each, 0) for each in death_counts(self.all_ages)))
 
     def whole_table(self, fit: Fit) -> Fit:
         """From a fit that simulates rates [sex, fitted age, path], one of all ages."""

@@ -38,4 +38,5 @@ def clipped(data: MortalityData, kept: NDArray[np.bool_]) -> MortalityData:
     if data.deaths is None or data.exposure is None:
         return data
     rates = np.where(kept, data.rates, np.nan)
-    return replace(data, rates=rates, deaths=data.deaths * kept, exposure=data.exposure * kept)
+    deaths, exposure = np.where(kept, data.deaths, 0), np.where(kept, data.exposure, 0)
+    return replace(data, rates=rates, deaths=deaths, exposure=exposure)

@@ -21,6 +21,7 @@ from popdb import (
 )
 from popdb.stats import Arma, RandomWalk
 from popdb_plugins.common.small import SAMPLING_NOISE, SamplingNoise
+from popdb_plugins.common.small.posterior import symmetric_root
 from popdb_plugins.mortality.common.age_range import AgeRange, AgeRangeOptions
 from popdb_plugins.mortality.common.bilinear import (
     JUMP_OFF,
@@ -145,8 +146,7 @@ def _shared_walk(walk: RandomWalk, sim: Simulation, uncertain_drift: bool) -> It
     """K [factor, path], with the same errors in every dataset of a set, year by year."""
 
     def errors(label: str, covariance: Floats) -> Floats:
-        variances, axes = np.linalg.eigh(covariance)
-        root = axes * np.sqrt(np.maximum(variances, 0)) @ axes.T
+        root = symmetric_root(covariance)
         return root @ sim.shared_stream(label).standard_normal((len(root), sim.paths))
 
     level, drift = walk.last[:, None], walk.drift[:, None]
