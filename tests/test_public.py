@@ -5,6 +5,7 @@ After adding to the interface, run this file as a script to add the new lines.
 
 import dataclasses
 import inspect
+import re
 import tempfile
 from pathlib import Path
 
@@ -17,7 +18,7 @@ import popdb.stats
 import popdb.testing
 import popdb_plugins.gapc
 from popdb.cli import main
-from popdb.plugin.hooks import HOOKS
+from popdb.plugin import hooks
 from popdb.store.comments import PUBLIC
 
 PINNED = Path(__file__).with_name("public.txt")
@@ -67,6 +68,13 @@ def commands(name, command):
             yield from commands(f"{name} {each}", command.get_command(context, each))
 
 
+def environment_variables():
+    for package in (popdb, popdb_plugins):
+        for source in Path(package.__file__).parent.rglob("*.py"):
+            for name in re.findall(r"\bPOPDB(?:_[A-Z_]+)?\b", source.read_text("utf-8")):
+                yield f"environment {name}"
+
+
 def interface():
     for module in (popdb, popdb.demography, popdb.stats, popdb.testing, popdb_plugins.gapc):
         for member in module.__all__:
@@ -75,7 +83,9 @@ def interface():
                 yield from members(name, value)
             else:
                 yield from arguments(name, value) if inspect.isfunction(value) else [name]
-    yield from (f"hook {name}" for name in HOOKS)
+    for name in hooks.HOOKS:
+        yield from arguments(f"hook {name}", getattr(hooks, name))
+    yield from environment_variables()
     yield from commands("command", main)
     for name in popdb.plugins().query("package == 'popdb'")["name"].unique():
         for row in popdb.plugins(name).astype(object).fillna("").itertuples():
