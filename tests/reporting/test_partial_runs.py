@@ -9,6 +9,8 @@ import pytest
 import popdb
 from helpers import command, tidy
 from popdb.cli.run import suggest_for_run
+from popdb.reporting.run_selection import Selection
+from popdb.store.database import Database
 
 MORTALITY = "variable IN ('life_expectancy', 'death_rate')"
 KEPT = {
@@ -38,7 +40,7 @@ def test_every_view_shows_what_there_is(stored, cut, title):
 def test_the_suggested_query_finds_rows(cut, capsys):
     db = cut(KEPT["Life expectancy at age 65, men"])
     with click.Context(click.Command("run"), obj=None):
-        suggest_for_run(str(db), 1, "one")
+        suggest_for_run(str(db), Selection(Database(db), [1]))
     query = shlex.split(capsys.readouterr().out.splitlines()[-1])[-1]
     assert len(popdb.sql(query, db=db)) == 21
 

@@ -14,10 +14,10 @@ from popdb.api.notebook.frames import present_ranking
 from popdb.api.run_spec import build_spec, load_data
 from popdb.engine.backtest import Trial, case_digests, score_start
 from popdb.engine.execution.workers import Task, open_workers
-from popdb.engine.grid import Progress, silent
 from popdb.engine.plan import Plan, plan
 from popdb.engine.spec import Spec, check_name
 from popdb.errors import MissingDataError, PopdbError
+from popdb.progress import Progress, silent
 from popdb.reporting import ranking, regional_ranking
 from popdb.store.backtest_cases import Case, FinishedCases
 from popdb.store.backtests import save_backtest

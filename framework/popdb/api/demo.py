@@ -6,7 +6,7 @@ from popdb.api import File
 from popdb.api.report import report
 from popdb.api.running import run
 from popdb.data.synthetic import synthetic_country
-from popdb.engine.grid import Progress, silent
+from popdb.progress import Progress, silent
 from popdb.store.database import Database
 from popdb.store.datasets import save_dataset
 

@@ -11,7 +11,6 @@ import pandas as pd
 from popdb.api import File, Files, as_list, load_plugins, log
 from popdb.api.dataset_storing import store_files
 from popdb.api.many_datasets import names_for, store_many
-from popdb.engine.grid import Progress, silent
 from popdb.engine.spec import check_name
 from popdb.errors import PopdbError, suggest
 from popdb.importing.source_files.discovery import AbsentFile, find_files
@@ -22,6 +21,7 @@ from popdb.plugin.boundary import blame
 from popdb.plugin.kinds.reader import Reader
 from popdb.plugin.registry import registry
 from popdb.plugin.source_file import SourceFile
+from popdb.progress import Progress, silent
 
 
 def fetch(

@@ -12,6 +12,7 @@ from popdb.engine.spec import check_name
 from popdb.errors import PopdbError
 from popdb.notes import short_list
 from popdb.plugin.source_file import SourceFile
+from popdb.progress import Progress
 from popdb.store.database import Database
 from popdb.store.database_file import InUseError
 
@@ -43,7 +44,7 @@ def store_many(
     store: Callable[..., pd.DataFrame],
     dry_run: bool,
     db: File | None,
-    progress: Callable[[str, int, int], None] | None = None,
+    progress: Progress | None = None,
 ) -> pd.DataFrame:
     """`names` has the dataset's name for each label, and `store` is `store_files`."""
     if not dry_run:

@@ -12,7 +12,7 @@ from popdb.api.run_spec import stored_data
 from popdb.data.result import Result
 from popdb.engine.combining import Combination
 from popdb.engine.execution.workers import Workers
-from popdb.engine.grid import Progress, execute, silent
+from popdb.engine.grid import execute
 from popdb.engine.plan import plan
 from popdb.engine.sets.joint_run import run_set
 from popdb.engine.sets.set_plan import plan_set
@@ -20,6 +20,7 @@ from popdb.engine.sets.set_spec import SetSpec, build_coupling
 from popdb.engine.spec import Spec, check_name
 from popdb.engine.stored_spec import with_former_options
 from popdb.errors import PopdbError
+from popdb.progress import Progress, silent
 from popdb.store import runs as stored
 from popdb.store.database import Database
 from popdb.store.lookup import Row, find_run, find_runs

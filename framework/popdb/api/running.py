@@ -12,11 +12,12 @@ from popdb.api.run_spec import gather_settings, load_data, validated
 from popdb.api.set_request import SET_SETTINGS, is_set, single_settings
 from popdb.data.result import Result
 from popdb.engine.execution.workers import open_workers
-from popdb.engine.grid import Progress, execute, silent
+from popdb.engine.grid import execute
 from popdb.engine.plan import Plan, plan
 from popdb.engine.spec import Spec
 from popdb.errors import PopdbError
 from popdb.notes import merged
+from popdb.progress import Progress, silent
 from popdb.store import runs as stored
 from popdb.store.background_writer import BackgroundWriter
 from popdb.store.database import Database

@@ -10,10 +10,10 @@ from popdb.api import File, log
 from popdb.api.run_spec import load_data
 from popdb.api.set_request import set_request
 from popdb.engine.execution.workers import open_workers
-from popdb.engine.grid import Progress
 from popdb.engine.sets.joint_run import run_set
 from popdb.engine.sets.set_plan import UnfitMembersError, plan_set
 from popdb.errors import PopdbError
+from popdb.progress import Progress
 from popdb.store.database import Database
 from popdb.store.lookup import Row, is_sum
 from popdb.store.sets import save_set

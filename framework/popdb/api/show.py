@@ -12,9 +12,7 @@ from popdb.errors import PopdbError
 from popdb.reporting import comparison
 from popdb.reporting.run_selection import Selection
 from popdb.store.database import Database
-from popdb.store.lookup import (
-    find_run,
-)
+from popdb.store.lookup import find_run
 
 Part = Literal["forecast", "regions", "parameters", "diagnostics", "warnings", "spec"]
 
@@ -35,13 +33,9 @@ def show(
     """
     database = Database(db)
     row = find_run(database, run)
-    selection = Selection(database, [row["run_id"]])
+    selection = Selection(database, [row])
     if part == "forecast":
-        # The nation's rates would pass for the group's.
-        measures = [each for each in selection.choose(group=group) if each.group or group is None]
-        selection.require_years(measures, as_list(years))
-        table = comparison.figures(selection, measures, selection.years(as_list(years)))
-        return table.drop(columns="label")
+        return comparison.forecast(selection, as_list(years), group)
     if part == "regions":
         from popdb.reporting.region_table import region_figures
 

@@ -5,11 +5,12 @@ import json
 from popdb.api import log
 from popdb.api.run_spec import stored_data
 from popdb.engine.execution.workers import Workers
-from popdb.engine.grid import execute, silent
+from popdb.engine.grid import execute
 from popdb.engine.plan import plan
 from popdb.engine.spec import Spec
 from popdb.engine.stored_spec import with_former_options
 from popdb.errors import PopdbError
+from popdb.progress import silent
 from popdb.reporting.differences import Tables
 from popdb.store.database import Database
 from popdb.store.lookup import Row

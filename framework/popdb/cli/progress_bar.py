@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import click
 
 if TYPE_CHECKING:
-    from popdb.engine.grid import Progress
+    from popdb.progress import Progress
 
 
 @contextmanager

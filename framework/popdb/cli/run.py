@@ -13,6 +13,8 @@ from popdb.notes import listed
 if TYPE_CHECKING:
     import pandas as pd
 
+    from popdb.reporting.run_selection import Selection
+
 
 @click.command("run")
 @click.argument("dataset", nargs=-1)
@@ -55,8 +57,7 @@ def _print_made(db: str | None, made: "pd.DataFrame", style: str) -> None:
     elif style != "table":
         print_frame(popdb.show(int(made["run_id"].iloc[0]), db=db), style)
     else:
-        print_forecast(db, int(made["run_id"].iloc[0]))
-        suggest_for_run(db, int(made["run_id"].iloc[0]), made["run"].iloc[0])
+        suggest_for_run(db, print_forecast(db, int(made["run_id"].iloc[0])))
 
 
 def _stored(db: str | None, made: "pd.DataFrame") -> dict[str, Any] | None:
@@ -98,11 +99,9 @@ def print_grid(db: str | None, made: "pd.DataFrame", style: str) -> None:
         )
 
 
-def suggest_for_run(db: str | None, run_id: int, name: str) -> None:
-    from popdb.reporting.run_selection import Selection
-    from popdb.store.database import Database
-
-    selection, run = Selection(Database(db), [run_id]), quoted(name)
+def suggest_for_run(db: str | None, selection: "Selection") -> None:
+    name = selection.runs[0]["run"]
+    run = quoted(name)
     if selection.regions:
         report = f"report {run} --output report.html"
         suggest_commands(report, *region_commands(db, selection.runs[0]))

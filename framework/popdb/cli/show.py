@@ -12,7 +12,6 @@ from popdb.notes import listed
 if TYPE_CHECKING:
     import pandas as pd
 
-    from popdb.reporting.number_format import Scale
     from popdb.reporting.run_selection import Selection
 
 
@@ -47,14 +46,14 @@ def command(
     elif group is not None:
         print_forecast(db, run, years, group)
     else:
-        warnings = print_forecast(db, run, years)
+        (row,) = print_forecast(db, run, years).runs
         checks = popdb.show(run, "diagnostics", db=db)
         if len(checks):
             click.echo("\nBox-Jenkins checks of the fitted indices:")
             _print_diagnostics(checks)
-        if warnings:
+        if warnings := row["warnings"]:
             click.echo("\nNotes:\n" + "\n".join(f"  - {text}" for text in warnings))
-        if (row := _row(db, run))["regions"]:
+        if row["regions"]:
             suggest_commands(*region_commands(db, row), f"report {quoted(row['run'])}")
 
 
@@ -67,17 +66,19 @@ def _row(db: str | None, run: str) -> dict[str, Any]:
 
 def print_forecast(
     db: str | None, run: str | int, years: tuple[int, ...] = (), group: str | None = None
-) -> list[str]:
-    """Print what was run and its headline figures, and return its warnings."""
-    from popdb.reporting.number_format import Scale
+) -> "Selection":
+    """Print what was run and its headline figures, and return what has been read of the run."""
+    from popdb.reporting.comparison import forecast
+    from popdb.reporting.figure_tables import headline_table
     from popdb.reporting.run_selection import KINDS, Selection
     from popdb.store.database import Database
     from popdb.store.lookup import find_run, is_sum
 
+    database = Database(db)
     # While one connection is open, the others need not open the file again.
-    with Database(db).read():
-        figures = popdb.show(run, years=years, group=group, db=db)
-        selection = Selection(Database(db), [find_run(Database(db), run)["run_id"]])
+    with database.read():
+        selection = Selection(database, [find_run(database, run)])
+        figures = forecast(selection, years, group)
         versions = [f"{each['dataset']}@{each['version']}" for each in selection.datasets]
     (row,) = selection.runs
     data = listed(versions, 8) if is_sum(row) else ", ".join(versions)
@@ -95,22 +96,13 @@ def print_forecast(
             click.echo(f"  {kind:<10} {row[kind]}{when}")
     if spec.get("coupling"):
         click.echo(f"  {'coupling':<10} {spec['coupling']['model']}")
-    shown, lines = sorted(set(figures["year"])), []
     whose = "" if group is None else figures["group_name"].iloc[0]
-    for title, cells in figures.groupby("title", sort=False):
-        scale = Scale.of(cells["unit"].iloc[0], cells["median"])
-        heading = scale.heading(title.removesuffix(f": {whose}"))
-        lines.append([marked(heading, cells), *interval_cells(cells, shown, scale, 80)])
     click.echo(f"\n{whose}:" if whose else "")
-    print_rows(["Median (80% interval)", *map(str, shown)], lines)
+    print_rows(*headline_table(figures, whose))
     if row["regions"] and group is None:
-        print_main_regions(selection, shown[-1])
+        print_main_regions(selection, int(figures["year"].max()))
     print_assumptions(selection)
-    return row["warnings"]
-
-
-def marked(label: str, cells: "pd.DataFrame") -> str:
-    return f"{label} (assumed)" if cells["assumption"].notna().any() else label
+    return selection
 
 
 def print_assumptions(selection: "Selection") -> None:
@@ -121,14 +113,6 @@ def print_assumptions(selection: "Selection") -> None:
     for text, runs in found.items():
         whose = runs[0] if len(runs) == 1 else f"in {len(runs)} runs"
         click.echo(f"  - {text}" + (f" ({whose})" if len(runs) < len(selection.runs) else ""))
-
-
-def interval_cells(
-    cells: "pd.DataFrame", years: list[int], scale: "Scale", width: int
-) -> list[str]:
-    columns = ["year", "median", f"lower_{width}", f"upper_{width}"]
-    texts = {year: scale.interval(*limits) for year, *limits in cells[columns].to_numpy()}
-    return [texts.get(year, "") for year in years]
 
 
 def _print_diagnostics(checks: "pd.DataFrame") -> None:

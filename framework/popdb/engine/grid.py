@@ -1,7 +1,7 @@
 """Running plans: each distinct model is fitted once, and a failure stops only what needs it."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Protocol, TypeAlias
+from typing import TypeAlias
 
 from popdb.data.result import Result
 from popdb.engine.execution.workers import Task, Workers
@@ -9,18 +9,11 @@ from popdb.engine.fitting import Fitted, fit_component
 from popdb.engine.plan import Plan, require_population, shared_cache
 from popdb.engine.single_run import run_plan
 from popdb.errors import PopdbError
+from popdb.progress import Progress, silent
 
 _FittedPlan: TypeAlias = tuple[Plan, Mapping[str, Fitted]]
 
 _FEW_PATHS = 2000
-
-
-class Progress(Protocol):
-    def __call__(self, stage: str, done: int, total: int) -> None: ...
-
-
-def silent(stage: str, done: int, total: int) -> None:
-    """The progress of a caller that shows none."""
 
 
 def execute(

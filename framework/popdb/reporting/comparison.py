@@ -20,6 +20,14 @@ from popdb.store.lookup import Row, is_sum
 from popdb.store.sets import in_set
 
 
+def forecast(selection: Selection, years: Sequence[int], group: str | None) -> pd.DataFrame:
+    """One run's headline figures, or those of one of its groups."""
+    # The nation's rates would pass for the group's.
+    measures = [each for each in selection.choose(group=group) if each.group or group is None]
+    selection.require_years(measures, years)
+    return figures(selection, measures, selection.years(years)).drop(columns="label")
+
+
 def figures(
     selection: Selection,
     measures: Sequence[Measure],

@@ -9,7 +9,7 @@ from popdb.api.notebook.kernel import CellOutput
 from popdb.api.notebook.markup import block, tag
 
 if TYPE_CHECKING:
-    from popdb.engine.grid import Progress
+    from popdb.progress import Progress
 
 _SECONDS_BETWEEN = 0.25
 _output = CellOutput()

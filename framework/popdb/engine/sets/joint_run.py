@@ -6,7 +6,6 @@ from itertools import repeat
 from popdb.data.result import Result
 from popdb.engine.execution.workers import Task, Workers
 from popdb.engine.fitting import fit_component
-from popdb.engine.grid import Progress, silent
 from popdb.engine.sets.members import Finished, open_members
 from popdb.engine.sets.set_plan import SetPlan, UnfitMembersError
 from popdb.engine.sets.shared_shocks import Fits, share_shocks
@@ -16,6 +15,7 @@ from popdb.engine.single_run import run_result
 from popdb.engine.software import software
 from popdb.engine.threads import cores, thread_pool
 from popdb.errors import PopdbError
+from popdb.progress import Progress, silent
 
 
 def run_set(

@@ -15,7 +15,6 @@ from popdb.arrays import Floats, Ints, distinct, read_only
 from popdb.demography import life_expectancy, net_migrants
 from popdb.engine.execution.workers import Task, Workers
 from popdb.engine.fitting import Fitted, fit_component
-from popdb.engine.grid import Progress, silent
 from popdb.engine.plan import Plan
 from popdb.engine.sets.past_correlation import mean_correlation, past_errors
 from popdb.engine.sets.set_plan import SetPlan, UnfitMembersError
@@ -25,6 +24,7 @@ from popdb.errors import PopdbError
 from popdb.notes import Notes, listed
 from popdb.plugin.fit import Fit, Simulation, random_stream
 from popdb.plugin.kinds.models import COMPONENTS
+from popdb.progress import Progress, silent
 
 T = TypeVar("T")
 Fits = dict[str, dict[str, Fitted]]

@@ -5,7 +5,6 @@ import json
 import os
 import re
 import time
-from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from http.client import HTTPException, HTTPResponse, IncompleteRead
@@ -19,8 +18,7 @@ from platformdirs import user_cache_path
 
 from popdb.errors import PopdbError
 from popdb.importing.source_files.archives import FileStream
-
-Progress = Callable[[str, int, int], None]
+from popdb.progress import Progress
 
 TIMEOUT = 60.0
 """Seconds of silence after which an attempt is given up."""
