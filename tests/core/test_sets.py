@@ -180,7 +180,7 @@ def test_a_request_that_cannot_be_met_says_why(stored, words, message):
 @pytest.mark.slow
 def test_a_failure_while_storing_leaves_no_part_of_the_set(db, monkeypatch):
     def append(connection, table, rows):
-        if table.name == "run_parts":
+        if table == "run_parts":
             raise KeyboardInterrupt
         original(connection, table, rows)
 

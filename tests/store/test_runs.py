@@ -2,6 +2,8 @@
 
 import json
 import shutil
+import subprocess
+import sys
 from dataclasses import replace
 
 import duckdb
@@ -84,7 +86,8 @@ def test_a_regional_run_reruns_and_deleting_leaves_none_of_the_regions_rows(db, 
     settings = {"start": 2023, "horizon": 1, "paths": 5, "regions": "auto", **FROZEN}
     popdb.backtest("synthetic", name="b", db=db, **settings)
     stored = counts(db)
-    assert (stored["run_areas"], stored["backtest_group_scores"]) == (4, 4 * 3)
+    assert stored["run_areas"] == 4
+    assert len(popdb.sql("FROM group_scores", db=db)) == 4 * 3
     command(db, "delete", "x")
     command(db, "delete", "b")
     assert counts(db) | {"counters": 0} == before | {"counters": 0}
@@ -96,7 +99,7 @@ def test_a_run_that_fails_while_it_is_written_leaves_nothing(db, monkeypatch):
     before, append = counts(db), inserts.append
 
     def failing(connection, into, rows):
-        if into is table_definitions.run_parameters:
+        if into == "run_parameters":
             raise OSError(28, "No space left on device")
         append(connection, into, rows)
 
@@ -194,3 +197,20 @@ def test_an_option_added_since_a_run_takes_its_former_value(db):
         "SELECT DISTINCT median FROM forecasts WHERE variable = 'tfr' ORDER BY 1", db=db
     )
     assert tfr["median"].tolist() == pytest.approx([1.5, 1.8])
+
+
+def test_loading_needs_no_pandas_and_storing_no_sqlalchemy(db, synthetic):
+    store(db, replace(synthetic, name="l'île"))
+    code = f"""
+import sys
+from popdb.store import background_writer, datasets
+from popdb.store.database import Database
+db = Database({str(db)!r})
+dataset = datasets.load_dataset(db, "l'\\xeele")
+assert dataset.groups and "pandas" not in sys.modules
+assert datasets.save_dataset(db, dataset, {{}}) == (1, False)
+assert "sqlalchemy" not in sys.modules
+"""
+    subprocess.run([sys.executable, "-c", code], check=True)
+    with pytest.raises(PopdbError, match="has no dataset"):
+        load_dataset(Database(db), "x' OR ''='\0")

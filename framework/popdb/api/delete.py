@@ -6,9 +6,8 @@ import pandas as pd
 
 from popdb.api import File
 from popdb.errors import PopdbError
-from popdb.store.backtests import delete_backtests
 from popdb.store.database import Database
-from popdb.store.datasets import delete_dataset
+from popdb.store.deletion import delete_backtests, delete_dataset, delete_runs
 from popdb.store.lookup import (
     Row,
     find_backtest,
@@ -17,7 +16,6 @@ from popdb.store.lookup import (
     is_backtest,
     split_stored,
 )
-from popdb.store.runs import delete_runs
 from popdb.store.sets import in_set, whole_set
 
 Deleted = list[tuple[str, str, int]]

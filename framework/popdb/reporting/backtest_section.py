@@ -7,7 +7,7 @@ from popdb.reporting.run_labels import combination_labels
 from popdb.reporting.score_titles import measure_title
 from popdb.store.database import Database
 from popdb.store.lookup import Row
-from popdb.store.views import RANKED
+from popdb.store.macros import RANKED
 
 
 def backtest_section(db: Database, backtest: Row) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from popdb.reporting.run_selection import KINDS
 from popdb.reporting.score_titles import TITLES, measure_title
 from popdb.store.database import Database
 from popdb.store.lookup import Row
-from popdb.store.views import RANKED
+from popdb.store.macros import RANKED
 
 _PIT_BINS = 10
 

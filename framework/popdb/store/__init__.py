@@ -1,9 +1,10 @@
 """Tables, views, and reading and writing DuckDB.
 
-Writes go through SQLAlchemy, each in one transaction. Reads are SQL on a plain read-only
-connection, which starts faster. From the top down:
+All of it is SQL on DuckDB's own connection, and each write is one transaction. SQLAlchemy and
+Alembic declare and migrate the tables, and neither a run nor a query imports them. From the top:
 
-    datasets, runs, backtests, lookup, query    what is stored, found and asked
+    datasets, runs, backtests, deletion         what is stored and removed
+    lookup, kept_paths, query                   what is found and asked
     database                                    the one entry to the file
     revisions, backups, pending, inserts        creating, upgrading and adding to it
     database_file, connections                  transactions, locks and sessions

@@ -1,4 +1,4 @@
-"""Storing and deleting backtests."""
+"""Storing backtests."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -10,7 +10,6 @@ import pyarrow.compute as pc
 from popdb.store.backtest_cases import Case
 from popdb.store.database import Database
 from popdb.store.new_records import Record
-from popdb.store.table_definitions import metadata
 
 
 def save_backtest(
@@ -28,21 +27,12 @@ def save_backtest(
             numbers = pc.add(rows["trial"], len(trials))
             regional.append(rows.drop_columns("trial").append_column("trial", numbers))
         trials += case.trials
-    scores = pd.concat(scored, ignore_index=True)
+    scores = pa.Table.from_pandas(pd.concat(scored, ignore_index=True), preserve_index=False)
     used = [{"dataset": name, "version": version} for name, version in sorted(set(inputs))]
     numbered = [{"trial": number, **row} for number, row in enumerate(trials, 1)]
     children = {
         "backtest_inputs": pa.Table.from_pylist(used),
         "backtest_trials": pa.Table.from_pylist(numbered),
-        "backtest_scores": pa.Table.from_pandas(scores, preserve_index=False),
+        "backtest_scores": pa.concat_tables([scores, *regional], promote_options="permissive"),
     }
-    if regional:
-        children["backtest_group_scores"] = pa.concat_tables(regional)
     db.insert(Record("backtest_versions", about, children))
-
-
-def delete_backtests(db: Database, ids: Sequence[int]) -> None:
-    with db.write() as connection:
-        for table in metadata.tables.values():
-            if "backtest_id" in table.c:
-                connection.execute(table.delete().where(table.c.backtest_id.in_(ids)))

@@ -28,8 +28,15 @@ _APPENDING = {
     "max_vacuum_tasks": 0,
     "threads": 1,
 }
-# They shrink simulated numbers by a seventh, and make the write half as long again.
-_SLOW_CODECS = "alp,alprd,chimp,patas,fsst"
+_WHILE_APPENDING = {
+    # They shrink simulated numbers by a seventh, and make the write half as long again.
+    "disabled_compression_methods": "alp,alprd,chimp,patas,fsst",
+    # A commit writes straight to the file, by a checkpoint, which is as atomic and as durable as
+    # the write-ahead log. Closing would copy the log there a moment later.
+    "checkpoint_threshold": "0B",
+    "auto_checkpoint_skip_wal_threshold": "0",
+}
+"""They hold for the whole database. Given on connecting, DuckDB would ignore the first."""
 _LIKELY_SETTINGS: list[tuple[bool, dict[str, Any]]] = [
     (False, {}),
     (True, {}),
@@ -94,9 +101,9 @@ def writer(file: Path, appending: bool = False) -> Iterator[Session]:
                 if _readers[file]:
                     raise LockedError("another thread of this Python process")
                 raise LockedError("a read-only connection of this Python process", by_caller=True)
-            # It holds for the whole database. DuckDB accepts it on connecting, and ignores it.
             if appending and not session.shared:
-                session.connection.execute(f"SET disabled_compression_methods = '{_SLOW_CODECS}'")
+                for name, value in _WHILE_APPENDING.items():
+                    session.connection.execute(f"SET {name} = '{value}'")
             yield session
     finally:
         write_lock.release()

@@ -3,18 +3,16 @@
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import duckdb
-
-from popdb.store.connections import Session
+from popdb.store.connections import Connection, Session
 from popdb.store.database_file import DatabaseFile, InUseError
-from popdb.store.revisions import REVISION, create_or_upgrade
+from popdb.store.revisions import REVISION, create, require_duckdb, stored_revision, upgrade_from
 
-# SQLAlchemy, Arrow and pandas are imported where they are used, as `popdb sql` needs none of them.
+# Arrow and pandas are imported where they are used, as `popdb sql` needs neither.
 if TYPE_CHECKING:
     import pandas as pd
-    import sqlalchemy as sa
 
     from popdb.store.new_records import Inserted, Record
 
@@ -29,16 +27,28 @@ class Database(DatabaseFile):
         self._prepared = False
 
     @contextmanager
-    def read(self) -> Iterator[duckdb.DuckDBPyConnection]:
+    def read(self) -> Iterator[Connection]:
+        """Opening the file costs more than most queries, so reads within this one share it."""
         with self.session() as session:
             yield session.connection
 
     @contextmanager
     def session(self) -> Iterator[Session]:
         """As `read`, for a caller that needs to know whether the connection could write."""
-        self._prepare()
-        with self.translated_errors(), self.open_reader() as session:
-            yield session
+        with self.translated_errors():
+            if not self._prepared:
+                if not self.file.exists():
+                    create(self)
+                require_duckdb(self)
+                with self.open_reader() as session:
+                    revision = stored_revision(self, session.connection)
+                    if revision == REVISION and not self._pending_folders():
+                        self._prepared = True
+                        yield session
+                        return
+                self._bring_up_to_date(revision)
+            with self.open_reader() as session:
+                yield session
 
     def rows(self, query: str, *values: object) -> list[dict[str, Any]]:
         with self.read() as connection:
@@ -51,7 +61,7 @@ class Database(DatabaseFile):
             return connection.execute(query, list(values)).df()
 
     @contextmanager
-    def write(self) -> Iterator["sa.Connection"]:
+    def write(self) -> Iterator[Connection]:
         """One transaction: all of it is stored, or none."""
         self.require_writable()
         with self.translated_errors(), self.transaction() as connection:
@@ -75,16 +85,21 @@ class Database(DatabaseFile):
         self.check_permissions()
 
     def _prepare(self) -> None:
-        if self._prepared:
-            return
-        with self.translated_errors():
-            create_or_upgrade(self)
+        if not self._prepared:
+            with self.session():
+                pass
+
+    def _bring_up_to_date(self, revision: str | None) -> None:
+        from popdb.store.pending import insert_pending
+
+        if revision != REVISION:
+            upgrade_from(self, revision)
         self._prepared = True
+        with self.without_waiting():
+            for folder in self._pending_folders():
+                insert_pending(self, folder)
+
+    def _pending_folders(self) -> list[Path]:
         # Earlier releases kept pending work next to a symbolic link, and not the file.
         as_named = self.path.with_name(f"{self.path.name}.pending")
-        for folder in dict.fromkeys([as_named, self.pending]):
-            if folder.exists():
-                from popdb.store.pending import insert_pending
-
-                with self.without_waiting():
-                    insert_pending(self, folder)
+        return [folder for folder in dict.fromkeys([as_named, self.pending]) if folder.exists()]

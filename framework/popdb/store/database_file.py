@@ -7,16 +7,12 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import duckdb
 
 from popdb.errors import PopdbError
 from popdb.file_locks import same_file
-from popdb.store.connections import LockedError, Session, reader, writer
-
-if TYPE_CHECKING:
-    import sqlalchemy as sa
+from popdb.store.connections import Connection, LockedError, Session, reader, writer
 
 _TIMEOUT_SECONDS = 60
 _OWN_LOCK_TIMEOUT_SECONDS = 2
@@ -41,8 +37,9 @@ class DatabaseFile:
         """Where `path` leads, so that every name of the file means the same."""
         named = self.file if self.path.is_symlink() else self.path
         self.pending = named.with_name(f"{named.name}.pending")
-        self.unfinished = named.with_name(f"{named.name}.unfinished")
         """The folder of work that was finished while the file was locked."""
+        self.unfinished = named.with_name(f"{named.name}.unfinished")
+        """The folder of the finished cases of backtests that are not stored yet."""
         self.waits_for_lock = True
 
     def owns(self, path: Path) -> bool:
@@ -64,24 +61,24 @@ class DatabaseFile:
     def open_reader(self) -> AbstractContextManager[Session]:
         return self._connect(lambda: reader(self.file))
 
-    def open_writer(self, appending: bool = False) -> AbstractContextManager[Session]:
-        return self._connect(lambda: writer(self.file, appending))
-
     @contextmanager
-    def transaction(self, appending: bool = False) -> Iterator["sa.Connection"]:
-        import sqlalchemy as sa
-        from duckdb_sqlalchemy import ConnectionWrapper
-
-        with self.open_writer(appending) as session:
-            driver = ConnectionWrapper(session.connection)
-            engine = sa.create_engine("duckdb://", poolclass=sa.NullPool, creator=lambda: driver)
+    def open_writer(self, appending: bool = False) -> Iterator[Session]:
+        with self._connect(lambda: writer(self.file, appending)) as session:
             try:
-                with engine.begin() as connection:
-                    yield connection
-            except sa.exc.DBAPIError as error:
-                if session.shared and "conflict" in str(error.orig).lower():
+                yield session
+            except Exception as error:
+                cause = _unwrapped(error)
+                conflict = isinstance(cause, duckdb.Error) and "conflict" in str(cause).lower()
+                if session.shared and conflict:
                     raise self.in_use("an open transaction of this Python process") from error
                 raise
+
+    @contextmanager
+    def transaction(self, appending: bool = False) -> Iterator[Connection]:
+        """After an error, closing the connection rolls it back."""
+        with self.open_writer(appending) as (connection, _):
+            yield connection.begin()
+            connection.commit()
 
     @contextmanager
     def without_waiting(self) -> Iterator[None]:
@@ -125,7 +122,7 @@ class DatabaseFile:
         try:
             yield
         except Exception as error:
-            cause = getattr(error, "orig", error)
+            cause = _unwrapped(error)
             if isinstance(cause, duckdb.InterruptException) or "Query interrupted" in str(cause):
                 raise KeyboardInterrupt from error
             if isinstance(cause, OSError):
@@ -149,6 +146,11 @@ class DatabaseFile:
                     "disk is full, free some space; if the file is damaged, restore a backup."
                 ) from error
             raise
+
+
+def _unwrapped(error: Exception) -> Exception:
+    """DuckDB's own, which SQLAlchemy wraps during an upgrade."""
+    return getattr(error, "orig", error)
 
 
 def _timeout(lock: LockedError) -> float:

@@ -1,4 +1,4 @@
-"""Storing, loading and deleting datasets."""
+"""Storing and loading datasets."""
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
@@ -6,25 +6,17 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import sqlalchemy as sa
 
 from popdb.data.dataset import Dataset
 from popdb.data.long_format import NUMBERED_SEXES, to_cells, to_series
 from popdb.data.series import Series
-from popdb.errors import PopdbError
+from popdb.store.connections import Connection
 from popdb.store.database import Database
 from popdb.store.dataset_moves import load_moves, to_rows
+from popdb.store.literals import places, quoted
 from popdb.store.lookup import find_dataset
 from popdb.store.new_records import Record
-from popdb.store.table_definitions import (
-    dataset_cells,
-    dataset_moves,
-    dataset_parents,
-    dataset_series,
-    dataset_versions,
-)
 
-_OF_VERSION = "WHERE dataset = ? AND version = ?"
 _SEX_NUMBER = "CASE sex {} END::TINYINT".format(
     " ".join(f"WHEN '{sex}' THEN {number}" for number, sex in enumerate(NUMBERED_SEXES))
 )
@@ -81,14 +73,14 @@ def _cells(group: str | None, series: Series) -> pa.Table:
 
 
 def load_dataset(db: Database, reference: str) -> Dataset:
-    row = find_dataset(db, reference)
-    name, version, synthetic = row["dataset"], row["version"], row["synthetic"]
-    key = [name, version]
     whole: dict[str, Series] = {}
     paths: dict[str, Series] = {}
     of_groups: dict[str, dict[str, Series]] = {}
     with db.read() as connection:
-        for group, series in _load_series(connection, key):
+        row = find_dataset(db, reference)
+        name, version, synthetic = row["dataset"], row["version"], row["synthetic"]
+        where = f"WHERE dataset = {quoted(name)} AND version = {version}"
+        for group, series in _load_series(connection, where):
             if group is not None:
                 of_groups.setdefault(group, {})[series.variable] = series
             else:
@@ -99,66 +91,51 @@ def load_dataset(db: Database, reference: str) -> Dataset:
         }
         moves, parents = {}, {}
         if groups:
-            moves = load_moves(connection, key, list(groups))
-            query = f"SELECT group_name, parent FROM dataset_parents {_OF_VERSION} ORDER BY 1"
-            parents = dict(connection.execute(query, key).fetchall())
+            moves = load_moves(connection, where, list(groups))
+            query = f"SELECT group_name, parent FROM dataset_parents {where} ORDER BY 1"
+            parents = dict(connection.execute(query).fetchall())
     return Dataset(
         name, whole, version, synthetic, groups=groups, paths=paths, moves=moves, parents=parents
     )
 
 
-def _load_series(connection: Any, key: Sequence[object]) -> Iterator[tuple[str | None, Series]]:
-    """Each series with its group, by one query for each variable."""
-    axes: dict[tuple[str, bool], list[Any]] = {}
-    for variable, has_paths, *rest in connection.execute(
-        "SELECT variable, has_paths, group_name, ages, age_ends "
-        f"FROM dataset_series {_OF_VERSION} ORDER BY ALL",
-        key,
-    ).fetchall():
-        axes.setdefault((variable, has_paths), []).append(rest)
-    for (variable, has_paths), listed in axes.items():
-        cells = connection.execute(
-            f"""WITH places AS (SELECT unnest($3::TEXT[]) AS name, unnest(range($4)) AS place)
-                SELECT place::INT AS place, year, derived, value, {"path," if has_paths else ""}
-                       {_SEX_NUMBER} AS sex,
-                       coalesce(age::FLOAT, 'nan') AS age,
-                       coalesce(age_end::FLOAT, 'inf') AS age_end
-                FROM dataset_cells JOIN places ON group_name IS NOT DISTINCT FROM name
-                WHERE dataset = $1 AND version = $2 AND variable = $5
-                  AND (path IS NOT NULL) = $6""",
-            [*key, [group for group, *_ in listed], len(listed), variable, has_paths],
-        ).fetchnumpy()
-        place = cells.pop("place")
-        order = np.argsort(place, kind="stable")
-        parts = np.split(order, np.bincount(place, minlength=len(listed)).cumsum()[:-1])
-        for (group, *axis), rows in zip(listed, parts, strict=True):
-            own = {name: x[rows] for name, x in cells.items()} if len(listed) > 1 else cells
+def _load_series(connection: Connection, where: str) -> Iterator[tuple[str | None, Series]]:
+    """Each series with its group.
+
+    A query has a fixed cost, and its result is held whole. So one reads all the series of the whole
+    population, and one each variable of the groups or of outside paths, which can be large.
+    """
+    listed = connection.execute(
+        f"""SELECT variable, group_name, has_paths, ages, age_ends FROM dataset_series {where}
+            ORDER BY variable, group_name"""
+    ).fetchall()
+    batches: dict[tuple[str, str], list[Any]] = {}
+    for variable, group, has_paths, *axis in listed:
+        if has_paths:
+            key = "variable", f"variable = {quoted(variable)} AND path IS NOT NULL"
+        elif group is None:
+            key = "variable", "group_name IS NULL AND path IS NULL"
+        else:
+            key = "group_name", f"variable = {quoted(variable)}"
+        batches.setdefault(key, []).append((variable, group, axis, has_paths))
+    for (column, chosen), batch in batches.items():
+        names = [variable if group is None else group for variable, group, *_ in batch]
+        cells = _cells_by(connection, f"{where} AND {chosen}", column, names, batch[0][-1])
+        for (variable, group, axis, _), own in zip(batch, cells, strict=True):
             yield group, to_series(variable, own, *np.array(axis, dtype=float))
 
 
-def delete_dataset(db: Database, name: str, versions: Sequence[int]) -> None:
-    used = "WHERE i.dataset = :name AND list_contains(:versions, i.version)"
-    with db.write() as connection:
-        users = connection.scalars(
-            sa.text(
-                "SELECT DISTINCT run FROM runs JOIN run_inputs i USING (run_id) "
-                f"{used} UNION SELECT backtest FROM backtests "
-                f"JOIN backtest_inputs i USING (backtest_id) {used} ORDER BY 1"
-            ),
-            {"name": name, "versions": list(versions)},
-        ).all()
-        if users:
-            more = f" and {len(users) - 5} more" if len(users) > 5 else ""
-            raise PopdbError(
-                f"Dataset {name} is in use by {', '.join(users[:5])}{more}, which could "
-                "not be made again without it. Delete those first."
-            )
-        for table in (
-            dataset_versions,
-            dataset_series,
-            dataset_cells,
-            dataset_moves,
-            dataset_parents,
-        ):
-            chosen = (table.c.dataset == name) & table.c.version.in_(versions)
-            connection.execute(table.delete().where(chosen))
+def _cells_by(
+    connection: Connection, where: str, column: str, names: Sequence[str], has_paths: bool
+) -> Iterator[dict[str, Any]]:
+    """The columns of the cells that have each of the `names` in that `column`."""
+    cells = connection.execute(
+        f"""SELECT place::INT AS place, year, derived, value, {"path," if has_paths else ""}
+                   {_SEX_NUMBER} AS sex, coalesce(age::FLOAT, 'nan') AS age,
+                   coalesce(age_end::FLOAT, 'inf') AS age_end
+            FROM dataset_cells JOIN {places(names)} ON {column} = name {where}"""
+    ).fetchnumpy()
+    place = cells.pop("place")
+    order = np.argsort(place, kind="stable")
+    for rows in np.split(order, np.bincount(place, minlength=len(names)).cumsum()[:-1]):
+        yield {name: values[rows] for name, values in cells.items()}

@@ -7,12 +7,11 @@ from datetime import UTC, datetime
 from typing import Any
 
 import pyarrow as pa
-import sqlalchemy as sa
 
 from popdb.errors import PopdbError
+from popdb.store.connections import Connection
 from popdb.store.database_file import DatabaseFile
 from popdb.store.new_records import Inserted, Record
-from popdb.store.table_definitions import metadata
 from popdb.store.versioning import assign_key, assign_set_keys, claim_token
 
 _SPARE_BYTES = 4 << 20
@@ -46,13 +45,17 @@ def insert_records(
                     each.row.get("name"): key
                     for each, (key, _) in zip(together, keyed, strict=True)
                 }
-                for each, row, key in zip(together, parents, keys.values(), strict=True):
-                    connection.execute(metadata.tables[each.table].insert(), row | key)
-                    for name, rows in _children(each, keys).items():
-                        children[name].append(_with_key(rows, key))
+                rows = [
+                    pa.Table.from_pylist([row | key])
+                    for row, key in zip(parents, keys.values(), strict=True)
+                ]
+                append(connection, record.table, rows)
+                for each, key in zip(together, keys.values(), strict=True):
+                    for name, own in _children(each, keys).items():
+                        if len(own):
+                            children[name].append(_with_key(own, key))
         for name, listed in children.items():
-            rows = pa.concat_tables(listed, promote_options="permissive")
-            append(connection, metadata.tables[name], rows)
+            append(connection, name, listed)
     return outcomes
 
 
@@ -72,17 +75,16 @@ def _with_key(rows: pa.Table, key: dict[str, Any]) -> pa.Table:
     return rows
 
 
-def append(connection: sa.Connection, table: sa.Table, rows: pa.Table) -> None:
-    driver: Any = connection.connection.driver_connection
-    driver.register("incoming", rows)
-    incoming = sa.table("incoming", *map(sa.column, rows.column_names))
-    connection.execute(table.insert().from_select(rows.column_names, incoming.select()))
-    driver.unregister("incoming")
+def append(connection: Connection, table: str, parts: Sequence[pa.Table]) -> None:
+    """A column that a part lacks is NULL."""
+    connection.register("incoming", pa.concat_tables(parts, promote_options="permissive"))
+    connection.execute(f"INSERT INTO {table} BY NAME FROM incoming")
+    connection.unregister("incoming")
 
 
 def _check_space(db: DatabaseFile, size: int) -> None:
     """DuckDB would roll back, but only after it had grown the file to fill the disk."""
-    # Once in the write-ahead log, and once in the file.
+    # Beside a notebook's connection, it goes to the write-ahead log and then to the file.
     needed = 2 * size + _SPARE_BYTES
     if (free := shutil.disk_usage(db.file.parent).free) < needed:
         raise PopdbError(

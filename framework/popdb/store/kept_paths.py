@@ -1,25 +1,24 @@
 """A run's kept paths, as arrays."""
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-import duckdb
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
-from popdb.arrays import SEXES, Floats
+from popdb.arrays import SEXES, Floats, Ints
+from popdb.store.connections import Connection
 from popdb.store.database import Database
-from popdb.store.lookup import Row
+from popdb.store.list_columns import to_matrix
+from popdb.store.lookup import Row, find_run
+from popdb.store.packed_population import unpack
 
 _WITH_TOTAL = (*SEXES, "total")
 _ROWS_AT_ONCE = 256
+_BANDS_AT_ONCE = 34
 # Each row with its places on the axes. Lists that hold NULL find it.
-_POPULATION = """
-    FROM (SELECT list_position($2, year) - 1 AS year, list_position($3, age) - 1 AS age,
-                 female, male
-          FROM run_population_paths WHERE run_id = $1)
-    WHERE year + age IS NOT NULL"""
-_OTHERS = """
+_YEARLY = """
     FROM (SELECT list_position($3::VARCHAR[], group_name) - 1 AS grp,
                  list_position($4, year) - 1 AS year, list_position($5, sex) - 1 AS sex,
                  list_position($6::SMALLINT[], age) - 1 AS age, path_values
@@ -40,32 +39,33 @@ class Axes(NamedTuple):
         return len(self.groups), len(self.years), len(self.sexes), len(self.ages)
 
 
-def _array(db: Database, query: str, values: Sequence[object], paths: int) -> Floats:
-    """[column, row, path] of a query whose columns are lists over the paths."""
+def population_cells(
+    db: Database, run_id: int, years: Sequence[int]
+) -> Iterator[tuple[Ints, Ints, NDArray[np.float32]]]:
+    """A few cells at a time, in no fixed order: their years, their ages, and [sex, cell, path]."""
+    where, values = "WHERE run_id = ? AND year IN ?", [run_id, list(years)]
     with db.read() as connection:
-        table = pa.table(connection.sql(query, params=list(values)))
-    columns = [np.asarray(column.combine_chunks().flatten()) for column in table.columns]
-    return np.array([column.reshape(len(table), -1)[:, :paths] for column in columns], dtype=float)
+        for rows in _batches(connection, f"FROM run_float_population_paths {where}", *values):
+            people = np.stack([to_matrix(rows[sex]) for sex in SEXES])
+            yield np.asarray(rows["year"]), np.asarray(rows["age"]), people
+        found = connection.execute(f"FROM run_packed_population_paths {where}", values)
+        yield from map(unpack, found.to_arrow_reader(_BANDS_AT_ONCE))
 
 
 def population_paths(db: Database, run_id: int, years: range, paths: int) -> Floats:
     """[sex, age, year, path]"""
-    query = (
-        "SELECT female, male FROM run_population_paths WHERE run_id = ? AND year BETWEEN ? AND ? "
-        "ORDER BY age, year"
-    )
-    values = _array(db, query, [run_id, years[0], years[-1]], paths)
-    return values.reshape(len(SEXES), -1, len(years), paths)
+    (row,) = db.rows("SELECT max(age) AS age FROM run_population_ages WHERE run_id = ?", run_id)
+    values = np.full((len(SEXES), row["age"] + 1, len(years), paths), np.nan)
+    for year, age, people in population_cells(db, run_id, years):
+        values[:, age, year - years[0]] = people[..., :paths]
+    return values
 
 
 def event_paths(db: Database, run_id: int, variable: str, years: range, paths: int) -> Floats:
     """[sex, year, path] of births, deaths or net migration."""
-    query = (
-        "SELECT path_values FROM run_paths WHERE run_id = ? AND variable = ? AND sex <> 'total' "
-        "AND age IS NULL AND group_name IS NULL AND year BETWEEN ? AND ? ORDER BY sex, year"
-    )
-    values = _array(db, query, [run_id, variable, years[0], years[-1]], paths)
-    return values.reshape(len(SEXES), len(years), paths)
+    axes = Axes([None], list(years), list(SEXES), [None])
+    values = kept_values(db, find_run(db, run_id), variable, axes)
+    return np.ascontiguousarray(values[0, :, :, 0, :paths].swapaxes(0, 1))
 
 
 def stored_axes(
@@ -81,7 +81,7 @@ def stored_axes(
     if kept:
         source = f"""(SELECT {cell} FROM run_paths UNION ALL
                       SELECT run_id, 'population', NULL, year, unnest({list(_WITH_TOTAL)}), age
-                      FROM run_population_paths)"""
+                      FROM run_population_ages)"""
     rows = db.rows(
         f"""SELECT age IS NOT NULL AS by_age, list(DISTINCT group_name) AS groups,
                    list(DISTINCT year) AS years, list(DISTINCT sex) AS sexes,
@@ -112,27 +112,26 @@ def kept_values(db: Database, run: Row, variable: str, axes: Axes) -> Floats:
     A cell that the run does not have is NaN.
     """
     values = np.full((*axes.shape, run["kept_paths"]), np.nan)
+    if variable == "population" and axes.groups == [None] and axes.ages != [None]:
+        _fill_population(values[0], population_cells(db, run["run_id"], axes.years), axes)
+        return values
     with db.read() as connection:
-        if variable == "population" and axes.groups == [None] and axes.ages != [None]:
-            for rows in _batches(connection, _POPULATION, run["run_id"], axes.years, axes.ages):
-                by_sex = {sex: _matrix(rows[sex]).astype(float) for sex in SEXES}
-                for place, sex in enumerate(axes.sexes):
-                    people = sum(by_sex.values()) if sex == "total" else by_sex[sex]
-                    values[0, rows["year"], place, rows["age"]] = people
-        else:
-            for rows in _batches(connection, _OTHERS, run["run_id"], variable, *axes):
-                places = tuple(np.asarray(column) for column in rows.columns[:-1])
-                values[places] = _matrix(rows["path_values"])
+        for rows in _batches(connection, _YEARLY, run["run_id"], variable, *axes):
+            places = tuple(np.asarray(column) for column in rows.columns[:-1])
+            values[places] = to_matrix(rows["path_values"])
     return values
 
 
-def _batches(
-    connection: duckdb.DuckDBPyConnection, query: str, *values: object
-) -> Iterator[pa.RecordBatch]:
+def _fill_population(values: Floats, cells: Iterator[tuple[Ints, Ints, Any]], axes: Axes) -> None:
+    """`values` are [year, sex, age, path]."""
+    for years, ages, people in cells:
+        cell, age = np.nonzero(ages[:, None] == np.array(axes.ages))
+        year = np.argmax(years[cell, None] == np.array(axes.years), axis=1)
+        by_sex = dict(zip(SEXES, people[:, cell].astype(float), strict=True))
+        for place, sex in enumerate(axes.sexes):
+            values[year, place, age] = sum(by_sex.values()) if sex == "total" else by_sex[sex]
+
+
+def _batches(connection: Connection, query: str, *values: object) -> Iterator[pa.RecordBatch]:
     """A few rows at a time, so that no second copy of all the paths is held."""
     yield from connection.execute(query, list(values)).to_arrow_reader(_ROWS_AT_ONCE)
-
-
-def _matrix(lists: pa.Array) -> Floats:
-    """[row, path]"""
-    return np.asarray(lists.flatten()).reshape(len(lists), -1)

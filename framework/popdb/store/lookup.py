@@ -7,14 +7,15 @@ from typing import Any
 from popdb.errors import PopdbError, suggest
 from popdb.notes import spans
 from popdb.store.database import Database
+from popdb.store.literals import quoted
 from popdb.store.unicode_names import KINDS, composed, find_spelling
 
 Row = dict[str, Any]
 
 
 def used_names(db: Database, kinds: Iterable[str]) -> set[str]:
-    counters = [counter for kind in kinds for counter in KINDS[kind]]
-    rows = db.rows("SELECT name FROM counters WHERE list_contains(?, kind)", counters)
+    counters = ", ".join(quoted(counter) for kind in kinds for counter in KINDS[kind])
+    rows = db.rows(f"SELECT name FROM counters WHERE kind IN ({counters})")
     return {row["name"] for row in rows}
 
 
@@ -39,7 +40,7 @@ def split_stored(db: Database, kind: str, reference: str) -> tuple[str, int | No
 def find_dataset(db: Database, reference: str) -> Row:
     """`name` is the latest version, and `name@2` the second."""
     name, version = split_stored(db, "dataset", reference)
-    rows = db.rows("FROM datasets WHERE dataset = ? ORDER BY version", name)
+    rows = db.rows(f"FROM datasets WHERE dataset = {quoted(name)} ORDER BY version")
     if not rows:
         names = [row["dataset"] for row in db.rows("FROM datasets WHERE latest ORDER BY dataset")]
         listed = f" It has: {', '.join(names[:20])}." if names else ""

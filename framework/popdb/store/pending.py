@@ -14,6 +14,7 @@ from contextlib import suppress
 from itertools import count
 from pathlib import Path
 
+import duckdb
 from pyarrow import ArrowException, feather
 
 from popdb.errors import PopdbError
@@ -21,7 +22,7 @@ from popdb.store.atomic_write import replace_file
 from popdb.store.database_file import DatabaseFile, InUseError
 from popdb.store.inserts import insert_records
 from popdb.store.new_records import Record
-from popdb.store.table_definitions import metadata
+from popdb.store.packed_paths import as_floats
 
 _MANIFEST = "parcel.json"
 _log = logging.getLogger("popdb")
@@ -57,7 +58,7 @@ def insert_pending(db: DatabaseFile, pending: Path) -> None:
         except InUseError as error:
             _log.warning("%s holds work that must wait until %s lets go", pending, error.holder)
             return
-        except (PopdbError, OSError, ValueError, ArrowException) as error:
+        except (PopdbError, OSError, ValueError, ArrowException, duckdb.ProgrammingError) as error:
             # A folder that is gone was inserted by another command.
             if folder.exists():
                 _log.warning(
@@ -100,13 +101,14 @@ def _write_files(folder: Path, record: Record) -> None:
 
 def _read_record(folder: Path) -> Record:
     manifest = json.loads((folder / _MANIFEST).read_text("utf-8"))
-    children = {}
-    for name in metadata.tables:
-        file = folder / f"{name}.arrow"
-        if file.exists():
-            children[name] = feather.read_table(file, memory_map=False)
+    children = {
+        file.stem: feather.read_table(file, memory_map=False)
+        for file in sorted(folder.glob("*.arrow"))
+        if file.stem.isidentifier()
+    }
     others = [_read_record(folder / str(number)) for number in range(manifest.pop("others", 0))]
     # Had another command removed it meanwhile, some tables would be missing.
     if not folder.exists():
         raise FileNotFoundError(folder)
-    return Record(children=children, others=others, **manifest)
+    # Before schema 0004, paths were set aside as they came from the engine.
+    return Record(children=as_floats(children), others=others, **manifest)

@@ -10,6 +10,7 @@ from popdb.errors import PopdbError
 from popdb.file_locks import is_duckdb, reading
 from popdb.store.atomic_write import temporary_folder
 from popdb.store.backups import back_up
+from popdb.store.connections import Connection
 from popdb.store.database_file import DatabaseFile
 
 REVISION = "0004"
@@ -18,12 +19,7 @@ REVISION = "0004"
 _log = logging.getLogger("popdb")
 
 
-def create_or_upgrade(db: DatabaseFile) -> None:
-    if not db.file.exists():
-        _create(db)
-    revision = _stored_revision(db)
-    if revision == REVISION:
-        return
+def upgrade_from(db: DatabaseFile, revision: str | None) -> None:
     if revision is not None:
         try:
             db.check_permissions()
@@ -37,7 +33,7 @@ def create_or_upgrade(db: DatabaseFile) -> None:
     _upgrade(db)
 
 
-def _create(db: DatabaseFile) -> None:
+def create(db: DatabaseFile) -> None:
     """Built under another name and then linked in, so that nobody ever opens half a schema."""
     with temporary_folder(db.file) as folder:
         temporary = Path(folder, "draft.duckdb")
@@ -57,29 +53,35 @@ def _create(db: DatabaseFile) -> None:
 def _upgrade(db: DatabaseFile) -> None:
     from popdb.store.schema import upgrade
 
-    with db.transaction() as connection:
+    with db.open_writer() as (connection, _):
         upgrade(connection, REVISION)
 
 
-def _stored_revision(db: DatabaseFile) -> str | None:
-    """None for a DuckDB file with nothing in it."""
-    not_ours = PopdbError(
-        f"{db.path} is not a popdb database, and was left as it is. Choose another file with --db."
-    )
+def require_duckdb(db: DatabaseFile) -> None:
+    """Asked before connecting, since DuckDB would open a CSV file, for one, as a database."""
     # Windows does not let a locked file be read. DuckDB then says by whom, and popdb waits.
     with suppress(PermissionError), reading(db.file) as stream:
         if not is_duckdb(stream.read(12)):
-            raise not_ours
-    with db.open_reader() as (connection, _):
-        found = connection.execute(
-            "SELECT table_name FROM duckdb_tables() WHERE database_name = current_database()"
-        ).fetchall()
-        tables = {name for (name,) in found}
-        if not tables:
-            return None
-        if not {"alembic_version", "dataset_versions"} <= tables:
-            raise not_ours
-        stored = connection.execute("SELECT version_num FROM alembic_version").fetchone()
+            raise _not_popdb(db)
+
+
+def _not_popdb(db: DatabaseFile) -> PopdbError:
+    return PopdbError(
+        f"{db.path} is not a popdb database, and was left as it is. Choose another file with --db."
+    )
+
+
+def stored_revision(db: DatabaseFile, connection: Connection) -> str | None:
+    """None for a DuckDB file with nothing in it."""
+    found = connection.execute(
+        "SELECT table_name FROM duckdb_tables() WHERE database_name = current_database()"
+    ).fetchall()
+    tables = {name for (name,) in found}
+    if not tables:
+        return None
+    if not {"alembic_version", "dataset_versions"} <= tables:
+        raise _not_popdb(db)
+    stored = connection.execute("SELECT version_num FROM alembic_version").fetchone()
     revision = str(stored[0]) if stored else "none"
     if not re.fullmatch(r"\d{4}", revision) or revision > REVISION:
         raise PopdbError(

@@ -1,17 +1,16 @@
-"""Storing and deleting runs."""
+"""Storing runs, and comparing a stored run with the same run made again."""
 
 import json
-from collections.abc import Sequence
 
 import pyarrow as pa
-import sqlalchemy as sa
 
 from popdb.data.result import Result
-from popdb.errors import PopdbError
+from popdb.store.connections import Connection
 from popdb.store.database import Database
+from popdb.store.literals import quoted
 from popdb.store.lookup import as_stored
 from popdb.store.new_records import Record
-from popdb.store.table_definitions import metadata, run_parts
+from popdb.store.packed_paths import PACKED_TABLES, as_floats, packed, to_store
 
 
 def save_run(db: Database, result: Result) -> int:
@@ -48,45 +47,30 @@ def run_record(result: Result, batch: str = "", grid_version: int | None = None)
         {"reference": reference, "dataset": name, "version": version}
         for reference, (name, version) in result.inputs.items()
     ]
-    children = {"run_inputs": pa.Table.from_pylist(inputs), **result.tables}
+    children = {"run_inputs": pa.Table.from_pylist(inputs), **to_store(result.tables)}
     return Record("run_versions", row, children, batch, parts=result.parts)
 
 
 def grid_members(db: Database, grid: str) -> tuple[int | None, dict[str, int]]:
     """The latest version of a grid, and the id of each of its runs by request."""
     rows = db.rows(
-        "SELECT grid_version, request, run_id FROM run_versions WHERE grid = ? "
-        "QUALIFY grid_version = max(grid_version) OVER ()",
-        as_stored(db, "run", grid),
+        f"""SELECT grid_version, request, run_id FROM run_versions
+            WHERE grid = {quoted(as_stored(db, "run", grid))}
+            QUALIFY grid_version = max(grid_version) OVER ()"""
     )
     version = rows[0]["grid_version"] if rows else None
     return version, {row["request"]: row["run_id"] for row in rows}
-
-
-def delete_runs(db: Database, run_ids: Sequence[int]) -> None:
-    parts = run_parts.c
-    with db.write() as connection:
-        needed = parts.part_id.in_(run_ids) & parts.run_id.not_in(run_ids)
-        in_use = connection.execute(sa.select(parts.run_id, parts.part_id).where(needed)).first()
-        if in_use:
-            whole, part = in_use
-            raise PopdbError(
-                f"Run {part} is part of the combined run {whole}, which could not be rerun without "
-                f"it. Delete that first: popdb delete {whole}"
-            )
-        for table in metadata.tables.values():
-            if "run_id" in table.c:
-                connection.execute(table.delete().where(table.c.run_id.in_(run_ids)))
 
 
 def differing_rows(db: Database, run_id: int, result: Result) -> dict[str, int]:
     """For each table of numbers, the rows that are only stored, or only in the result."""
     counts = {}
     with db.read() as connection:
-        for name in sorted(result.tables.keys() - {"run_variables", "run_diagnostics"}):
+        tables = (packed if _is_packed(connection, run_id) else as_floats)(result.tables)
+        for name in sorted(tables.keys() - {"run_variables", "run_diagnostics"}):
             # A nested model's label changes when its spec is spelled out; its numbers must not.
-            columns = [c for c in result.tables[name].column_names if c not in ("model", "term")]
-            connection.register("fresh", result.tables[name].select(columns))
+            columns = [c for c in tables[name].column_names if c not in ("model", "term")]
+            connection.register("fresh", tables[name].select(columns))
             stored = f"SELECT {', '.join(columns)} FROM {name} WHERE run_id = $1"
             fresh = "FROM fresh"
             if name == "run_parameters":
@@ -98,6 +82,14 @@ def differing_rows(db: Database, run_id: int, result: Result) -> dict[str, int]:
                 [run_id],
             ).fetchall()[0][0]
     return counts
+
+
+def _is_packed(connection: Connection, run_id: int) -> bool:
+    """A small run is not, nor one from before schema 0004."""
+    return any(
+        connection.execute(f"SELECT 1 FROM {table} WHERE run_id = ? LIMIT 1", [run_id]).fetchall()
+        for table in PACKED_TABLES
+    )
 
 
 def largest_difference(db: Database, run_id: int, result: Result) -> float:

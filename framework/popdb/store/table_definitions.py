@@ -13,11 +13,12 @@ from popdb.data.result import STATISTICS
 metadata = sa.MetaData()
 
 _TEXT, _INT, _SMALL, _REAL = sa.String, sa.Integer, sa.SmallInteger, sa.Double
+_CODES = sa.ARRAY(sa.BigInteger)
 
 
-def _table(name: str, key: tuple[str, ...] = (), /, **columns: Any) -> sa.Table:
+def _table(name: str, key: tuple[str, ...] = (), /, **columns: Any) -> None:
     """A column's type in a list may be NULL."""
-    return sa.Table(
+    sa.Table(
         name,
         metadata,
         *(
@@ -33,9 +34,9 @@ def _table(name: str, key: tuple[str, ...] = (), /, **columns: Any) -> sa.Table:
     )
 
 
-counters = _table("counters", ("kind", "name"), kind=_TEXT, name=_TEXT, last=_INT)
+_table("counters", ("kind", "name"), kind=_TEXT, name=_TEXT, last=_INT)
 
-dataset_versions = _table(
+_table(
     "dataset_versions",
     ("dataset", "version"),
     dataset=_TEXT,
@@ -47,7 +48,7 @@ dataset_versions = _table(
     created_at=sa.DateTime(),
 )
 
-dataset_series = _table(
+_table(
     "dataset_series",
     dataset=_TEXT,
     version=_INT,
@@ -59,7 +60,7 @@ dataset_series = _table(
     age_ends=sa.ARRAY(_REAL),
 )
 
-dataset_cells = _table(
+_table(
     "dataset_cells",
     dataset=_TEXT,
     version=_INT,
@@ -74,7 +75,7 @@ dataset_cells = _table(
     value=_REAL,
 )
 
-dataset_moves = _table(
+_table(
     "dataset_moves",
     dataset=_TEXT,
     version=_INT,
@@ -89,11 +90,9 @@ dataset_moves = _table(
     value=_REAL,
 )
 
-dataset_parents = _table(
-    "dataset_parents", dataset=_TEXT, version=_INT, group_name=_TEXT, parent=_TEXT
-)
+_table("dataset_parents", dataset=_TEXT, version=_INT, group_name=_TEXT, parent=_TEXT)
 
-run_versions = _table(
+_table(
     "run_versions",
     ("run_id",),
     run_id=_INT,
@@ -121,13 +120,13 @@ run_versions = _table(
     regions=[_TEXT],
 )
 
-run_areas = _table("run_areas", run_id=_INT, group_name=_TEXT, parent=[_TEXT], is_sum=sa.Boolean())
+_table("run_areas", run_id=_INT, group_name=_TEXT, parent=[_TEXT], is_sum=sa.Boolean())
 
-run_inputs = _table("run_inputs", run_id=_INT, dataset=_TEXT, version=_INT, reference=_TEXT)
+_table("run_inputs", run_id=_INT, dataset=_TEXT, version=_INT, reference=_TEXT)
 
-run_parts = _table("run_parts", run_id=_INT, part_id=_INT, weight=_REAL, growth=_REAL)
+_table("run_parts", run_id=_INT, part_id=_INT, weight=_REAL, growth=_REAL)
 
-run_parameters = _table(
+_table(
     "run_parameters",
     run_id=_INT,
     component=_TEXT,
@@ -140,7 +139,7 @@ run_parameters = _table(
     value=_REAL,
 )
 
-run_diagnostics = _table(
+_table(
     "run_diagnostics",
     run_id=_INT,
     component=_TEXT,
@@ -155,7 +154,7 @@ run_diagnostics = _table(
     p_value=[_REAL],
 )
 
-run_variables = _table(
+_table(
     "run_variables",
     run_id=_INT,
     variable=_TEXT,
@@ -174,12 +173,26 @@ _CELL = {
     "age": [_SMALL],
 }
 
-run_summaries = _table("run_summaries", **_CELL, **dict.fromkeys(STATISTICS, _REAL))
+_table("run_summaries", **_CELL, **dict.fromkeys(STATISTICS, _REAL))
 
-run_paths = _table("run_paths", **_CELL, path_values=sa.ARRAY(_REAL))
+_table("run_packed_paths", **_CELL, scale=_REAL, lowest=sa.BigInteger(), codes=_CODES)
 
-run_population_paths = _table(
-    "run_population_paths",
+_table(
+    "run_packed_population_paths",
+    run_id=_INT,
+    year=_SMALL,
+    whole=sa.Boolean(),
+    middle_span=sa.BigInteger(),
+    middle_codes=_CODES,
+    ages=sa.ARRAY(_SMALL),
+    **dict.fromkeys(["female_offsets", "male_offsets", "spans"], _CODES),
+    codes=sa.ARRAY(sa.BigInteger, dimensions=2),
+)
+
+_table("run_float_paths", **_CELL, path_values=sa.ARRAY(_REAL))
+
+_table(
+    "run_float_population_paths",
     run_id=_INT,
     year=_SMALL,
     age=_SMALL,
@@ -187,7 +200,7 @@ run_population_paths = _table(
     male=sa.ARRAY(sa.REAL()),
 )
 
-backtest_versions = _table(
+_table(
     "backtest_versions",
     ("backtest_id",),
     backtest_id=_INT,
@@ -200,9 +213,9 @@ backtest_versions = _table(
     created_at=sa.DateTime(),
 )
 
-backtest_inputs = _table("backtest_inputs", backtest_id=_INT, dataset=_TEXT, version=_INT)
+_table("backtest_inputs", backtest_id=_INT, dataset=_TEXT, version=_INT)
 
-backtest_trials = _table(
+_table(
     "backtest_trials",
     backtest_id=_INT,
     trial=_INT,
@@ -222,7 +235,7 @@ backtest_trials = _table(
     regions=[_TEXT],
 )
 
-backtest_scores = _table(
+_table(
     "backtest_scores",
     backtest_id=_INT,
     trial=_INT,
@@ -234,22 +247,7 @@ backtest_scores = _table(
     covered_80=sa.Boolean(),
     covered_95=sa.Boolean(),
     frozen_crps=[_REAL],
-)
-
-backtest_group_scores = _table(
-    "backtest_group_scores",
-    backtest_id=_INT,
-    trial=_INT,
-    group_name=_TEXT,
-    is_sum=sa.Boolean(),
-    size=_REAL,
-    variable=_TEXT,
-    year=_SMALL,
-    sex=_TEXT,
-    age=[_SMALL],
-    **dict.fromkeys(["observed", "median", "crps", "pit"], _REAL),
-    covered_80=sa.Boolean(),
-    covered_95=sa.Boolean(),
-    hamilton_perry=[_REAL],
-    constant_share=[_REAL],
+    group_name=[_TEXT],
+    is_sum=[sa.Boolean()],
+    **{name: [_REAL] for name in ("size", "hamilton_perry", "constant_share")},
 )

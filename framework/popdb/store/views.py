@@ -1,28 +1,65 @@
-"""The views and macros that users query. They hold no data, and are made anew by every upgrade."""
+"""The views that users query. They hold no data, and are made anew by every upgrade."""
 
+from popdb.arrays import SEXES
 from popdb.data.result import STATISTICS
 from popdb.data.variables import BEFORE_CHANGE
 from popdb.stats.summary import LEVELS
+from popdb.store.macros import CELL, MODELS
+from popdb.store.packed_population import BY_AGE_SQL, people_sql, steps_sql
+from popdb.store.packed_yearly import VALUE_SQL
 
 _OBSERVED = "dataset, version, variable, year, sex, age, age_end, derived, value"
 _LATEST = "SEMI JOIN (FROM datasets WHERE latest) USING (dataset, version)"
 _LEVELS = ", ".join(f"'{level!r}'::DOUBLE" for level in LEVELS)
-_INTERVALS = [(width, (1 - share) / 2) for width, share in ((67, 2 / 3), (80, 0.8), (95, 0.95))]
-_MODELS = "mortality, fertility, migration, projector"
-_TRIAL = f"backtest_id, backtest, version, dataset, {_MODELS}, start_year"
+_TRIAL = f"backtest_id, backtest, version, dataset, {MODELS}, start_year"
 _PATH = "unnest(range(1, kept_paths + 1))::INTEGER AS path"
-_CELL = "variable, year, sex, age"
-_FORECASTS = {
-    "forecasts": (
-        "run_summaries",
-        f"{_CELL}, mean, sd, median, lower_67, upper_67, lower_80, upper_80, lower_95, upper_95",
-    ),
-    "quantiles": (
-        "run_summaries",
-        f"{_CELL}, unnest([{_LEVELS}]) AS level, unnest([{', '.join(STATISTICS[2:])}]) AS value",
-    ),
-    "paths": ("run_paths", f"{_PATH}, {_CELL}, unnest(path_values) AS value"),
+_SUMMARIES = {
+    "forecasts": "mean, sd, median, lower_67, upper_67, lower_80, upper_80, lower_95, upper_95",
+    "quantiles": f"unnest([{_LEVELS}]) AS level, unnest([{', '.join(STATISTICS[2:])}]) AS value",
 }
+
+
+def _yearly_paths(group: str) -> list[str]:
+    return [
+        f"""SELECT run_id, run, {group}path, {CELL}, {value} AS value
+            FROM (SELECT *, {_PATH}, unnest({lists}) AS code FROM {table} JOIN runs USING (run_id)
+                  WHERE group_name IS {"NOT " if group else ""}NULL)"""
+        for table, lists, value in (
+            ("run_float_paths", "path_values", "code"),
+            ("run_packed_paths", "codes", VALUE_SQL),
+        )
+    ]
+
+
+def _population_paths() -> list[str]:
+    """Not from run_population_paths: to unpack within lists takes several times as long."""
+    floats = f"""
+        SELECT run_id, run, year, age, {_PATH}, {{}}
+        FROM run_float_population_paths JOIN runs USING (run_id)"""
+    packed = f"""
+        SELECT run_id, run, year, age, path, whole, {{}}
+        FROM (SELECT *, {_PATH}, unnest(middle_codes) AS middle,
+                     coalesce(unnest(age_codes), 0) AS code
+              FROM (SELECT run_id, run, kept_paths, {BY_AGE_SQL}
+                    FROM run_packed_population_paths JOIN runs USING (run_id)))"""
+    queries = []
+    for sex, parts in (("female", ["female"]), ("male", ["male"]), ("total", SEXES)):
+        unnested = ", ".join(f"unnest({part}) AS {part}" for part in parts)
+        steps = ", ".join(f"{steps_sql(part, 'middle', 'code')} AS {part}" for part in parts)
+        for source, people in (
+            (floats.format(unnested), parts),
+            (packed.format(steps), map(people_sql, parts)),
+        ):
+            value = " + ".join(f"{each}::DOUBLE" for each in people)
+            columns = f"run_id, run, path, 'population', year, '{sex}', age, {value}"
+            queries.append(f"SELECT {columns} FROM ({source})")
+    return queries
+
+
+def _population_list(sex: str) -> str:
+    people = people_sql(steps_sql(sex, "middle", "coalesce(age_codes[path], 0)"))
+    return f"list_transform(middle_codes, lambda middle, path: {people})"
+
 
 VIEWS = {
     "datasets": """
@@ -76,145 +113,37 @@ VIEWS = {
         SELECT {_TRIAL}, year - start_year AS horizon, year, variable, sex, age,
                observed, median, crps, pit, covered_80, covered_95, frozen_crps
         FROM backtest_scores JOIN backtest_trials USING (backtest_id, trial)
-                             JOIN backtests USING (backtest_id)""",
+                             JOIN backtests USING (backtest_id)
+        WHERE group_name IS NULL""",
     "group_scores": f"""
         SELECT {_TRIAL}, regions, group_name, is_sum, size, year - start_year AS horizon,
                year, variable, sex, age, observed, median, crps, pit, covered_80, covered_95,
                hamilton_perry, constant_share
-        FROM backtest_group_scores JOIN backtest_trials USING (backtest_id, trial)
-                                   JOIN backtests USING (backtest_id)""",
+        FROM backtest_scores JOIN backtest_trials USING (backtest_id, trial)
+                             JOIN backtests USING (backtest_id)
+        WHERE group_name IS NOT NULL""",
     "diagnostics": """
         SELECT run_id, run, component, model, parameter, term, sex,
                differences, test, lag, statistic, p_value
         FROM run_diagnostics JOIN runs USING (run_id)""",
     **{
         f"{prefix}{view}": f"""
-            SELECT run_id, run, {group}{columns} FROM {table} JOIN runs USING (run_id)
+            SELECT run_id, run, {group}{CELL}, {columns} FROM run_summaries JOIN runs USING (run_id)
             WHERE group_name IS {"NOT " if group else ""}NULL"""
         for prefix, group in (("", ""), ("group_", "group_name, "))
-        for view, (table, columns) in _FORECASTS.items()
+        for view, columns in _SUMMARIES.items()
     },
-}
-VIEWS["paths"] += "".join(
-    f"""
-    UNION ALL SELECT run_id, run, {_PATH}, 'population', year, '{sex}', age, {value}
-    FROM run_population_paths JOIN runs USING (run_id)"""
-    for sex, value in (
-        ("female", "unnest(female)::DOUBLE"),
-        ("male", "unnest(male)::DOUBLE"),
-        ("total", "unnest(female)::DOUBLE + unnest(male)::DOUBLE"),
-    )
-)
-
-_LIMITS = ", ".join(
-    f"quantile_cont(people, {tail!r}::DOUBLE) AS lower_{width}, "
-    f"quantile_cont(people, {1 - tail!r}::DOUBLE) AS upper_{width}"
-    for width, tail in _INTERVALS
-)
-
-RANKED = """CASE variable
-    WHEN 'life_expectancy' THEN age = 0 AND sex <> 'total'
-    WHEN 'tfr' THEN true
-    ELSE (variable = 'old_age_ratio' OR starts_with(variable, 'population'))
-         AND sex = 'total' AND age IS NULL AND horizon > 0 END"""
-"""The scores that a ranking rests on. The population at horizon 0 is known, not forecast."""
-
-_SIZES = "'all', 'under 3,000', '3,000-30,000', 'over 30,000', 'upper level'"
-_PERCENT_ERRORS = ", ".join(
-    f"100 * avg(abs({forecast} / observed - 1)) AS {name}_percent"
-    for name, forecast in (
-        ("error", "median"),
-        ("hamilton_perry", "hamilton_perry"),
-        ("constant_share", "constant_share"),
-    )
-)
-
-# A macro's branch with error() gives no rows: it raises where an empty or short answer would
-# pass for a true one.
-MACROS = {
-    "age_group": f"""(run_name, from_age, to_age) AS TABLE
-        WITH checked AS MATERIALIZED (
-            SELECT CASE
-                WHEN count(age) = 0 THEN error(
-                    'No run ' || run_name || ' has kept paths of the population. '
-                    || 'Check the name, or run it again with --keep-paths.')
-                WHEN from_age > max(age) OR to_age >= max(age) THEN error(
-                    'The open group is ' || max(age) || '+. End the age group below that, '
-                    || 'or give NULL as its end to include everyone older.')
-                WHEN to_age < from_age THEN error('Give the lower age first.')
-                ELSE max(run_id) END AS run_id
-            FROM run_population_paths JOIN runs USING (run_id) WHERE run = run_name),
-        sums AS (
-            SELECT year, sex, path, sum(value) AS people
-            FROM paths JOIN checked USING (run_id)
-            WHERE variable = 'population' AND age BETWEEN from_age AND coalesce(to_age, 999)
-            GROUP BY year, sex, path)
-        SELECT year, sex, avg(people) AS mean, stddev_samp(people) AS sd,
-               median(people) AS median, {_LIMITS}, count(*) AS paths
-        FROM sums GROUP BY year, sex
-        UNION ALL BY NAME
-        SELECT NULL::SMALLINT AS year FROM checked WHERE run_id IS NULL
-        ORDER BY year, sex""",
-    "shared_scores": f"""(backtest_name) AS TABLE
-        FROM (FROM scores WHERE backtest = backtest_name)
-        QUALIFY count(*) OVER (PARTITION BY dataset, start_year, year, variable, sex, age)
-                = count(DISTINCT ({_MODELS})) OVER ()""",
-    "measure_scores": f"""(backtest_name, at_horizon := NULL) AS TABLE
-        SELECT {_MODELS}, variable, sex, count(*) AS targets,
-               100 * avg(crps / observed) AS crps_percent,
-               100 * avg(frozen_crps / observed) AS frozen_percent,
-               1 - sum(crps / observed) FILTER (frozen_crps IS NOT NULL)
-                   / nullif(sum(frozen_crps / observed), 0) AS skill,
-               avg(covered_80::INT) AS covered_80, avg(covered_95::INT) AS covered_95
-        FROM shared_scores(backtest_name)
-        WHERE observed > 0 AND horizon = coalesce(at_horizon, horizon) AND {RANKED}
-        GROUP BY ALL""",
-    "ranking": f"""(backtest_name, at_horizon := NULL) AS TABLE
-        SELECT rank() OVER (ORDER BY avg(skill) DESC NULLS LAST, avg(crps_percent)) AS rank,
-               {_MODELS}, avg(skill) AS skill, avg(covered_80) AS covered_80,
-               avg(covered_95) AS covered_95, sum(targets)::BIGINT AS targets
-        FROM measure_scores(backtest_name, at_horizon := at_horizon)
-        GROUP BY {_MODELS} ORDER BY ALL""",
-    # Like any combination, Hamilton-Perry narrows the shared targets unless it has none at all.
-    "shared_group_scores": f"""(backtest_name) AS TABLE
-        FROM (FROM group_scores WHERE backtest = backtest_name)
-        QUALIFY count(*) OVER (PARTITION BY dataset, start_year, group_name, is_sum, {_CELL})
-                = (SELECT count(DISTINCT ({_MODELS}, regions)) FROM group_scores
-                   WHERE backtest = backtest_name)
-            AND (hamilton_perry IS NOT NULL OR count(hamilton_perry) OVER () = 0)""",
-    "region_ranking": f"""(backtest_name, at_horizon := NULL) AS TABLE
-        WITH classed AS (
-            SELECT *, age IS NOT NULL AS by_age, unnest(CASE
-                WHEN is_sum THEN ['upper level']
-                WHEN round(size) < 3000 THEN ['all', 'under 3,000']
-                WHEN round(size) <= 30000 THEN ['all', '3,000-30,000']
-                ELSE ['all', 'over 30,000'] END) AS areas
-            FROM shared_group_scores(backtest_name)
-            WHERE sex = 'total' AND observed > 0 AND horizon = coalesce(at_horizon, horizon))
-        SELECT variable, by_age, areas,
-               rank() OVER (PARTITION BY variable, by_age, areas
-                            ORDER BY round(avg(crps / observed), 12)) AS rank,
-               {_MODELS}, regions, count(*) AS targets, {_PERCENT_ERRORS},
-               100 * avg(crps / observed) AS crps_percent,
-               avg(covered_80::INT) AS covered_80, avg(covered_95::INT) AS covered_95
-        FROM classed GROUP BY variable, by_age, areas, {_MODELS}, regions
-        ORDER BY by_age, try_cast(split_part(variable, '_', 2) AS INTEGER) NULLS FIRST, variable,
-                 list_position([{_SIZES}], areas), rank, {_MODELS}, regions""",
-    "probability": """(run_name, variable_name, above := NULL, below := NULL,
-                       of_sex := 'total', at_age := NULL) AS TABLE
-        WITH shares AS MATERIALIZED (
-            SELECT year, count(*) AS paths,
-                   avg((coalesce(value > above, true) AND coalesce(value < below, true))::INT) AS p
-            FROM paths
-            WHERE run = run_name AND variable = variable_name AND sex = of_sex
-              AND age IS NOT DISTINCT FROM at_age
-            GROUP BY year)
-        SELECT year, p AS probability, sqrt(p * (1 - p) / paths) AS standard_error, paths
-        FROM shares
-        UNION ALL BY NAME
-        SELECT error('The run ' || run_name || ' has no kept paths of ' || variable_name
-                     || ' for that sex and age. Check the names, or run it with --keep-paths.'
-               )::SMALLINT AS year
-        FROM (SELECT count(*) AS years FROM shares) WHERE years = 0
-        ORDER BY year""",
+    "paths": " UNION ALL ".join([*_yearly_paths(""), *_population_paths()]),
+    "group_paths": " UNION ALL ".join(_yearly_paths("group_name, ")),
+    "run_paths": f"""
+        FROM run_float_paths UNION ALL
+        SELECT run_id, group_name, {CELL}, [{VALUE_SQL} FOR code IN codes]
+        FROM run_packed_paths""",
+    "run_population_paths": f"""
+        FROM run_float_population_paths UNION ALL
+        SELECT run_id, year, age, {_population_list("female")}, {_population_list("male")}
+        FROM (SELECT run_id, {BY_AGE_SQL} FROM run_packed_population_paths)""",
+    "run_population_ages": """
+        SELECT run_id, year, age FROM run_float_population_paths UNION ALL
+        SELECT run_id, year, unnest(ages) FROM run_packed_population_paths""",
 }

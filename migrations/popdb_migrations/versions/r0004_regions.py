@@ -1,4 +1,4 @@
-"""Regions: moves between them, their levels, their model and their scores."""
+"""Regions, with their moves, levels, model and scores; and kept paths as whole numbers."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -10,6 +10,11 @@ down_revision = "0003"
 
 
 def upgrade() -> None:
+    _add_regions()
+    _add_packed_paths()
+
+
+def _add_regions() -> None:
     for table in ("run_versions", "backtest_trials"):
         op.add_column(table, *optional(sa.String, "regions"))
     op.create_table(
@@ -35,17 +40,38 @@ def upgrade() -> None:
         *optional(sa.String, "parent"),
         *required(sa.Boolean, "is_sum"),
     )
+    for column in (
+        *optional(sa.String, "group_name"),
+        *optional(sa.Boolean, "is_sum"),
+        *optional(sa.Double, "size", "hamilton_perry", "constant_share"),
+    ):
+        op.add_column("backtest_scores", column)
+
+
+def _add_packed_paths() -> None:
+    """The paths that are stored stay as they are. Views of both kinds take the old names."""
+    op.rename_table("run_paths", "run_float_paths")
+    op.rename_table("run_population_paths", "run_float_population_paths")
     op.create_table(
-        "backtest_group_scores",
-        *required(sa.Integer, "backtest_id", "trial"),
-        *required(sa.String, "group_name"),
-        *required(sa.Boolean, "is_sum"),
-        *required(sa.Double, "size"),
+        "run_packed_paths",
+        *required(sa.Integer, "run_id"),
+        *optional(sa.String, "group_name"),
         *required(sa.String, "variable"),
         *required(sa.SmallInteger, "year"),
         *required(sa.String, "sex"),
         *optional(sa.SmallInteger, "age"),
-        *required(sa.Double, "observed", "median", "crps", "pit"),
-        *required(sa.Boolean, "covered_80", "covered_95"),
-        *optional(sa.Double, "hamilton_perry", "constant_share"),
+        *required(sa.Double, "scale"),
+        *required(sa.BigInteger, "lowest"),
+        *required(sa.ARRAY(sa.BigInteger), "codes"),
+    )
+    op.create_table(
+        "run_packed_population_paths",
+        *required(sa.Integer, "run_id"),
+        *required(sa.SmallInteger, "year"),
+        *required(sa.Boolean, "whole"),
+        *required(sa.BigInteger, "middle_span"),
+        *required(sa.ARRAY(sa.BigInteger), "middle_codes"),
+        *required(sa.ARRAY(sa.SmallInteger), "ages"),
+        *required(sa.ARRAY(sa.BigInteger), "female_offsets", "male_offsets", "spans"),
+        *required(sa.ARRAY(sa.BigInteger, dimensions=2), "codes"),
     )

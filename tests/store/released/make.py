@@ -9,12 +9,14 @@ import lzma
 import tempfile
 from dataclasses import replace
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 
 import popdb
 from popdb.data.moves import Moves
 from popdb.data.synthetic import synthetic_country
+from popdb.store import packed_paths
 from popdb.store.comments import PUBLIC
 from popdb.store.database import REVISION, Database
 from popdb.store.datasets import save_dataset
@@ -67,7 +69,8 @@ def fill(db: Path) -> None:
         save_dataset(Database(db), dataset, dict.fromkeys(dataset.series, "generated"))
     small = {"paths": 3, "max_age": 70, "db": db}
     popdb.run("synthetic", name="run", end=2025, only="fertility", **small)
-    popdb.run("synthetic", name="run", end=2026, indicators="groups:by_age=none", **small)
+    with patch.object(packed_paths, "FEWEST_VALUES", 0):
+        popdb.run("synthetic", name="run", end=2026, indicators="groups:by_age=none", **small)
     popdb.run(
         "synthetic", name="grid", end=2025, migration=["none", "frozen"], keep_paths=3, **small
     )

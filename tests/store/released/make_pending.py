@@ -13,8 +13,10 @@ import sys
 import tempfile
 from contextlib import suppress
 from pathlib import Path
+from unittest.mock import patch
 
 import popdb
+from popdb.store import packed_paths
 from popdb.store.database import REVISION
 
 HOLD = "import duckdb, sys; c = duckdb.connect(sys.argv[1], True); print(flush=True); input()"
@@ -35,7 +37,7 @@ def work(db: Path) -> None:
         popdb.backtest("synthetic", name="test", start=2023, horizon=1, fertility="frozen", **small)
     regional = small | {"only": None, "regions": "auto"}
     regional |= dict.fromkeys(["mortality", "fertility", "migration"], "frozen")
-    with suppress(popdb.PopdbError):
+    with suppress(popdb.PopdbError), patch.object(packed_paths, "FEWEST_VALUES", 0):
         popdb.run("synthetic", name="regional", end=2025, **regional)
     with suppress(popdb.PopdbError):
         popdb.backtest("synthetic", name="regional test", start=2023, horizon=1, **regional)

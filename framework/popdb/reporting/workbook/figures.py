@@ -15,6 +15,7 @@ from popdb.reporting.run_selection import Selection
 from popdb.reporting.workbook.sheet import STATISTICS
 from popdb.stats.summary import summarise
 from popdb.store.database import Database
+from popdb.store.kept_paths import population_cells
 from popdb.store.lookup import Row
 
 Key = tuple[str, str, int | None]
@@ -164,16 +165,12 @@ def _statistics(values: Floats) -> Floats:
 
 def _kept_populations(db: Database, run: Row, ages: int) -> Iterator[tuple[int, Floats]]:
     """Each year's [sex, age, path] as it is read. To sort or hold them all takes far longer."""
-    query = "SELECT year, age, female, male FROM run_population_paths WHERE run_id = ?"
     filling: dict[int, Floats] = {}
-    with db.read() as connection:
-        for batch in connection.execute(query, [run["run_id"]]).to_arrow_reader(ages):
-            years, rows = np.asarray(batch["year"]), np.asarray(batch["age"])
-            people = np.stack([np.asarray(batch[sex].flatten()) for sex in SEXES])
-            people = people.reshape(len(SEXES), len(batch), -1)
-            for year in set(years.tolist()):
-                if year not in filling:
-                    filling[year] = np.full((len(SEXES), ages, people.shape[-1]), np.nan)
-                filling[year][:, rows[years == year]] = people[:, years == year]
-                if not np.isnan(filling[year][0, :, 0]).any():
-                    yield year, filling.pop(year)
+    every_year = range(run["start_year"], run["end_year"] + 1)
+    for years, rows, people in population_cells(db, run["run_id"], every_year):
+        for year in set(years.tolist()):
+            if year not in filling:
+                filling[year] = np.full((len(SEXES), ages, people.shape[-1]), np.nan)
+            filling[year][:, rows[years == year]] = people[:, years == year]
+            if not np.isnan(filling[year][0, :, 0]).any():
+                yield year, filling.pop(year)
