@@ -10,24 +10,39 @@ from pathlib import Path
 import duckdb
 import pytest
 
-# Runs a command, and kills it at the given step of its writing: before an SQL statement, before a
-# commit, or before a connection closes and folds its log into the file.
+# Runs a command, and kills it at the given step of its writing: before an SQL statement within a
+# transaction, before a commit, or after one.
 KILLER = """
 import os, signal, sys
-import sqlalchemy as sa
+from duckdb import DuckDBPyConnection as Connection
 from popdb.cli import main
 
-left = int(sys.argv.pop(1))
+left, writing = int(sys.argv.pop(1)), set()
+begin, execute, commit = Connection.begin, Connection.execute, Connection.commit
 
-def step(*_):
+def step():
     global left
     left -= 1
     if left == 0:
         os.kill(os.getpid(), signal.SIGKILL)
 
-for event in ("before_cursor_execute", "commit"):
-    sa.event.listen(sa.Engine, event, step)
-sa.event.listen(sa.Pool, "close", step)
+def counted_begin(self):
+    writing.add(self)
+    return begin(self)
+
+def counted_execute(self, query, *more, **named):
+    if self in writing:
+        step()
+    return execute(self, query, *more, **named)
+
+def counted_commit(self):
+    writing.discard(self)
+    step()
+    commit(self)
+    step()
+
+Connection.begin, Connection.execute = counted_begin, counted_execute
+Connection.commit = counted_commit
 try:
     main()
 finally:
@@ -67,14 +82,22 @@ def contents(db):
     return found
 
 
-def killed_at(step, db, words):
-    """The exit status, and how many steps there were if it was not killed."""
-    done = subprocess.run(
-        [sys.executable, "-c", KILLER, str(step), "--db", db, *words],
-        capture_output=True,
-        text=True,
-    )
-    return done.returncode, done.stderr.split()[-1:]
+def _killer(step, db, words):
+    killer = [sys.executable, "-c", KILLER, str(step), "--db", db, *words]
+    return subprocess.run(killer, capture_output=True, text=True)
+
+
+def count_steps(db, words):
+    """Run the command to its end. The last two steps are before its last commit, and after it."""
+    done = _killer(0, db, words)
+    assert done.returncode == 0, done.stderr
+    steps = int(done.stderr.split()[-1])
+    assert steps > 4, "popdb writes in a way that KILLER does not see"
+    return steps
+
+
+def kill_at(step, db, words):
+    assert _killer(step, db, words).returncode == -signal.SIGKILL
 
 
 @contextmanager

@@ -16,12 +16,14 @@ import psutil
 import pytest
 
 import popdb
-from faults import contents, finish, heed_ctrl_c, held, killed_at, small_disk, start
+from faults import contents, count_steps, finish, heed_ctrl_c, held, kill_at, small_disk, start
 from helpers import command, tidy, wait_until
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and limits")
 
-RUN = ["run", "synthetic", "--end", "2035", "--paths", "200", "--no-diagnostics"]
+RELEASED = Path(__file__).with_name("released")
+FROZEN = ["--mortality", "frozen", "--migration", "frozen"]
+RUN = ["run", "synthetic", *FROZEN, "--end", "2030", "--paths", "200", "--no-diagnostics"]
 GRID = [*RUN, "--fertility", "auto", "--fertility", "frozen"]
 
 
@@ -33,11 +35,11 @@ def test_a_kill_leaves_everything_whole_or_absent(db, old, synthetic, job, point
     command(db, *RUN)
     first = old if job == "upgrade" else db
     before, whole = contents(first), shutil.copy(first, "whole.duckdb")
-    steps = int(killed_at(0, whole, words)[1][0])
+    steps = count_steps(whole, words)
     after = contents(whole)
     for step in {steps, *(steps * point // points for point in range(1, points))} - {0}:
         copy = shutil.copy(first, f"killed-{step}.duckdb")
-        assert killed_at(step, copy, words)[0] == -signal.SIGKILL
+        kill_at(step, copy, words)
         command(copy, "runs")
         found = contents(copy)
         assert before.items() <= found.items() <= after.items()
@@ -45,17 +47,37 @@ def test_a_kill_leaves_everything_whole_or_absent(db, old, synthetic, job, point
         assert after.items() <= contents(copy).items()
 
 
+def first_release(name):
+    Path(name).write_bytes(lzma.decompress((RELEASED / "0003.xz").read_bytes()))
+    return name
+
+
 @pytest.mark.slow
 def test_a_kill_while_a_released_database_is_upgraded_loses_nothing():
-    folder = Path(__file__).with_name("released")
-    digest = runpy.run_path(folder / "make.py")["digest"]
-    Path("old.duckdb").write_bytes(lzma.decompress((folder / "0003.xz").read_bytes()))
-    steps = int(killed_at(0, shutil.copy("old.duckdb", "whole.duckdb"), ["runs"])[1][0])
-    for step in (steps // 2, steps - 1, steps):
-        copy = shutil.copy("old.duckdb", f"killed-{step}.duckdb")
-        assert killed_at(step, copy, ["runs"])[0] == -signal.SIGKILL
-        for table, then in json.loads((folder / "0003.json").read_text()).items():
+    digest = runpy.run_path(RELEASED / "make.py")["digest"]
+    steps = count_steps(first_release("whole.duckdb"), ["runs"])
+    for step in {1, steps // 4, steps // 2, 3 * steps // 4, steps - 1, steps}:
+        copy = first_release(f"killed-{step}.duckdb")
+        kill_at(step, copy, ["runs"])
+        for table, then in json.loads((RELEASED / "0003.json").read_text()).items():
             assert digest(copy, table, then["columns"].split()) == then["digest"], table
+
+
+@pytest.mark.slow
+def test_a_kill_while_a_releases_pending_work_is_taken_in_neither_loses_nor_repeats_it():
+    def with_pending_work(folder):
+        shutil.unpack_archive(RELEASED / "pending-0003.zip", folder)
+        db = first_release(f"{folder}/popdb.duckdb")
+        return db, Path(f"{db}.pending")
+
+    upgrade = count_steps(first_release("upgraded.duckdb"), ["runs"])
+    whole, _ = with_pending_work("whole")
+    steps = count_steps(whole, ["runs"])
+    for step in (upgrade, (upgrade + steps) // 2, steps - 1, steps):
+        copy, pending = with_pending_work(f"killed-{step}")
+        kill_at(step, copy, ["runs"])
+        assert len(popdb.backtests(db=copy)) == 2
+        assert (contents(copy), pending.exists()) == (contents(whole), False)
 
 
 @pytest.mark.parametrize("workers", ["1", "2"])

@@ -11,7 +11,7 @@ import psutil
 import pytest
 
 import popdb
-from faults import contents, finish, heed_ctrl_c, held, killed_at, small_disk, start
+from faults import contents, count_steps, finish, heed_ctrl_c, held, kill_at, small_disk, start
 from helpers import command, store, wait_until
 from popdb.data.synthetic import synthetic_country
 
@@ -124,12 +124,11 @@ def test_a_set_whose_worker_is_killed_says_so_and_stores_nothing(db):
 def test_a_kill_while_storing_leaves_all_or_nothing(db, job):
     words = [*JOBS[job], *FERTILITY]
     before, whole = contents(db), shutil.copy(db, "whole.duckdb")
-    steps = int(killed_at(0, whole, words)[1][0])
+    steps = count_steps(whole, words)
     after, seen = contents(whole), []
-    # The last two steps are the commit, and the folding of the log into the file.
     for step in (steps - 1, steps):
         copy = shutil.copy(db, f"killed-{step}.duckdb")
-        assert killed_at(step, copy, words)[0] == -signal.SIGKILL
+        kill_at(step, copy, words)
         command(copy, "runs")
         seen.append(contents(copy))
     assert seen == [before, after]
