@@ -20,7 +20,7 @@ GRID = QUICK | {"fertility": ["lee", "frozen"]}
 def as_released():
     """Names are stored as they are given."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(versioning, "_spelling", lambda connection, kind, name, stem="": name)
+        patch.setattr(versioning, "_spelling", lambda counters, kind, name, stem="": name)
         yield
 
 

@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from popdb.errors import PopdbError
 from popdb.store.connections import Connection
+from popdb.store.counters import Counters
 from popdb.store.database_file import DatabaseFile
 from popdb.store.new_records import Inserted, Record
 from popdb.store.versioning import assign_key, assign_set_keys, claim_token
@@ -28,17 +29,18 @@ def insert_records(
     _check_space(db, sum(record.nbytes for record in records))
     outcomes, children = [], defaultdict(list)
     with db.translated_errors(), db.transaction(appending=True) as connection:
+        counters = Counters(connection)
         for record in records:
-            if idempotent and not claim_token(connection, record.token):
+            if idempotent and not claim_token(counters, record.token):
                 outcomes.append(Inserted({}, new=False))
                 continue
             now = datetime.now(UTC).replace(tzinfo=None, microsecond=0)
             together = [record, *record.others]
             parents = [dict(each.row, created_at=now) for each in together]
             if record.others:
-                keyed = assign_set_keys(connection, together, parents)
+                keyed = assign_set_keys(connection, counters, together, parents)
             else:
-                keyed = [assign_key(connection, record, parents[0])]
+                keyed = [assign_key(connection, counters, record, parents[0])]
             outcomes.append(keyed[0])
             if keyed[0].new:
                 keys = {
@@ -54,6 +56,7 @@ def insert_records(
                     for name, own in _children(each, keys).items():
                         if len(own):
                             children[name].append(_with_key(own, key))
+        counters.save()
         for name, listed in children.items():
             append(connection, name, listed)
     return outcomes

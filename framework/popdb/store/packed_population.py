@@ -52,7 +52,7 @@ def people_sql(steps: str) -> str:
 
 
 def unpack(bands: pa.RecordBatch) -> tuple[Ints, Ints, NDArray[np.float32]]:
-    """Each cell's year and age, and [sex, cell, path]. It takes a fifth of the time of the SQL."""
+    """Each cell's year and age, and [sex, cell, path]. The same in SQL is slower."""
     band = np.asarray(bands["ages"].value_parent_indices())
     codes = bands["codes"].flatten()
     has_codes = np.asarray(codes.value_lengths()) > 0
