@@ -31,6 +31,9 @@ class Plugin(BaseModel):
     examples: ClassVar[tuple[str, ...]] = ()
     """Expressions that `popdb plugin check` tries in place of the defaults. An adjustment's
     begin with a model, as in `lee-carter+kannisto`."""
+    replaceable: ClassVar[bool] = False
+    """Whether another plugin of its name, or reader of its format, takes its place without a clash.
+    Set it on one that is added to a released package, whose users may have taken the name."""
 
     def __init__(self, /, **options: Any) -> None:
         check_brackets(options)

@@ -23,16 +23,6 @@ from popdb.text_files import read_bytes
 
 P = TypeVar("P", bound=type[Plugin])
 
-_BUNDLED_LATER = {
-    "mortality": {"apc", "learned", "m6", "m7", "plat", "renshaw-haberman"},
-    "fertility": {"learned"},
-    "migration": {"learned"},
-    "adjustment": {"central", "shock", "switch"},
-    "indicator": {"annuity", "portfolio", "publication"},
-    "reader": {"pc-axis", "wpp"},
-}
-"""Names that were free in an earlier release, so that users' plugins may already have them."""
-
 
 @dataclass(frozen=True)
 class Entry:
@@ -42,15 +32,14 @@ class Entry:
     installed: bool = True
 
     @property
-    def gives_way(self) -> bool:
-        """To anyone else's plugin of its name, or reader of its format."""
-        later = _BUNDLED_LATER.get(self.plugin.kind, ())
-        return self.package == "popdb" and self.plugin.name in later
+    def replaceable(self) -> bool:
+        # Not inherited, since somebody's subclass is a plugin of their own.
+        return bool(vars(self.plugin).get("replaceable"))
 
 
 def _preferred(rivals: list[Entry]) -> list[Entry]:
     """Among plugins of one name. More than one left is a clash."""
-    return [entry for entry in rivals if not entry.gives_way] or rivals
+    return [entry for entry in rivals if not entry.replaceable] or rivals
 
 
 class _Package(NamedTuple):
@@ -156,7 +145,7 @@ class Registry:
             _validate(plugin)
         for plugin in plugins:
             installed = [each for each in self._rivals(plugin.kind, plugin.name) if each.installed]
-            if taken := [entry for entry in installed if not entry.gives_way]:
+            if taken := [entry for entry in installed if not entry.replaceable]:
                 raise PluginError(
                     f"The {plugin.kind} plugin '{plugin.name}' of {source} has the name of one "
                     f"in the package {taken[0].package}. Give it another name"

@@ -43,7 +43,7 @@ def leaves_other_files_alone(reader: Reader) -> None:
         entries = [
             entry
             for entry in registry().entries("reader")
-            if entry.plugin.name != reader.name and not entry.gives_way
+            if entry.plugin.name != reader.name and not entry.replaceable
         ]
         others += [getattr(entry.plugin, "sample", b"") for entry in entries]
     for content in others:

@@ -20,6 +20,7 @@ class Central(Adjustment):
     """
 
     name = "central"
+    replaceable = True
     examples = ("lee+central",)
 
     def adjust(self, base: Fit, history: History) -> Fit:

@@ -45,6 +45,7 @@ class Switch(Adjustment):
     """
 
     name = "switch"
+    replaceable = True
     examples = ("lee+switch:year=2026,to=(frozen)",)
 
     year: int = option(..., "The first year of the second model.", ge=1000, le=3000)

@@ -32,6 +32,7 @@ class Annuity(ValuationBasis):
     """
 
     name = "annuity"
+    replaceable = True
     examples = ("annuity:ages=[60,80],deferment=5,interest={1:0.01,20:0.03},ratio={male:0.8}",)
 
     ages: Many[Span] = option(

@@ -12,6 +12,7 @@ class Apc(GapcModel):
     """
 
     name = "apc"
+    replaceable = True
 
     def predictor(self, ages: Floats) -> Predictor:
         return Predictor(

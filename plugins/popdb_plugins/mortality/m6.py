@@ -12,6 +12,7 @@ class M6(GapcModel):
     """
 
     name = "m6"
+    replaceable = True
 
     def predictor(self, ages: Floats) -> Predictor:
         return Predictor(

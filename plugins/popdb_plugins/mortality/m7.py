@@ -12,6 +12,7 @@ class M7(GapcModel):
     """
 
     name = "m7"
+    replaceable = True
     examples = ("m7", "m7:ages=60-89,link=logit,jump_off=observed,bootstrap=3")
 
     def predictor(self, ages: Floats) -> Predictor:

@@ -13,6 +13,7 @@ class Plat(GapcModel):
     """
 
     name = "plat"
+    replaceable = True
 
     period_terms: int = option(2, "3 adds an index for the younger half of the ages.", ge=2, le=3)
 

@@ -13,6 +13,7 @@ class RenshawHaberman(GapcModel):
     """
 
     name = "renshaw-haberman"
+    replaceable = True
 
     hunt_villegas: bool = option(
         False, "Fit with Hunt and Villegas's (2015) constraint that gamma has no linear trend."

@@ -90,7 +90,7 @@ def _recognising(file: SourceFile) -> Reader | None:
                 if reader.fallback == fallback and reader.recognises(file):
                     willing.append(reader)
         if len(willing) > 1:
-            willing = [reader for reader in willing if not _gives_way(reader)] or willing
+            willing = [reader for reader in willing if not _is_replaceable(reader)] or willing
         if len(willing) > 1:
             names = " and ".join(reader.name for reader in willing)
             raise PluginError(f"{file.name}: the readers {names} both claim it. Uninstall one.")
@@ -99,9 +99,9 @@ def _recognising(file: SourceFile) -> Reader | None:
     return None
 
 
-def _gives_way(reader: Reader) -> bool:
+def _is_replaceable(reader: Reader) -> bool:
     entry = registry().entry_of(type(reader))
-    return entry is not None and entry.gives_way
+    return entry is not None and entry.replaceable
 
 
 def _unrecognised(file: SourceFile) -> PopdbError:

@@ -60,6 +60,7 @@ class Shock(Adjustment):
     """
 
     name = "shock"
+    replaceable = True
     examples = ("lee-carter+shock:factor={2025-2026:1.3},sex=male,ages=65+",)
 
     factor: _ByYears | None = option(

@@ -57,6 +57,7 @@ class LearnedFertility(LearnedModel, FertilityModel):
     """
 
     name = "learned"
+    replaceable = True
     constants_type = Constants
 
     @classmethod

@@ -29,6 +29,7 @@ class Portfolio(ValuationBasis):
     """
 
     name = "portfolio"
+    replaceable = True
     checks_observed_ages = True
     examples = ("portfolio:members=[[female,65,200,12000],[male,70,1,90000],[male,70,3,8000]]",)
 

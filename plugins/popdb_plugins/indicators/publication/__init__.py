@@ -52,6 +52,7 @@ class Publication(Indicator):
     """
 
     name = "publication"
+    replaceable = True
     examples = ("publication", "publication:by_age=quantiles")
 
     by_age: ByAge = option("none", "What to store by single age: none, quantiles or paths.")

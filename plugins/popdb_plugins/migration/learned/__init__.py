@@ -41,6 +41,7 @@ class LearnedMigration(LearnedModel, MigrationModel):
     """
 
     name = "learned"
+    replaceable = True
     constants_type = Constants
 
     level: float | None = option(

@@ -42,6 +42,7 @@ class LearnedMortality(LearnedModel, MortalityModel):
     """
 
     name = "learned"
+    replaceable = True
     constants_type = Constants
     min_pool = 3
 

@@ -21,6 +21,7 @@ class PcAxis(StatedAxesReader):
     """
 
     name = "pc-axis"
+    replaceable = True
     sample = (
         b'MATRIX="D1";\nTITLE="Deaths";\nSTUB="sex";\nHEADING="year";\n'
         b'VALUES("sex")="women","men";\nVALUES("year")="2020";\nDATA=\n510 530;\n'

@@ -37,6 +37,7 @@ class Wpp(DelimitedReader):
     """
 
     name = "wpp"
+    replaceable = True
     sample = (
         b"LocID,Location,Variant,Time,MidPeriod,AgeGrp,PopMale,PopFemale\n"
         b"1,Utopia,Medium,2020,2020,0,0.53,0.51\n"
