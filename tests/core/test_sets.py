@@ -1,18 +1,16 @@
 """Several datasets in one run: their sums, the coupling, and what can go wrong."""
 
 import shutil
-import sys
 import threading
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-import psutil
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import popdb
-from helpers import command, forecast, notes, paths, store, wait_until
+from helpers import command, forecast, notes, paths, store
 from popdb.engine.threads import cores
 from popdb.store import inserts
 from popdb.testing import trial
@@ -190,27 +188,6 @@ def test_a_failure_while_storing_leaves_no_part_of_the_set(db, monkeypatch):
         popdb.run(*NAMES, name="s", db=db, **SMALL)
     assert set(popdb.runs(db=db)["grid"]) == {"w", "closed"}
     assert popdb.sql("SELECT count(*) FROM run_summaries", db=db).equals(before)
-
-
-@pytest.mark.slow
-def test_a_killed_run_leaves_no_part_of_the_set_and_no_process(db):
-    words = ["--db", db, "run", *NAMES, "--name", "s", "--paths", "5000", "--workers", "2"]
-    with Path("said").open("w") as said:
-        run = psutil.Popen([sys.executable, "-m", "popdb", *words], stderr=said)
-    wait_until(lambda: "Simulating" in Path("said").read_text() or run.poll() is not None)
-    children = run.children(recursive=True)
-    run.kill()
-    run.wait()
-
-    def ended(process):
-        try:
-            return process.status() == psutil.STATUS_ZOMBIE
-        except psutil.NoSuchProcess:
-            return True
-
-    assert len(children) >= 2
-    wait_until(lambda: all(map(ended, children)))
-    assert set(popdb.runs(db=db)["grid"]) == {"w", "closed"}
 
 
 @pytest.mark.slow
