@@ -16,7 +16,7 @@ from popdb.store.packed_population import unpack
 
 _WITH_TOTAL = (*SEXES, "total")
 _ROWS_AT_ONCE = 256
-_BANDS_AT_ONCE = 34
+_BANDS_AT_ONCE = 16
 # Each row with its places on the axes. Lists that hold NULL find it.
 _YEARLY = """
     FROM (SELECT list_position($3::VARCHAR[], group_name) - 1 AS grp,

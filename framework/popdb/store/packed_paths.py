@@ -3,6 +3,8 @@
 Each value comes back within five parts in a million. Zeros, rows of whole numbers and rows that
 are the same on every path come back exactly. A small run, and a row that cannot be packed so, is
 stored as floats, as all were before schema 0004. The views show both kinds.
+
+`rerun` packs a run again to compare it, so a released way of packing must stay as it is.
 """
 
 from collections.abc import Mapping

@@ -31,6 +31,8 @@ _BAND = 3
 _CACHED_VALUES = 64_000
 _SMALLEST, _LARGEST = 1e-30, 1e30
 """Well within single precision."""
+_NO_FRACTIONS = 2**23
+"""From here on every number in single precision is whole, however it was rounded."""
 _MOST_WHOLE = 2**27
 """So that differences of differences fit in 32 bits, and codes in 64."""
 
@@ -56,23 +58,23 @@ def unpack(bands: pa.RecordBatch) -> tuple[Ints, Ints, NDArray[np.float32]]:
     band = np.asarray(bands["ages"].value_parent_indices())
     codes = bands["codes"].flatten()
     has_codes = np.asarray(codes.value_lengths()) > 0
+    differences = np.asarray(codes.flatten())
     steps = _decode(to_matrix(bands["middle_codes"]), np.asarray(bands["middle_span"]))[:, band]
-    if has_codes.any():
-        differences = np.asarray(codes.flatten()).reshape(-1, steps.shape[-1])
-        steps[:, has_codes] += _decode(differences, np.asarray(bands["spans"].flatten())[has_codes])
+    spans = np.asarray(bands["spans"].flatten())[has_codes]
+    steps[:, has_codes] += _decode(differences.reshape(len(spans), steps.shape[-1]), spans)
     steps += np.array([np.asarray(bands[f"{sex}_offsets"].flatten()) for sex in SEXES])[..., None]
-    whole = bands["whole"].to_numpy(zero_copy_only=False)[band]
-    counts = steps[:, whole]
-    steps[:, whole] = 0
-    people = np.exp(steps * LOG_STEP).astype(np.float32)
-    people[:, whole] = counts
+    logarithmic = ~bands["whole"].to_numpy(zero_copy_only=False)[band]
+    people = steps.astype(np.float32)
+    np.exp(steps * LOG_STEP, out=people, where=logarithmic[:, None], casting="same_kind")
     return np.asarray(bands["year"])[band], np.asarray(bands["ages"].flatten()), people
 
 
-def _decode(codes: Ints, span: Ints) -> Ints:
+def _decode(codes: Ints, span: Ints) -> NDArray[np.int32]:
     """[sex, row, path]"""
-    gap, female = np.divmod(codes, span[:, None])
-    return np.stack([female, female + gap])
+    steps = np.empty((len(SEXES), *codes.shape), np.int32)
+    np.divmod(codes, span[:, None], out=(steps[1], steps[0]), casting="unsafe")
+    steps[1] += steps[0]
+    return steps
 
 
 def pack(rows: pa.Table) -> tuple[pa.Table, NDArray[np.bool_]]:
@@ -130,9 +132,10 @@ def _pack(years: Ints, ages: Ints, people: Any, begins: Any) -> tuple[pa.Table, 
 def _kinds(people: Any) -> tuple[Any, Any]:
     """Whether each cell can be kept as whole numbers, and whether as logarithms."""
     lowest, highest = people.min(axis=-1), people.max(axis=-1)
-    whole = (people == np.rint(people)).all(axis=-1) & (np.maximum(highest, -lowest) < _MOST_WHOLE)
-    # A count that is known, as at the start, is not rounded.
-    logarithmic = (lowest > _SMALLEST) & (lowest < highest) & (highest < _LARGEST)
+    whole = (people == np.rint(people)).all(axis=-1) & (lowest < _NO_FRACTIONS)
+    # Whole numbers are not rounded, nor is a count that is known, as at the start.
+    logarithmic = ~whole & (lowest > _SMALLEST) & (lowest < highest) & (highest < _LARGEST)
+    whole &= np.maximum(highest, -lowest) < _MOST_WHOLE
     return whole.all(axis=0), logarithmic.all(axis=0)
 
 

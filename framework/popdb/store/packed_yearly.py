@@ -1,8 +1,8 @@
 """The kept paths of yearly variables as decimals: value = (lowest + code) / scale.
 
-Queries subtract these from each other, so each row keeps eight digits of its spread over the paths,
-and more if its smallest value needs them. The scale is a power of ten, so that a rate held at 2.1
-is not found to be above 2.1.
+Queries subtract and balance these, so they keep more than five digits where that is too coarse: two
+decimals, and six digits of the row's spread over the paths. The scale is a power of ten, so that a
+rate held at 2.1 is not found to be above 2.1.
 """
 
 import numpy as np
@@ -15,7 +15,8 @@ from popdb.store.list_columns import to_lists, to_matrix
 VALUE_SQL = "(lowest + code) / scale"
 
 _TOLERANCE = 4.99e-6
-_STEPS_IN_SPREAD = 1e8
+_STEPS_IN_SPREAD = 1e6
+_FEWEST_DECIMALS = 2
 _EXACT_BITS = 53
 _CACHED_VALUES = 64_000
 
@@ -44,7 +45,7 @@ def _scale(values: Floats) -> Floats:
     needed = 0.5 / (_TOLERANCE * smallest)
     wanted = np.maximum(needed, _STEPS_IN_SPREAD / np.ptp(values, axis=1))
     whole = (values == np.rint(values)).all(axis=1)
-    decimal = np.where(whole, 1, 10 ** np.ceil(np.log10(wanted)).clip(min=0))
+    decimal = np.where(whole, 1, 10 ** np.ceil(np.log10(wanted)).clip(min=_FEWEST_DECIMALS))
     # A row with next to no spread takes all the bits of a double instead.
     finest = np.ldexp(1.0, _EXACT_BITS - np.frexp(largest)[1])
     fits = np.isfinite(largest) & (np.minimum(decimal, needed) <= finest)
