@@ -25,6 +25,8 @@ def tune_process() -> None:
         for parameter, value in _GLIBC.values():
             mallopt(parameter, value)
         _use_huge_pages()
+        # Arrow would keep a heap of its own.
+        os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
 
 
 def _use_huge_pages() -> None:

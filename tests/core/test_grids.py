@@ -5,6 +5,7 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,7 +13,11 @@ import pytest
 
 import popdb
 from helpers import command, wait_until
+from popdb.engine import single_run
 from popdb.engine.execution import grid_cache
+from popdb.engine.execution.spare_cores import SpareCores
+from popdb.engine.execution.workers import Task
+from popdb.engine.single_run import forecast
 
 PLUGINS = '''
 import os, pathlib, time
@@ -189,3 +194,39 @@ def test_a_dask_cluster_gives_the_same_numbers_though_a_worker_is_killed(db):
             process.wait()
     assert len(logged("simulations")) > 2
     assert numbers(db, "here").equals(numbers(db, "there"))
+
+
+def test_a_large_grid_uses_spare_cores_for_the_same_runs_in_the_same_order(db, monkeypatch):
+    settings = {"end": 2027, "paths": 50, "migration": "none", "db": db}
+    models = {"mortality": ["frozen", "auto"], "fertility": ["frozen", "auto", "adaptive"]}
+    popdb.run("synthetic", name="alone", **models, **settings)
+    here = []
+    monkeypatch.setenv("POPDB_THREADS", "2")
+    monkeypatch.setattr("popdb.engine.grid._WORTH_A_PROCESS", 1)
+    monkeypatch.setattr(
+        single_run,
+        "forecast",
+        lambda plan, *rest, **more: here.append(plan) or forecast(plan, *rest, **more),
+    )
+    made = popdb.run("synthetic", name="shared", **models, **settings)
+    assert 0 < len(here) < 6
+    assert made["run_id"].is_monotonic_increasing
+    assert numbers(db, "shared").equals(numbers(db, "alone"))
+
+    # A plugin that is not installed may rely on this process.
+    here.clear()
+    popdb.run("synthetic", plugin="logged.py", **models | {"mortality": "logged"}, **settings)
+    assert len(here) == 3
+
+
+def test_what_fails_on_a_spare_core_is_run_again_here():
+    lock, here = threading.Lock(), os.getpid()
+
+    def crash_elsewhere(number):
+        return number if os.getpid() == here else os._exit(9)
+
+    with SpareCores(1) as cores:
+        unpicklable = [Task(lambda: lock.locked(), ())] * 3
+        assert list(cores.map(unpicklable)) == list(enumerate([False] * 3))
+        crashing = [Task(crash_elsewhere, (number,)) for number in range(9)]
+        assert list(cores.map(crashing)) == list(enumerate(range(9)))

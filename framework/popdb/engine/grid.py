@@ -1,19 +1,27 @@
 """Running plans: each distinct model is fitted once, and a failure stops only what needs it."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import nullcontext
 from typing import TypeAlias
 
 from popdb.data.result import Result
+from popdb.engine.execution.memory import available
+from popdb.engine.execution.spare_cores import SpareCores
 from popdb.engine.execution.workers import Task, Workers
 from popdb.engine.fitting import Fitted, fit_component
 from popdb.engine.plan import Plan, require_population, shared_cache
 from popdb.engine.single_run import run_plan
+from popdb.engine.threads import cores
 from popdb.errors import PopdbError
+from popdb.plugin.registry import registry
 from popdb.progress import Progress, silent
 
 _FittedPlan: TypeAlias = tuple[Plan, Mapping[str, Fitted]]
 
 _FEW_PATHS = 2000
+"""Up to so many, a year's steps are too short to share among threads."""
+_WORTH_A_PROCESS = 400_000
+"""Runs times years times paths: some four times the work of starting one."""
 
 
 def execute(
@@ -22,17 +30,37 @@ def execute(
     """Each plan with its result or its error, as it finishes."""
     workers.require_memory(plans[0].size, len(plans))
     require_population(plans)
-    fits = _fit_all(plans, workers, progress)
-    runnable: list[_FittedPlan] = []
-    for plan in plans:
-        found = {kind: fits[kind, str(chain)] for kind, chain in plan.models.items()}
-        errors = [each for each in found.values() if isinstance(each, PopdbError)]
-        if errors:
-            yield plan, errors[0]
-        else:
-            runnable.append((plan, {k: v for k, v in found.items() if isinstance(v, Fitted)}))
-    if runnable:
-        yield from _simulate_all(runnable, workers, progress)
+    others = _spare_cores(plans) if workers.inline else 0
+    with SpareCores(others) if others else nullcontext(workers) as simulating:
+        fits = _fit_all(plans, workers, progress)
+        runnable: list[_FittedPlan] = []
+        for plan in plans:
+            found = {kind: fits[kind, str(chain)] for kind, chain in plan.models.items()}
+            errors = [each for each in found.values() if isinstance(each, PopdbError)]
+            if errors:
+                yield plan, errors[0]
+            else:
+                runnable.append((plan, {k: v for k, v in found.items() if isinstance(v, Fitted)}))
+        if runnable:
+            yield from _simulate_all(runnable, simulating, progress)
+
+
+def _suits_threads(plan: Plan) -> bool:
+    return plan.paths > _FEW_PATHS or plan.regions is not None
+
+
+def _spare_cores(plans: Sequence[Plan]) -> int:
+    """How many other processes a grid is to use unasked."""
+    first = plans[0]
+    work = len(plans) * len(first.setup.years) * first.paths
+    if _suits_threads(first) or not first.projector or work < _WORTH_A_PROCESS:
+        return 0
+    # A plugin from a notebook or a script may rely on the state of this process.
+    entries = [registry().entry_of(type(each)) for plan in plans for each in plan.plugins()]
+    if not all(entry and entry.installed for entry in entries):
+        return 0
+    fitting_in_memory = int(available() // first.size.peak_bytes())
+    return max(min(cores(), fitting_in_memory, len(plans), 1 + work // _WORTH_A_PROCESS) - 1, 0)
 
 
 def _fit_all(
@@ -57,12 +85,10 @@ def _simulate_all(
 ) -> Iterator[tuple[Plan, Result | PopdbError]]:
     plans = [plan for plan, _ in runs]
     paths, years = plans[0].paths, plans[0].setup.years
-    stage, threads = f"Simulating {paths:,} paths of {years[0]}-{years[-1]}", workers.threads
+    stage = f"Simulating {paths:,} paths of {years[0]}-{years[-1]}"
     if len(runs) > 1:
         stage += f" in each of {len(runs)} runs"
-        # So few paths leave steps too short to share, and another core is storing the last run.
-        if paths <= _FEW_PATHS:
-            threads = 1
+    threads = workers.threads if _suits_threads(plans[0]) else 1
     done = 0
 
     def advance(steps: int = 1) -> None:

@@ -70,7 +70,7 @@ class Plan:
             years=len(self.setup.years),
             ages=self.inputs.max_age + 1,
             has_population=self.projector is not None,
-            grid_models=len(self.grid_models) if self.grid else 0,
+            in_grid=self.grid is not None,
             areas=_areas(self.dataset) if self.regions else 0,
         )
 

@@ -110,8 +110,10 @@ def build_area(
     models = {}
     for kind, key in plan.model_keys().items():
         simulate = partial(Simulated, setup, plan.models[kind], fits[kind], key.years[-1])
-        people = population.current if population and kind == "migration" else None
-        models[kind] = cache.paths(key, simulate, people)
+        if kind == "migration":
+            models[kind] = simulate(population.current if population else None)
+        else:
+            models[kind] = cache.paths(key, simulate)
     indicators = [
         PreparedIndicator(each, plan.indicators, setup, fits, notes) for each in plan.indicators
     ]

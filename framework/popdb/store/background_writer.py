@@ -13,7 +13,7 @@ from popdb.store.new_records import Record
 from popdb.store.pending import PendingError
 from popdb.store.runs import run_record
 
-_FLUSH_SECONDS = 1.5
+_FLUSH_SECONDS = 3
 """How long a finished run waits for others. A transaction costs as much as writing a run."""
 _MOST_QUEUED_BYTES = 60e6
 
@@ -51,6 +51,7 @@ class BackgroundWriter:
         if not self._queue:
             return
         self._flush_now.wait(_FLUSH_SECONDS)
+        self._flush_now.clear()
         records = [self._queue.popleft() for _ in range(len(self._queue))]
         try:
             for record, outcome in zip(records, self._db.insert(*records), strict=True):

@@ -1,7 +1,7 @@
-"""A model's paths depend on no other model, so the runs of a grid need them simulated only once.
+"""Death and fertility rates depend on no other model, so a grid's runs need them made only once.
 
-The first run keeps the model's summaries, and its paths too if there is room. A migration model
-that asks for the population differs from run to run, and is never kept.
+The first run keeps the model's summaries, and of mortality also the paths, if there is room. Those
+of fertility are quick to simulate again. So is migration, which may depend on the run's population.
 """
 
 import uuid
@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import NamedTuple, Self
 
-from popdb.arrays import Floats, distinct
+from popdb.arrays import distinct
 from popdb.engine.execution.memory import CACHE_BYTES
 from popdb.engine.results.recorder import Measured, Recorder
 from popdb.engine.simulation.model_paths import ModelPaths, ModelRecord, ModelYear
@@ -28,8 +28,8 @@ class ModelKey(NamedTuple):
 class _Entry:
     """All that a model gave a run."""
 
-    years: list[ModelYear] | None = field(default_factory=list)
-    """None if there was no room."""
+    years: list[ModelYear] | None
+    """None if they are not kept."""
     size: int = 0
     summaries: dict[int, list[Measured]] = field(default_factory=dict)
     record: ModelRecord | None = None
@@ -51,15 +51,10 @@ class GridCache:
     def __reduce__(self) -> tuple[Callable[..., "GridCache"], tuple[object, ...]]:
         return _of_this_process, (self._grid, self._repeated)
 
-    def paths(
-        self,
-        key: ModelKey,
-        simulate: Callable[[Callable[[], Floats] | None], ModelPaths],
-        population: Callable[[], Floats] | None,
-    ) -> ModelPaths:
-        """A model's paths. `simulate` makes them afresh, given how to ask for the population."""
+    def paths(self, key: ModelKey, simulate: Callable[[], ModelPaths]) -> ModelPaths:
+        """A model's paths. `simulate` makes them afresh."""
         if entry := self.entries.get(key):
-            return _Replayed(entry, simulate(population) if entry.years is None else None)
+            return _Replayed(entry, simulate() if entry.years is None else None)
         # A grid goes through its mortality models in turn, and never comes back to one.
         for other in list(self.entries):
             if (
@@ -67,10 +62,7 @@ class GridCache:
                 and other.expression != key.expression
             ):
                 del self.entries[other]
-        if key not in self._repeated:
-            return simulate(population)
-        watched = _Watched(population) if population else None
-        return _Kept(self, key, simulate(watched), watched)
+        return _Kept(self, key, simulate()) if key in self._repeated else simulate()
 
     def has_room(self, size: int) -> bool:
         return size + sum(entry.size for entry in list(self.entries.values())) <= CACHE_BYTES
@@ -81,42 +73,24 @@ def _of_this_process(grid: str, repeated: frozenset[ModelKey]) -> GridCache:
     return GridCache(grid, repeated)
 
 
-@dataclass(eq=False)
-class _Watched:
-    """The population, and whether a model has asked for it."""
-
-    population: Callable[[], Floats]
-    asked: bool = False
-
-    def __call__(self) -> Floats:
-        self.asked = True
-        return self.population()
-
-
 class _Kept:
     """Paths as they are simulated, with a copy for the cache."""
 
     ready = False
 
-    def __init__(
-        self, cache: GridCache, key: ModelKey, paths: ModelPaths, population: _Watched | None
-    ) -> None:
-        self._cache, self._key, self._paths, self._population = cache, key, paths, population
-        self._entry = _Entry()
-
-    @property
-    def _depends_on_the_run(self) -> bool:
-        return self._population is not None and self._population.asked
+    def __init__(self, cache: GridCache, key: ModelKey, paths: ModelPaths) -> None:
+        self._cache, self._key, self._paths = cache, key, paths
+        self._entry = _Entry([] if key.component == "mortality" else None)
 
     def draw(self) -> ModelYear:
         drawn, entry = self._paths.draw(), self._entry
         if entry.years is not None:
             entry.size = len(self._key.years) * distinct(drawn.values).nbytes
-            if self._depends_on_the_run or not self._cache.has_room(entry.size):
+            if not self._cache.has_room(entry.size):
                 entry.years, entry.size = None, 0
             else:
                 # The rates at a model's own ages serve only its summaries.
-                entry.years.append(ModelYear(drawn.values, None, drawn.immigrants).copy())
+                entry.years.append(ModelYear(drawn.values).copy())
         return drawn
 
     def measure(self, year: int, drawn: ModelYear, recorder: Recorder) -> list[Measured]:
@@ -125,8 +99,7 @@ class _Kept:
 
     def finish(self) -> ModelRecord:
         self._entry.record = self._paths.finish()
-        if not self._depends_on_the_run:
-            self._cache.entries[self._key] = self._entry
+        self._cache.entries[self._key] = self._entry
         return self._entry.record
 
 

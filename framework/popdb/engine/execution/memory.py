@@ -13,7 +13,7 @@ from popdb.engine.threads import cores
 from popdb.errors import PopdbError
 
 CACHE_BYTES = 450e6
-"""The most that a grid keeps of its models' paths: seven models' for 1,000 paths of 50 years."""
+"""The most that a grid keeps of a mortality model's paths: 5,000 of 50 years."""
 
 # Set a little above the peaks of the most demanding combinations of the bundled models.
 _PROGRAM = 400e6
@@ -34,8 +34,7 @@ class RunSize:
     years: int
     ages: int
     has_population: bool
-    grid_models: int
-    """How many models the run's grid has; 0 for a run on its own."""
+    in_grid: bool
     areas: int = 0
     """Regions, and their sums."""
 
@@ -46,7 +45,7 @@ class RunSize:
         arrays, kept = _ARRAYS_OF_ONE_COMPONENT, 8 * _YEARLY_VARIABLES
         if self.has_population:
             arrays, kept = _ARRAYS, kept + 4 * cells
-        cached = 8 * self.paths * self.years * cells * self.grid_models
+        cached = 8 * self.paths * self.years * cells if self.in_grid else 0
         return (
             _PROGRAM
             + 8 * self.paths * (arrays * cells + _INDICES * self.years)

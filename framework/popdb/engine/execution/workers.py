@@ -74,7 +74,7 @@ class _Remote(Workers):
         while coming or running:
             while coming and len(running) < self.width:
                 index, task = coming.popleft()
-                payload = _packed(task)
+                payload = packed(task)
                 running[index] = payload, self.submit(payload)
             # Polled, since Dask's futures do not work with concurrent.futures.wait.
             finished = [index for index, (_, future) in running.items() if future.done()]
@@ -89,11 +89,11 @@ class _Remote(Workers):
             return self.recover(payload, error)
 
 
-def _packed(task: Task) -> bytes:
+def packed(task: Task) -> bytes:
     try:
         return pickled((library_versions(), task))
     except Exception as error:
-        return _packed(Task(_unpicklable, (str(error),)))
+        return packed(Task(_unpicklable, (str(error),)))
 
 
 def _unpicklable(cause: str) -> PopdbError:
@@ -103,7 +103,7 @@ def _unpicklable(cause: str) -> PopdbError:
     )
 
 
-def _perform(payload: bytes) -> bytes:
+def perform(payload: bytes) -> bytes:
     """Runs on the worker."""
     try:
         versions, task = cloudpickle.loads(payload)
@@ -135,10 +135,10 @@ class _Processes(_Remote):
     def submit(self, payload: bytes) -> Future[bytes]:
         with interrupts_blocked():
             try:
-                return self.pool.submit(_perform, payload)
+                return self.pool.submit(perform, payload)
             except BrokenExecutor:
                 self.pool = process_pool(self.count)
-                return self.pool.submit(_perform, payload)
+                return self.pool.submit(perform, payload)
 
     def recover(self, payload: bytes, error: Exception) -> Any:
         if not isinstance(error, BrokenExecutor):
@@ -146,7 +146,7 @@ class _Processes(_Remote):
         # One death fails every task in the pool. Only the culprit dies again when run alone.
         alone = process_pool(1)
         try:
-            return cloudpickle.loads(alone.submit(_perform, payload).result())
+            return cloudpickle.loads(alone.submit(perform, payload).result())
         except BrokenExecutor:
             return PopdbError(
                 "Its worker process died, twice: a plugin crashed it, or the memory ran out. Try "
@@ -184,7 +184,7 @@ class _Cluster(_Remote):
         self.width = 2 * sum(self.client.nthreads().values())
 
     def submit(self, payload: bytes) -> Future[bytes]:
-        return self.client.submit(_perform, payload, pure=False)
+        return self.client.submit(perform, payload, pure=False)
 
     def recover(self, payload: bytes, error: Exception) -> Any:
         # The scheduler has already moved the task to other workers, as often as it will.

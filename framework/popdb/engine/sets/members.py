@@ -117,16 +117,21 @@ class RemoteMembers:
         return []
 
     def finish_all(self) -> dict[str, Finished]:
-        """One process at a time, each of which then gives back its memory."""
-        finished: dict[str, Finished] = {}
-        for each in self._held:
-            asked = {name: each.call(LocalMembers.finish, name) for name in self._names(each)}
-            finished |= {name: outcome() for name, outcome in asked.items()}
-            each.close()
-        return finished
+        asked = {
+            name: each.call(_finish_and_free, name)
+            for each in self._held
+            for name in self._names(each)
+        }
+        return {name: outcome() for name, outcome in asked.items()}
 
     def _names(self, process: Resident) -> list[str]:
         return [name for at in self._held[process] for name in self._batches[at]]
+
+
+def _finish_and_free(members: LocalMembers, name: str) -> Finished:
+    """The process shrinks as its tables go to the caller, so that they are not held twice."""
+    give_back_memory()
+    return members.finish(name)
 
 
 @contextmanager
