@@ -14,7 +14,7 @@ from click.testing import CliRunner
 import popdb
 from helpers import store, tidy
 from popdb import cli
-from popdb.api import import_
+from popdb.api import import_files
 from popdb.cli import output
 from popdb.store import atomic_write, connections
 
@@ -114,7 +114,7 @@ def test_arguments_reach_a_query_unexpanded(db, monkeypatch, capsys):
 
 
 def test_import_expands_wildcards(db, synthetic, monkeypatch):
-    on_windows(monkeypatch, import_)
+    on_windows(monkeypatch, import_files)
     tidy(synthetic, "deaths").query("year > 2020").to_csv("deaths.csv", index=False)
     assert list(popdb.import_("new", Path("*.csv").absolute(), db=db)["origin"]) == ["deaths.csv"]
 

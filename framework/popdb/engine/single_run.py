@@ -15,7 +15,7 @@ from popdb.engine.results.covered import covered_notes, covered_tables
 from popdb.engine.results.recorder import Recorder
 from popdb.engine.simulation.area import Area
 from popdb.engine.simulation.indicators import PreparedIndicator
-from popdb.engine.simulation.model_paths import Simulated
+from popdb.engine.simulation.model_paths import ModelPaths, Simulated
 from popdb.engine.simulation.population import EVENTS, Population
 from popdb.engine.simulation.regions.regional_run import RegionalRun
 from popdb.engine.simulation.zero_migration import ZeroMigration
@@ -107,7 +107,7 @@ def build_area(
             by_age.add("net_migration")
         population = Population(setup, plan.projector, mothers, by_age, notes, pool)
         zero_migration = ZeroMigration(setup, fits["migration"])
-    models = {}
+    models: dict[str, ModelPaths] = {}
     for kind, key in plan.model_keys().items():
         simulate = partial(Simulated, setup, plan.models[kind], fits[kind], key.years[-1])
         if kind == "migration":
