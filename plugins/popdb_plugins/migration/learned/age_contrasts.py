@@ -75,12 +75,10 @@ class Schedules:
         """The migrants [sex, age, year] that the spread of each year's total leaves."""
         totals = observed.migrants.sum(axis=(0, 1))
         leaving = np.minimum(totals, 0) / self.mobile(observed.cohorts)
-        spread = (
-            self.arrivals * np.maximum(totals, 0) + self.departures * observed.cohorts * leaving
-        )
-        return (observed.migrants - spread) * (np.arange(len(self.arrivals)) < observed.open_age)[
-            :, None
-        ]
+        spread = self.arrivals * np.maximum(totals, 0)
+        spread = spread + self.departures * observed.cohorts * leaving
+        closed = np.arange(len(self.arrivals)) < observed.open_age
+        return np.where(closed[:, None], observed.migrants - spread, 0)
 
 
 def loadings(ages: Ints) -> Floats:

@@ -41,10 +41,8 @@ def past_forecasts(
 ) -> PastForecasts:
     pasts, rows = [], []
     for observed in pool:
-        rates, contrasts = (
-            observed.rates,
-            age_contrasts.measure(spread.residual(observed), observed),
-        )
+        rates = observed.rates
+        contrasts = age_contrasts.measure(spread.residual(observed), observed)
         for start in range(len(rates) - 1, LEAST_YEARS - 1, -_EVERY):
             fitted = slice(max(start - FITTED_YEARS, 0), start)
             years = observed.years[fitted]
