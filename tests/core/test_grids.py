@@ -1,11 +1,13 @@
 """Grids, wherever they are computed."""
 
 import json
+import multiprocessing.connection
 import os
 import signal
 import subprocess
 import sys
 import threading
+from concurrent.futures import BrokenExecutor
 from dataclasses import replace
 from pathlib import Path
 
@@ -15,9 +17,11 @@ import popdb
 from helpers import command, wait_until
 from popdb.engine import single_run
 from popdb.engine.execution import grid_cache
+from popdb.engine.execution.processes import ProcessPool, may_start_unasked
 from popdb.engine.execution.spare_cores import SpareCores
 from popdb.engine.execution.workers import Task
 from popdb.engine.single_run import forecast
+from popdb.plugin.registry import registry
 
 PLUGINS = '''
 import os, pathlib, time
@@ -213,7 +217,7 @@ def test_a_large_grid_uses_spare_cores_for_the_same_runs_in_the_same_order(db, m
     assert made["run_id"].is_monotonic_increasing
     assert numbers(db, "shared").equals(numbers(db, "alone"))
 
-    # A plugin that is not installed may rely on this process.
+    # A plugin that is not popdb's own may rely on this process.
     here.clear()
     popdb.run("synthetic", plugin="logged.py", **models | {"mortality": "logged"}, **settings)
     assert len(here) == 3
@@ -230,3 +234,27 @@ def test_what_fails_on_a_spare_core_is_run_again_here():
         assert list(cores.map(unpicklable)) == list(enumerate([False] * 3))
         crashing = [Task(crash_elsewhere, (number,)) for number in range(9)]
         assert list(cores.map(crashing)) == list(enumerate(range(9)))
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="It kills a process by a signal.")
+def test_a_worker_that_is_killed_while_it_sends_its_result_is_noticed():
+    def die_at_next_answer():
+        def send_part(pipe, answer):
+            os.write(pipe.fileno(), len(answer).to_bytes(4, "big") + answer[:10])
+            os.kill(os.getpid(), signal.SIGKILL)
+
+        multiprocessing.connection.Connection.send_bytes = send_part
+
+    pool = ProcessPool(1)
+    try:
+        pool.submit(die_at_next_answer).result(timeout=60)
+        with pytest.raises(BrokenExecutor):
+            pool.submit(bytes, 1000).result(timeout=60)
+    finally:
+        pool.close()
+
+
+def test_a_daemon_process_starts_no_others(monkeypatch):
+    assert may_start_unasked([registry().build("mortality", "frozen")])
+    monkeypatch.setattr(multiprocessing.current_process(), "daemon", True)
+    assert not may_start_unasked([registry().build("mortality", "frozen")])

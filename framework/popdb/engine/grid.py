@@ -1,11 +1,12 @@
 """Running plans: each distinct model is fitted once, and a failure stops only what needs it."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext, suppress
 from typing import TypeAlias
 
 from popdb.data.result import Result
 from popdb.engine.execution.memory import available
+from popdb.engine.execution.processes import may_start_unasked
 from popdb.engine.execution.spare_cores import SpareCores
 from popdb.engine.execution.workers import Task, Workers
 from popdb.engine.fitting import Fitted, fit_component
@@ -13,7 +14,6 @@ from popdb.engine.plan import Plan, require_population, shared_cache
 from popdb.engine.single_run import run_plan
 from popdb.engine.threads import cores
 from popdb.errors import PopdbError
-from popdb.plugin.registry import registry
 from popdb.progress import Progress, silent
 
 _FittedPlan: TypeAlias = tuple[Plan, Mapping[str, Fitted]]
@@ -30,8 +30,7 @@ def execute(
     """Each plan with its result or its error, as it finishes."""
     workers.require_memory(plans[0].size, len(plans))
     require_population(plans)
-    others = _spare_cores(plans) if workers.inline else 0
-    with SpareCores(others) if others else nullcontext(workers) as simulating:
+    with _with_spare_cores(workers, plans) as simulating:
         fits = _fit_all(plans, workers, progress)
         runnable: list[_FittedPlan] = []
         for plan in plans:
@@ -49,15 +48,21 @@ def _suits_threads(plan: Plan) -> bool:
     return plan.paths > _FEW_PATHS or plan.regions is not None
 
 
+def _with_spare_cores(workers: Workers, plans: Sequence[Plan]) -> AbstractContextManager[Workers]:
+    if workers.inline and (others := _spare_cores(plans)):
+        # The system may allow no more processes.
+        with suppress(OSError):
+            return SpareCores(others)
+    return nullcontext(workers)
+
+
 def _spare_cores(plans: Sequence[Plan]) -> int:
     """How many other processes a grid is to use unasked."""
     first = plans[0]
     work = len(plans) * len(first.setup.years) * first.paths
     if _suits_threads(first) or not first.projector or work < _WORTH_A_PROCESS:
         return 0
-    # A plugin from a notebook or a script may rely on the state of this process.
-    entries = [registry().entry_of(type(each)) for plan in plans for each in plan.plugins()]
-    if not all(entry and entry.installed for entry in entries):
+    if not may_start_unasked(each for plan in plans for each in plan.plugins()):
         return 0
     fitting_in_memory = int(available() // first.size.peak_bytes())
     return max(min(cores(), fitting_in_memory, len(plans), 1 + work // _WORTH_A_PROCESS) - 1, 0)

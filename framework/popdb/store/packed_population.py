@@ -98,7 +98,7 @@ def _pack(years: Ints, ages: Ints, people: Any, begins: Any) -> tuple[pa.Table, 
     """Of [sex, cell, path], where a band `begins` with some of the cells."""
     first, band = np.flatnonzero(begins), begins.cumsum() - 1
     sizes, paths = np.bincount(band), people.shape[-1]
-    whole, fits = (np.logical_and.reduceat(each, first) for each in _kinds(people))
+    whole, fits = (np.logical_and.reduceat(each, first) for each in _possible_scales(people))
     fits |= whole
     steps = _steps(people, whole[band])
     steps[:, ~fits[band]] = 0
@@ -116,7 +116,7 @@ def _pack(years: Ints, ages: Ints, people: Any, begins: Any) -> tuple[pa.Table, 
         "female_offsets": offsets[0],
         "male_offsets": offsets[1],
         "spans": spans,
-        "codes": to_lists(codes[has_codes].ravel(), paths * has_codes),
+        "codes": to_lists(codes[has_codes].ravel(), np.where(has_codes, paths, 0)),
     }
     columns = {
         "year": years[first],
@@ -129,7 +129,7 @@ def _pack(years: Ints, ages: Ints, people: Any, begins: Any) -> tuple[pa.Table, 
     return table if fits.all() else table.filter(fits), fits[band]
 
 
-def _kinds(people: Any) -> tuple[Any, Any]:
+def _possible_scales(people: Any) -> tuple[Any, Any]:
     """Whether each cell can be kept as whole numbers, and whether as logarithms."""
     lowest, highest = people.min(axis=-1), people.max(axis=-1)
     whole = (people == np.rint(people)).all(axis=-1) & (lowest < _NO_FRACTIONS)

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import cloudpickle
 
-from popdb.engine.execution.processes import interrupts_blocked, pickled, process_pool
+from popdb.engine.execution.processes import ProcessPool, pickled
 from popdb.engine.threads import thread_pool
 from popdb.errors import PopdbError
 
@@ -17,36 +17,27 @@ _here: dict[str, Any] = {}
 """In the other process: the object, and what keeps NumPy to one thread."""
 
 
-class UnpicklableError(Exception):
-    """It cannot be sent to another process, or cannot be loaded there."""
-
-
 class Resident(AbstractContextManager["Resident"]):
     """Calls run in the order made. Each gives a function that waits for the result."""
 
     def __init__(self) -> None:
-        self._pool = process_pool(1)
+        self._pool = ProcessPool(1)
 
     def start(self, create: Callable[[], object]) -> Callable[[], None]:
-        try:
-            payload = pickled(create)
-        except Exception as error:
-            raise UnpicklableError(str(error)) from error
-        return self._submit(_create, payload)
+        return self._submit(_create, pickled(create))
 
     def call(self, method: Callable[..., T], *arguments: object) -> Callable[[], T]:
         return self._submit(_call, method, *arguments)
 
     def close(self) -> None:
-        self._pool.shutdown(kill_workers=True)
+        self._pool.close()
 
     def __exit__(self, *_: object) -> None:
         self.close()
 
     def _submit(self, *work: Any) -> Callable[[], Any]:
         try:
-            with interrupts_blocked():
-                future = self._pool.submit(*work)
+            future = self._pool.submit(*work)
         except BrokenExecutor:
             raise _died() from None
 
@@ -67,10 +58,7 @@ def _died() -> PopdbError:
 
 
 def _create(payload: bytes) -> None:
-    try:
-        create = cloudpickle.loads(payload)
-    except Exception as error:
-        raise UnpicklableError(str(error)) from error
+    create = cloudpickle.loads(payload)
     _here["limits"] = thread_pool(1)
     _here["limits"].__enter__()
     _here["object"] = create()

@@ -13,8 +13,8 @@ from typing import Any
 
 import cloudpickle
 
-from popdb.engine.execution.processes import interrupts_blocked, process_pool
-from popdb.engine.execution.workers import Task, Workers, packed, perform
+from popdb.engine.execution.processes import ProcessPool
+from popdb.engine.execution.workers import Task, Workers, perform, pickled_task
 from popdb.errors import PopdbError
 
 
@@ -26,38 +26,39 @@ class SpareCores(Workers, AbstractContextManager["SpareCores"]):
 
     def __init__(self, others: int) -> None:
         self.count, self._others = others + 1, others
-        self._pool = process_pool(others)
+        self._pool = ProcessPool(others)
         # They start while this process fits the models.
-        for _ in range(others):
-            self._submit(_import_libraries)
+        with suppress(BrokenExecutor):
+            for _ in range(others):
+                self._pool.submit(_import_libraries)
 
     def __exit__(self, *_: object) -> None:
-        self._pool.shutdown(kill_workers=True)
+        self._pool.close()
 
     def map(self, tasks: Sequence[Task]) -> Iterator[tuple[int, Any]]:
-        coming = deque(range(len(tasks)))
+        coming = deque(enumerate(tasks))
         sent: dict[int, Future[bytes]] = {}
-        done: dict[int, Any] = {}
-        for index, task in enumerate(tasks):
-            while coming and index not in done and not (index in sent and sent[index].done()):
-                own = coming.popleft()
-                # Each has a second task waiting, but for the last few, which would leave this idle.
-                room = self._others * (2 if len(coming) > self.count else 1)
-                while coming and sum(not each.done() for each in sent.values()) < room:
-                    other = coming.popleft()
-                    sent[other] = self._submit(perform, packed(tasks[other]))
-                done[own] = tasks[own]()
-            yield index, done.pop(index) if index in done else _outcome(sent.pop(index), task)
+        done_here: dict[int, Any] = {}
 
-    def _submit(self, *work: Any) -> Future[Any]:
-        try:
-            with interrupts_blocked():
-                return self._pool.submit(*work)
-        except (BrokenExecutor, OSError) as error:
-            self._others = 0
-            failed: Future[Any] = Future()
-            failed.set_exception(error)
-            return failed
+        def is_ready(index: int) -> bool:
+            return sent[index].done() if index in sent else index in done_here
+
+        for index, task in enumerate(tasks):
+            while coming and not is_ready(index):
+                number, own = coming.popleft()
+                self._hand_out(coming, sent)
+                done_here[number] = own()
+            yield index, _outcome(sent.pop(index), task) if index in sent else done_here.pop(index)
+
+    def _hand_out(self, coming: deque[tuple[int, Task]], sent: dict[int, Future[bytes]]) -> None:
+        """Each process has a second task waiting, but for the last few, which this one can do."""
+        room = self._others * (2 if len(coming) > self.count else 1)
+        unfinished = sum(not each.done() for each in sent.values())
+        with suppress(BrokenExecutor):
+            for _ in range(min(room - unfinished, len(coming))):
+                index, task = coming[0]
+                sent[index] = self._pool.submit(perform, pickled_task(task))
+                coming.popleft()
 
 
 def _outcome(future: Future[bytes], task: Task) -> Any:

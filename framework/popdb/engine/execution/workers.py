@@ -14,7 +14,7 @@ from typing import Any
 import cloudpickle
 
 from popdb.engine.execution.memory import RunSize, require_memory
-from popdb.engine.execution.processes import interrupts_blocked, pickled, process_pool
+from popdb.engine.execution.processes import ProcessPool, pickled
 from popdb.engine.software import library_versions
 from popdb.engine.threads import cores
 from popdb.errors import PopdbError
@@ -74,7 +74,7 @@ class _Remote(Workers):
         while coming or running:
             while coming and len(running) < self.width:
                 index, task = coming.popleft()
-                payload = packed(task)
+                payload = pickled_task(task)
                 running[index] = payload, self.submit(payload)
             # Polled, since Dask's futures do not work with concurrent.futures.wait.
             finished = [index for index, (_, future) in running.items() if future.done()]
@@ -89,11 +89,11 @@ class _Remote(Workers):
             return self.recover(payload, error)
 
 
-def packed(task: Task) -> bytes:
+def pickled_task(task: Task) -> bytes:
     try:
         return pickled((library_versions(), task))
     except Exception as error:
-        return packed(Task(_unpicklable, (str(error),)))
+        return pickled_task(Task(_unpicklable, (str(error),)))
 
 
 def _unpicklable(cause: str) -> PopdbError:
@@ -127,24 +127,24 @@ def perform(payload: bytes) -> bytes:
 class _Processes(_Remote):
     def __init__(self, count: int) -> None:
         self.count, self.width, self.threads = count, 2 * count, max(1, cores() // count)
-        self.pool = process_pool(count)
+        self.pool = ProcessPool(count)
 
     def release(self) -> None:
-        self.pool.shutdown(kill_workers=True)
+        self.pool.close()
 
     def submit(self, payload: bytes) -> Future[bytes]:
-        with interrupts_blocked():
-            try:
-                return self.pool.submit(perform, payload)
-            except BrokenExecutor:
-                self.pool = process_pool(self.count)
-                return self.pool.submit(perform, payload)
+        try:
+            return self.pool.submit(perform, payload)
+        except BrokenExecutor:
+            self.pool.close()
+            self.pool = ProcessPool(self.count)
+            return self.pool.submit(perform, payload)
 
     def recover(self, payload: bytes, error: Exception) -> Any:
         if not isinstance(error, BrokenExecutor):
             raise error
-        # One death fails every task in the pool. Only the culprit dies again when run alone.
-        alone = process_pool(1)
+        # One death fails other tasks of the pool too. Only the culprit dies again when run alone.
+        alone = ProcessPool(1)
         try:
             return cloudpickle.loads(alone.submit(perform, payload).result())
         except BrokenExecutor:
@@ -153,7 +153,7 @@ class _Processes(_Remote):
                 "fewer --workers or --paths, or run this combination alone."
             )
         finally:
-            alone.shutdown(kill_workers=True)
+            alone.close()
 
 
 class _Cluster(_Remote):

@@ -8,7 +8,7 @@ from functools import partial
 
 import pyarrow as pa
 
-from popdb.engine.execution.resident import Resident, UnpicklableError
+from popdb.engine.execution.resident import Resident
 from popdb.engine.plan import Plan
 from popdb.engine.sets.set_plan import SetPlan, UnfitMembersError
 from popdb.engine.simulation.area import Area
@@ -138,14 +138,9 @@ def _finish_and_free(members: LocalMembers, name: str) -> Finished:
 def open_members(
     plan: SetPlan, fits: Mapping[str, Mapping[str, Fit]], processes: int, pool: Executor
 ) -> Iterator[LocalMembers | RemoteMembers]:
-    """A model that cannot be sent to another process stays in this one."""
     batches = [{name: (plan.members[name], fits[name]) for name in each} for each in plan.batches]
+    if processes == 1:
+        yield LocalMembers(batches, plan.spec.coupling, pool)
+        return
     with ExitStack() as stack:
-        members: LocalMembers | RemoteMembers | None = None
-        if processes > 1:
-            residents = [stack.enter_context(Resident()) for _ in range(processes)]
-            try:
-                members = RemoteMembers(batches, residents)
-            except UnpicklableError:
-                stack.close()
-        yield members or LocalMembers(batches, plan.spec.coupling, pool)
+        yield RemoteMembers(batches, [stack.enter_context(Resident()) for _ in range(processes)])

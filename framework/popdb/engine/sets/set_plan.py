@@ -8,6 +8,7 @@ from typing import Any
 
 from popdb.data.dataset import Dataset
 from popdb.engine.execution.memory import SetSize
+from popdb.engine.execution.processes import may_start_unasked
 from popdb.engine.plan import KEPT_PATHS, Plan, dataset_names, plan, require_population
 from popdb.engine.sets.set_spec import TOTAL, SetSpec
 from popdb.engine.spec import Spec
@@ -69,7 +70,8 @@ class SetPlan:
     def processes(self, workers: int, cores: int) -> int:
         """How many are to simulate. A coupling needs every member's arrays in one."""
         work = len(self.members) * len(self.latest.setup.years) * self.latest.paths
-        if self.spec.coupling or (workers <= 1 and work < _WORTH_PROCESSES):
+        unasked = work >= _WORTH_PROCESSES and may_start_unasked(self.latest.plugins())
+        if self.spec.coupling or (workers <= 1 and not unasked):
             return 1
         return min(workers if workers > 1 else cores, len(self.batches))
 
