@@ -56,3 +56,9 @@ def real(tmp_path_factory):
         return path
 
     return with_countries
+
+
+@pytest.fixture
+def exact_paths(monkeypatch):
+    """For a test of the engine's identities, which hold more closely than packed paths show."""
+    monkeypatch.setattr("popdb.store.packed_paths.FEWEST_VALUES", float("inf"))

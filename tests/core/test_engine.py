@@ -22,7 +22,7 @@ def numbers(db, run, where="true"):
     return popdb.sql(query, run, db=db)
 
 
-def test_every_path_balances_and_the_parts_add_up(db):
+def test_every_path_balances_and_the_parts_add_up(db, exact_paths):
     popdb.run("synthetic", name="x", age_groups=["6-12", "85+"], db=db, **QUICK | {"paths": 600})
     for sex in ("female", "male", "total"):
         people, births, deaths, net = (

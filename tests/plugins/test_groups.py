@@ -189,7 +189,7 @@ def test_every_cohort_adds_up_and_balances_however_few_the_people(seed):
 
 
 @pytest.mark.parametrize("projector", ["cohort", "poisson"])
-def test_stored_groups_add_up_on_every_path_and_leave_the_totals_alone(db, projector):
+def test_stored_groups_add_up_on_every_path_and_leave_the_totals_alone(db, projector, exact_paths):
     settings = {"paths": 70, "end": 2030, "projector": projector, "db": db}
     labour = "labour-force:rates=logit,by_age=paths"
     popdb.run("synthetic", indicators=["groups:by_age=paths", labour], **settings)

@@ -109,12 +109,12 @@ def test_a_record_in_the_past_is_named(stored):
     db = shutil.copy(stored, "smaller.duckdb")
     with duckdb.connect(db) as connection:
         connection.execute("UPDATE run_summaries SET median = median / 2 WHERE run_id = 1")
-        connection.execute("UPDATE run_paths SET path_values = [x / 2 FOR x IN path_values]")
+        connection.execute("UPDATE run_float_paths SET path_values = [x / 2 FOR x IN path_values]")
     text = opening(db, "one")
     assert "the population was largest in 2024" in text
     assert "The chance of passing that by 2045 is less than 5%" in text
     with duckdb.connect(db) as connection:
-        connection.execute("DELETE FROM run_paths")
+        connection.execute("DELETE FROM run_float_paths")
     assert "does not pass that by 2045" in opening(db, "one")
 
 

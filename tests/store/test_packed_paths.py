@@ -127,6 +127,20 @@ def test_a_large_run_is_packed_and_gives_the_same_answers(db, monkeypatch):
     assert_allclose(np.diff(population, axis=0), (births - deaths + migrants)[:-1], atol=0.025)
 
 
+def test_rounding_is_no_difference_between_runs_but_one_migrant_is(db, monkeypatch):
+    settings = {"end": 2028, "paths": 60, "diagnostics": False, "db": db}
+    popdb.run("synthetic", name="floats", **settings)
+    monkeypatch.setattr(packed_paths, "FEWEST_VALUES", 0)
+    popdb.run("synthetic", name="same", keep_paths=30, **settings)
+    popdb.run("synthetic", name="more", migration="auto+shock:add={2025:1}", **settings)
+    for series in ({}, {"variables": "population", "age": 30}):
+        gaps = popdb.compare("floats", "same", part="differences", db=db, **series)
+        assert gaps["paths"].eq(30).all()
+        assert not gaps[["chance_positive", "chance_negative", "mean"]].to_numpy().any()
+    gaps = popdb.compare("floats", "more", part="differences", variables="population", db=db)
+    assert gaps.iloc[-1]["chance_positive"] == 1
+
+
 def test_old_and_packed_runs_lie_side_by_side_and_rerun(packing):
     db = Path("released.duckdb")
     db.write_bytes(

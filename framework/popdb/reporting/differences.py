@@ -16,7 +16,9 @@ from popdb.reporting.intervals import TAILS, require_interval
 from popdb.reporting.measure_choice import Measure
 from popdb.reporting.pairing import LEVELS, Pairing, measured_pairing, why_unpaired
 from popdb.reporting.run_selection import Selection
+from popdb.store import packed_population, packed_yearly
 from popdb.store.lookup import Row
+from popdb.store.packed_paths import is_packed
 
 Tables = Mapping[str, pa.Table]
 Paths = dict[Measure, dict[int, Floats]]
@@ -61,7 +63,8 @@ def differences(
         else:
             both = paths(run), paths(baseline)
             pairing = _pairing(run, baseline, for_pairing, *both)
-            found = _summaries(measures, *both, interval)
+            packed = any(is_packed(selection.db, each["run_id"]) for each in (run, baseline))
+            found = _summaries(measures, *both, interval, packed)
         names = {
             "run_id": run["run_id"],
             "run": run["run"],
@@ -95,13 +98,18 @@ def _blank(measures: Sequence[Measure], years: Sequence[int]) -> Iterator[dict[s
 
 
 def _summaries(
-    measures: Sequence[Measure], own: Paths, base: Paths, interval: int
+    measures: Sequence[Measure], own: Paths, base: Paths, interval: int, packed: bool
 ) -> Iterator[dict[str, Any]]:
     tail = TAILS[interval]
     for at, measure in enumerate(measures):
         for year, (one, other) in _common(own[measure], base[measure]).items():
-            gap = one - other
-            gap[np.abs(gap) <= _ROUNDING * np.abs(other)] = 0
+            gap, rounding = one - other, _ROUNDING * np.abs(other)
+            if packed:
+                # Or else a series that is the same in both would be higher on half the paths.
+                way = packed_population if _is_one_age(measure) else packed_yearly
+                for each in (own, base):
+                    rounding += way.greatest_error(each[measure][year])[: len(gap)]
+            gap[np.abs(gap) <= rounding] = 0
             lower, median, upper = np.quantile(gap, [tail, 0.5, 1 - tail])
             yield {
                 "measure": at,

@@ -21,11 +21,12 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from popdb.arrays import SEXES, Ints
+from popdb.arrays import SEXES, Floats, Ints
 from popdb.store.list_columns import to_lists, to_matrix
 
 LOG_STEP = 9.7e-6
-"""Half of it, and the rounding to single precision, are within 5e-6. It must never change."""
+"""Half of it, and the rounding to single precision, are within the tolerance. It must never change."""
+_TOLERANCE = 5e-6
 
 _BAND = 3
 _CACHED_VALUES = 64_000
@@ -51,6 +52,11 @@ def steps_sql(sex: str, middle: str, code: str) -> str:
 
 def people_sql(steps: str) -> str:
     return f"if(whole, {steps}, exp(({steps}) * '{LOG_STEP!r}'::DOUBLE))::FLOAT"
+
+
+def greatest_error(people: Floats) -> Floats:
+    """What packing can have done to each count."""
+    return _TOLERANCE * np.abs(people)
 
 
 def unpack(bands: pa.RecordBatch) -> tuple[Ints, Ints, NDArray[np.float32]]:

@@ -38,6 +38,12 @@ def pack(rows: pa.Table) -> tuple[pa.Table, NDArray[np.bool_]]:
     return table.append_column("codes", to_lists(codes.ravel(), np.full(len(codes), paths))), fits
 
 
+def greatest_error(values: Floats) -> Floats:
+    """What packing can have done to each value of a row."""
+    half_step = min(10.0**-_FEWEST_DECIMALS, np.ptp(values) / _STEPS_IN_SPREAD) / 2
+    return np.minimum(_TOLERANCE * np.abs(values), half_step)
+
+
 def _scale(values: Floats) -> Floats:
     """Of each row of [row, path]. It is not finite where none will do."""
     sizes = np.abs(values, dtype=float)

@@ -5,12 +5,11 @@ import json
 import pyarrow as pa
 
 from popdb.data.result import Result
-from popdb.store.connections import Connection
 from popdb.store.database import Database
 from popdb.store.literals import quoted
 from popdb.store.lookup import as_stored
 from popdb.store.new_records import Record
-from popdb.store.packed_paths import PACKED_TABLES, as_floats, packed, to_store
+from popdb.store.packed_paths import as_floats, is_packed, packed, to_store
 
 
 def save_run(db: Database, result: Result) -> int:
@@ -66,7 +65,7 @@ def differing_rows(db: Database, run_id: int, result: Result) -> dict[str, int]:
     """For each table of numbers, the rows that are only stored, or only in the result."""
     counts = {}
     with db.read() as connection:
-        tables = (packed if _is_packed(connection, run_id) else as_floats)(result.tables)
+        tables = (packed if is_packed(db, run_id) else as_floats)(result.tables)
         for name in sorted(tables.keys() - {"run_variables", "run_diagnostics"}):
             # A nested model's label changes when its spec is spelled out; its numbers must not.
             columns = [c for c in tables[name].column_names if c not in ("model", "term")]
@@ -82,14 +81,6 @@ def differing_rows(db: Database, run_id: int, result: Result) -> dict[str, int]:
                 [run_id],
             ).fetchall()[0][0]
     return counts
-
-
-def _is_packed(connection: Connection, run_id: int) -> bool:
-    """A small run is not, nor one from before schema 0004."""
-    return any(
-        connection.execute(f"SELECT 1 FROM {table} WHERE run_id = ? LIMIT 1", [run_id]).fetchall()
-        for table in PACKED_TABLES
-    )
 
 
 def largest_difference(db: Database, run_id: int, result: Result) -> float:
