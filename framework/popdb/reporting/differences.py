@@ -17,8 +17,8 @@ from popdb.reporting.measure_choice import Measure
 from popdb.reporting.pairing import LEVELS, Pairing, measured_pairing, why_unpaired
 from popdb.reporting.run_selection import Selection
 from popdb.store import packed_population, packed_yearly
+from popdb.store.kept_paths import is_packed
 from popdb.store.lookup import Row
-from popdb.store.packed_paths import is_packed
 
 Tables = Mapping[str, pa.Table]
 Paths = dict[Measure, dict[int, Floats]]

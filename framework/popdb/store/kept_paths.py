@@ -12,6 +12,7 @@ from popdb.store.connections import Connection
 from popdb.store.database import Database
 from popdb.store.list_columns import to_matrix
 from popdb.store.lookup import Row, find_run
+from popdb.store.packed_paths import PACKED_TABLES
 from popdb.store.packed_population import unpack
 
 _WITH_TOTAL = (*SEXES, "total")
@@ -37,6 +38,14 @@ class Axes(NamedTuple):
     @property
     def shape(self) -> tuple[int, ...]:
         return len(self.groups), len(self.years), len(self.sexes), len(self.ages)
+
+
+def is_packed(db: Database, run_id: int) -> bool:
+    """A small run is not, nor one from before schema 0004."""
+    return any(
+        db.rows(f"SELECT 1 FROM {table} WHERE run_id = ? LIMIT 1", run_id)
+        for table in PACKED_TABLES
+    )
 
 
 def population_cells(

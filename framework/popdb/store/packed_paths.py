@@ -13,13 +13,13 @@ import numpy as np
 import pyarrow as pa
 
 from popdb.store import packed_population, packed_yearly
-from popdb.store.database import Database
 
 _FLOATS = {"run_paths": "run_float_paths", "run_population_paths": "run_float_population_paths"}
 _PACKED = {
     "run_paths": ("run_packed_paths", packed_yearly.pack),
     "run_population_paths": ("run_packed_population_paths", packed_population.pack),
 }
+PACKED_TABLES = [table for table, _ in _PACKED.values()]
 FEWEST_VALUES = 1_000_000
 """A run that keeps fewer would give up its last digits to save two megabytes at most."""
 
@@ -50,11 +50,3 @@ def packed(tables: Mapping[str, pa.Table]) -> dict[str, pa.Table]:
                 stored[table], fits = pack(tables[name])
             stored[_FLOATS[name]] = tables[name].filter(~fits)
     return stored
-
-
-def is_packed(db: Database, run_id: int) -> bool:
-    """A small run is not, nor one from before schema 0004."""
-    return any(
-        db.rows(f"SELECT 1 FROM {table} WHERE run_id = ? LIMIT 1", run_id)
-        for table, _ in _PACKED.values()
-    )

@@ -25,7 +25,7 @@ from popdb.arrays import SEXES, Floats, Ints
 from popdb.store.list_columns import to_lists, to_matrix
 
 LOG_STEP = 9.7e-6
-"""Half of it, and the rounding to single precision, are within the tolerance. It must never change."""
+"""Half of it, with the rounding to single precision, is within the tolerance. Never change it."""
 _TOLERANCE = 5e-6
 
 _BAND = 3

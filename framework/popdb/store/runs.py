@@ -6,10 +6,11 @@ import pyarrow as pa
 
 from popdb.data.result import Result
 from popdb.store.database import Database
+from popdb.store.kept_paths import is_packed
 from popdb.store.literals import quoted
 from popdb.store.lookup import as_stored
 from popdb.store.new_records import Record
-from popdb.store.packed_paths import as_floats, is_packed, packed, to_store
+from popdb.store.packed_paths import as_floats, packed, to_store
 
 
 def save_run(db: Database, result: Result) -> int:
