@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import pandas as pd
@@ -24,7 +24,7 @@ def store_files(
     name: str,
     files: Iterable[tuple[SourceFile, bool]],
     years: str | int | None,
-    breaks: int | Sequence[int],
+    breaks: int | Iterable[int],
     replace: bool,
     dry_run: bool,
     db: File | None,

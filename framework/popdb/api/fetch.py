@@ -2,7 +2,7 @@
 
 import dataclasses
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import Any
 
@@ -31,8 +31,8 @@ def fetch(
     name: str | None = None,
     url: str | None = None,
     years: str | int | None = None,
-    breaks: int | Sequence[int] = (),
-    accept: str | Sequence[str] = (),
+    breaks: int | Iterable[int] = (),
+    accept: str | Iterable[str] = (),
     replace: bool = False,
     dry_run: bool = False,
     progress: Progress = silent,

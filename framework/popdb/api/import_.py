@@ -1,7 +1,7 @@
 """Importing files and data frames as a dataset."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from functools import partial
 from typing import Any
 
@@ -22,11 +22,11 @@ def import_(
     name: str,
     *paths: File | pd.DataFrame,
     variable: str | None = None,
-    where: Mapping[str, str] | str | Sequence[str] | None = None,
+    where: Mapping[str, str] | str | Iterable[str] | None = None,
     each: str | None = None,
     group: str | None = None,
-    sum: str | Sequence[str] = (),
-    sheet: str | int | Sequence[str | int] | None = None,
+    sum: str | Iterable[str] = (),
+    sheet: str | int | Iterable[str | int] | None = None,
     year: int | None = None,
     sex: str | None = None,
     date: str | None = None,
@@ -38,8 +38,8 @@ def import_(
     layout: File | None = None,
     write_layout: File | None = None,
     years: str | int | None = None,
-    breaks: int | Sequence[int] = (),
-    accept: str | Sequence[str] = (),
+    breaks: int | Iterable[int] = (),
+    accept: str | Iterable[str] = (),
     replace: bool = False,
     dry_run: bool = False,
     plugin: Files = (),
@@ -125,7 +125,7 @@ def import_(
 
 
 def _where(
-    given: Mapping[str, str] | str | Sequence[str] | None,
+    given: Mapping[str, str] | str | Iterable[str] | None,
 ) -> tuple[dict[str, str], tuple[str, ...]]:
     """The labels to keep in named columns, and those to keep wherever they stand."""
     if given is None or isinstance(given, Mapping):
