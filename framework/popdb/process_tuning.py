@@ -3,13 +3,11 @@
 import atexit
 import ctypes
 import gc
-import mmap
 import os
 import sys
 
 _GLIBC = {"M_TRIM_THRESHOLD": (-1, -1), "M_MMAP_MAX": (-4, 0), "M_ARENA_MAX": (-8, 1)}
 """Each parameter's number and value: one heap for all threads, which never shrinks."""
-_HUGE_PAGE_BYTES = 256 << 20
 
 
 def tune_process() -> None:
@@ -24,20 +22,8 @@ def tune_process() -> None:
         # back to the system, and fault them in again page by page.
         for parameter, value in _GLIBC.values():
             mallopt(parameter, value)
-        _use_huge_pages()
         # Arrow would keep a heap of its own.
         os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
-
-
-def _use_huge_pages() -> None:
-    """Ask for them in the part of the heap that is used next. They are nine times as fast to fault
-    in, and what is never touched takes no memory."""
-    libc = ctypes.CDLL(None)
-    libc.malloc.restype = ctypes.c_void_p
-    if hasattr(mmap, "MADV_HUGEPAGE") and (address := libc.malloc(_HUGE_PAGE_BYTES)):
-        first_page = ctypes.c_void_p(address - address % mmap.PAGESIZE)
-        libc.madvise(first_page, ctypes.c_size_t(_HUGE_PAGE_BYTES), mmap.MADV_HUGEPAGE)
-        libc.free(ctypes.c_void_p(address))
 
 
 def give_back_memory() -> None:
