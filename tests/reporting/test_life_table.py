@@ -46,7 +46,7 @@ def test_an_observed_table_keeps_the_identities(stored, synthetic, sex):
     np.testing.assert_allclose(Lx[1:-1], (lx[1:-1] + lx[2:]) / 2)
     np.testing.assert_allclose(ex, Lx[::-1].cumsum()[::-1] / lx)
     if sex == "male":
-        np.testing.assert_allclose(mx[:100], observed_rates(synthetic)["male", :, 2010][:100])
+        np.testing.assert_allclose(mx[:100], observed_rates(synthetic)["male", :, 2010].iloc[:100])
     pd.testing.assert_frame_equal(popdb.life_table("one", year=2010, sex=sex, db=stored), found)
 
 

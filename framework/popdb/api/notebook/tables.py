@@ -95,7 +95,7 @@ def ranking(rows: pd.DataFrame, name: str, horizon: int | None) -> Iterator[Html
     shown = rows.copy()
     for column in rows.select_dtypes(float):
         shown[column] = rows[column].map("{:z.2f}".format, na_action="ignore")
-    lines = shown.astype(object).fillna("").to_numpy().tolist()
+    lines = shown.astype(object).to_numpy(na_value="").tolist()
     first_figure = next(at for at, name in enumerate(rows) if name in ("skill", "targets"))
     yield from _first_rows(list(rows), lines, texts=first_figure)
 
